@@ -1,0 +1,1 @@
+"""Carry particles along a moving level set with the least strain."""

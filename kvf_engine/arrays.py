@@ -1,0 +1,26 @@
+"""Names for the kinds of array that the engine passes around, and row-wise vector algebra."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Dot products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(vectors: Floats) -> Floats:
+    """Lengths along the last axis; several times as fast as `numpy.linalg.norm`."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Floats) -> Floats:
+    """The vectors scaled to length 1. A zero vector stays zero."""
+    lengths = norm(vectors)
+    return vectors / np.where(lengths > 0, lengths, 1.0)[..., None]

@@ -1,0 +1,1 @@
+"""Level sets: each source of a moving surface, behind one interface."""

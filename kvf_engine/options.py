@@ -1,0 +1,94 @@
+"""The options of a tracking run, checked in one place for the API, scene files and the panel."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kvf_engine.arrays import Floats
+from kvf_engine.errors import InputError
+from kvf_engine.limits import MAX_PARTICLES
+
+METHODS = ("auto", "eliminated", "matching", "saddle", "normal")
+INTEGRATORS = ("auto", "rk4", "heun", "euler")
+PATTERNS = ("even", "sphere")
+
+
+@dataclass(frozen=True)
+class Seeding:
+    """Asks for `count` seeds: spread evenly, or projected from a sphere as in the paper."""
+
+    count: int = 4800
+    pattern: str = "even"
+
+    def __post_init__(self) -> None:
+        check_count("count", self.count, MAX_PARTICLES)
+        check_choice("seeding", self.pattern, PATTERNS)
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keyword arguments of `track`. None asks for a value that suits the shape."""
+
+    bounds: Floats | None = None
+    cell_size: float | None = None
+    band: float | None = None
+    method: str = "auto"
+    degree: int = 1
+    integrator: str = "auto"
+    project: bool = True
+    refill: bool = False
+    attributes: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+    cache: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.bounds is not None:
+            object.__setattr__(self, "bounds", as_bounds(self.bounds))
+        for name in ("cell_size", "band"):
+            if getattr(self, name) is not None:
+                check_length(name, getattr(self, name))
+        check_choice("method", self.method, METHODS)
+        check_choice("integrator", self.integrator, INTEGRATORS)
+        check_count("degree", self.degree, 2)
+        if self.degree > 1 and self.method not in ("auto", "saddle"):
+            raise InputError(f'degree 2 needs method "saddle" or "auto", not "{self.method}".')
+        for name in ("project", "refill", "attributes"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        if self.workers is not None:
+            check_count("workers", self.workers, 1024)
+
+
+def as_bounds(bounds: Any) -> Floats:
+    """The low and the high corner of a box, as a (2, d) array."""
+    try:
+        corners = np.array(bounds, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        corners = np.empty(0)
+    if corners.shape not in ((2, 2), (2, 3)) or not np.isfinite(corners).all():
+        raise InputError(
+            "bounds must be two corners of 2 or 3 finite numbers, like [[-2, -2, -2], [2, 2, 2]]."
+        )
+    if (corners[0] >= corners[1]).any():
+        raise InputError("bounds must list the low corner first, lower on every axis.")
+    return corners
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def check_count(name: str, value: Any, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
+
+
+def check_length(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive length, not {value!r}.")
