@@ -1,0 +1,99 @@
+"""How rows become the arrays of a result, whether in memory or in a file."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kvf_engine.result.archive_writer import as_bytes, read_chunks
+from kvf_engine.result.row import Row
+
+# The arrays with one entry for each row and particle. Single precision is ample for the two that
+# only steer instancing and shading.
+_DTYPES = {"positions": "<f8", "alive": "?", "orientations": "<f4", "stretch": "<f4"}
+
+
+def particle_arrays(row: Row) -> dict[str, NDArray[Any]]:
+    if not np.isfinite(row.positions).all():
+        raise ValueError(f"The positions at t = {row.time:g} are not all finite.")
+    return {
+        name: np.ascontiguousarray(values, dtype)
+        for name, dtype in _DTYPES.items()
+        if (values := getattr(row, name)) is not None
+    }
+
+
+def with_unborn(values: NDArray[Any], next_values: NDArray[Any]) -> NDArray[Any]:
+    """Lengthen a row by the particles born later: not alive, and otherwise as at their birth."""
+    unborn = next_values[len(values) :]
+    return np.concatenate([values, np.zeros_like(unborn) if values.dtype == bool else unborn])
+
+
+class RunRecord:
+    """Collects the small arrays of a result, those that have no entry for each row and particle."""
+
+    def __init__(self) -> None:
+        self._numbers: list[tuple[float, float, float]] = []
+        self._warnings: dict[str, None] = {}
+        self._last: Row | None = None
+
+    def note(self, row: Row) -> None:
+        self._numbers.append((row.time, row.energy, row.surface_distance))
+        self._warnings.update(dict.fromkeys(row.warnings))
+        self._last = row
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._warnings)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        if self._last is None:
+            raise ValueError("A result needs at least one row.")
+        times, energy, surface_distance = np.array(self._numbers, dtype=float).T.copy()
+        return {
+            "times": times,
+            "energy": energy,
+            "surface_distance": surface_distance,
+            "origins": np.array(self._last.origins, dtype=float),
+        }
+
+
+class FileColumn:
+    """The rows of one array, end to end in a file from the byte `start`."""
+
+    def __init__(self, file: BinaryIO, start: int, example: NDArray[Any]) -> None:
+        self.dtype = example.dtype
+        self._file, self._start = file, start
+        self._item_shape = example.shape[1:]
+        self._item_size = example.itemsize * int(np.prod(self._item_shape))
+        self._counts: list[int] = []
+        file.seek(start)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self._counts), self._counts[-1], *self._item_shape)
+
+    def append(self, values: NDArray[Any]) -> None:
+        self._file.write(as_bytes(values))
+        self._counts.append(len(values))
+
+    def even_out(self) -> None:
+        """Make every row as long as the last, in place: from the back, rows only move up."""
+        width = self._counts[-1]
+        if self._counts[0] == width:
+            return
+        first_item = sum(self._counts)
+        later = None
+        for row, count in reversed(list(enumerate(self._counts))):
+            first_item -= count
+            self._file.seek(self._start + first_item * self._item_size)
+            data = self._file.read(count * self._item_size)
+            values = np.frombuffer(data, self.dtype).reshape(count, *self._item_shape)
+            later = values if later is None else with_unborn(values, later)
+            self._file.seek(self._start + row * width * self._item_size)
+            self._file.write(as_bytes(later))
+        self._counts = [width] * len(self._counts)
+
+    def chunks(self) -> Iterator[bytes]:
+        return read_chunks(self._file, self._start, sum(self._counts) * self._item_size)
