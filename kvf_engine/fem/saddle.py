@@ -1,0 +1,50 @@
+"""The paper's discrete saddle point problem, solved as it is written."""
+
+import numpy as np
+import skfem
+
+from kvf_engine.fem.assembly import System, assemble
+from kvf_engine.fem.domain import as_domain
+from kvf_engine.fem.factor import SaddleFactor
+from kvf_engine.fem.field import VelocityField
+from kvf_engine.fem.function import MeshFunction, Space
+from kvf_engine.fem.kernel import KERNEL_TOLERANCE, PartKernel, gauged, rigid_kernel
+from kvf_engine.fem.prescribed import Prescription
+
+
+def solve_saddle(
+    mesh: skfem.Mesh,
+    prescription: Prescription,
+    degree: int = 1,
+    kernel_tolerance: float = KERNEL_TOLERANCE,
+) -> VelocityField:
+    """The velocity of least strain with u · ẑ = z, with the paper's quadrature. It never warns."""
+    system = assemble(as_domain(mesh, degree), prescription, 2 * degree)
+    return solve_system(system, kernel_tolerance)
+
+
+def solve_system(system: System, kernel_tolerance: float = KERNEL_TOLERANCE) -> VelocityField:
+    kernels = rigid_kernel(system, kernel_tolerance)
+    no_force = np.zeros_like(system.gauge_load)
+    velocity, multiplier = SaddleFactor(system, kernels).solve(no_force, system.load)
+    velocity = gauged(system, kernels, velocity)
+    space = Space(system.basis)
+    return VelocityField(
+        space,
+        velocity,
+        multiplier=MeshFunction(space, multiplier),
+        # Equal to uᵀ a u, without its cancellation when u is nearly rigid.
+        energy=max(0.0, -float(multiplier @ system.load)),
+        multiplier_norm=float(np.sqrt(multiplier @ (system.gram @ multiplier))),
+        kernel=_kernel_basis(space, kernels),
+    )
+
+
+def _kernel_basis(space: Space, kernels: list[PartKernel]) -> tuple[MeshFunction, ...]:
+    basis = []
+    for kernel in kernels:
+        for motion in kernel.motions:
+            values = np.zeros(space.basis.doflocs.T.shape)
+            values[kernel.nodes] = motion
+            basis.append(MeshFunction(space, values))
+    return tuple(basis)
