@@ -1,0 +1,1 @@
+"""The parts of build.py. They use the standard library only."""

@@ -1,0 +1,37 @@
+"""Cuts libigl's wheel down to its core module, which is under the MPL 2.0.
+
+The published wheel also holds Triangle (not free), TetGen (AGPL), CGAL, Embree and C++ headers.
+The engine uses none of them, and a GPL extension may not pass Triangle on.
+"""
+
+import re
+import zipfile
+from pathlib import Path
+
+from tasks.commands import TaskError
+
+_KEPT = re.compile(r"igl/(__init__\.py|pyigl_core\.(.*so|.*pyd))|libigl-[^/]*\.dist-info/.*[^/]")
+_FOREIGN_CODE = re.compile(rb"tetgenmesh|tetgenio|triangulateio|Shewchuk|CGAL::|4CGAL")
+
+
+def keep_core(wheel: Path) -> None:
+    with zipfile.ZipFile(wheel) as source:
+        files = {name: source.read(name) for name in source.namelist() if _KEPT.fullmatch(name)}
+    _check_core(wheel, files)
+    record = next(name for name in files if name.endswith(".dist-info/RECORD"))
+    lines = files[record].splitlines(keepends=True)
+    files[record] = b"".join(line for line in lines if line.split(b",")[0].decode() in files)
+    with zipfile.ZipFile(wheel, "w", zipfile.ZIP_DEFLATED) as repacked:
+        for name, content in files.items():
+            repacked.writestr(name, content)
+
+
+def _check_core(wheel: Path, files: dict[str, bytes]) -> None:
+    """A later release may be laid out differently: stop rather than ship it unread."""
+    cores = [content for name, content in files.items() if name.startswith("igl/pyigl_core")]
+    imports = files.get("igl/__init__.py", b"").strip()
+    if len(cores) != 1 or imports != b"from .pyigl_core import *" or _FOREIGN_CODE.search(cores[0]):
+        raise TaskError(
+            f"The core of {wheel.name} no longer stands alone. Check its licences, and update "
+            f"{Path(__file__).name}."
+        )
