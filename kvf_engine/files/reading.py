@@ -1,0 +1,48 @@
+"""Opening a user's file, so that whatever is wrong with it becomes one message that names it."""
+
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kvf_engine.errors import InputError
+from kvf_engine.limits import MAX_FILE_BYTES
+
+
+class FormatError(Exception):
+    """A fault in a file's content, raised by a parser that does not know the file's name."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Check that `path` is a plain file, and report the faults met while reading it."""
+    try:
+        # A pipe or a device would block, or never end.
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise FormatError("it is a folder." if path.is_dir() else "it is not a plain file.")
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except FormatError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+
+
+@contextmanager
+def damaged_as(kind: str) -> Iterator[None]:
+    """Surrounds another library's parser, which may raise anything for a damaged file."""
+    try:
+        yield
+    except (FormatError, InputError, PermissionError):
+        raise
+    except Exception as error:
+        raise FormatError(f"it is damaged or is not {kind} ({error}).") from None
+
+
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+    with reading(path):
+        size = path.stat().st_size
+        if size > most:
+            raise FormatError(f"it has {size:,} bytes, and the limit for such a file is {most:,}.")
+        return path.read_bytes()

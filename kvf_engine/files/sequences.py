@@ -1,0 +1,99 @@
+"""The files of a numbered sequence, in the order of their numbers and with none missing."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from itertools import pairwise
+from pathlib import Path
+
+from kvf_engine.errors import InputError
+
+# The frame's number as Blender (####), Houdini ($F4) and Nuke (%04d) write it.
+_NUMBER = re.compile(r"#+|\$F\d?(?![A-Za-z])|%\d*d")
+_WILDCARD = re.compile(rf"(\*+|\?|{_NUMBER.pattern})")
+
+
+def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
+    """The frames that a file's name, a folder or a name with wildcards stands for."""
+    try:
+        if pattern.is_file():
+            return [pattern]
+        files = _matches(pattern / "*" if pattern.is_dir() else pattern)
+    except OSError as error:
+        raise InputError(f"Cannot read {pattern}: {error.strerror}.") from None
+    frames = [path for path in files if path.suffix.lower() in suffixes]
+    if files and not frames:
+        raise InputError(f"No file of {pattern} is of a known kind: {', '.join(suffixes)}.")
+    if not frames:
+        raise InputError(f"No file matches {pattern}.{_what_is_there(pattern.parent)}")
+    return _in_order(frames) if len(frames) > 1 else frames
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """Unlike `glob`, this takes brackets as they stand, and skips hidden files."""
+    if not _WILDCARD.search(pattern.name) and pattern.parent.is_dir():
+        return [pattern] if pattern.exists() else []
+    parent = pattern.parent
+    folders = [parent] if parent.is_dir() or parent == pattern else _matches(parent)
+    wildcards = _NUMBER.sub("*", pattern.name).replace("[", "[[]")
+    exact = re.compile("[-+]?[0-9]+".join(map(re.escape, _NUMBER.split(pattern.name))))
+    loose = "*" in pattern.name or "?" in pattern.name
+    return [
+        path
+        for folder in folders
+        if folder.is_dir()
+        for path in folder.glob(re.sub(r"\*+", "*", wildcards))
+        if not path.name.startswith(".") and (loose or exact.fullmatch(path.name))
+    ]
+
+
+def _what_is_there(folder: Path) -> str:
+    if not folder.is_dir():
+        return f" The folder {folder} does not exist."
+    names = sorted(path.name for path in folder.glob("[!.]*"))
+    return f" Its folder holds: {', '.join(names[:4])}{', …' * (len(names) > 4)}" if names else ""
+
+
+def _in_order(files: list[Path]) -> list[Path]:
+    before, numerals, after = _split_at_number(files)
+    numbered = sorted(zip(map(float, numerals), files, strict=True))
+    for (number, one), (following, other) in pairwise(numbered):
+        if number == following:
+            raise InputError(f"{one} and {other.name} have the same frame number. Remove one.")
+    if all("." not in numeral for numeral in numerals):
+        numbers = [int(number) for number, _ in numbered]
+        if missing := _gaps(numbers):
+            width = min(len(numeral) for numeral in numerals)
+            names = ", ".join(f"{before}{number:0{width}d}{after}" for number in missing[:3])
+            raise InputError(
+                f"The sequence has a gap: it lacks {names}{' and more' * (len(missing) > 3)}. "
+                "To track across a gap, give a list of the files instead of a pattern."
+            )
+    return [path for _, path in numbered]
+
+
+def _split_at_number(files: list[Path]) -> tuple[str, list[str], str]:
+    """The text before the one number in which the paths differ, its values, and the text after."""
+    # Whole numbers first, so that a hyphen or a dot stays a separator where it can be one.
+    for numeral in (r"([0-9]{1,15})", r"(-?[0-9]{1,15}(?:\.[0-9]+)?)"):
+        pieces = [re.split(numeral, str(path)) for path in files]
+        if len({len(piece) for piece in pieces}) > 1:
+            continue
+        columns = list(zip(*pieces, strict=True))
+        varying = [i for i, column in enumerate(columns) if len(set(column)) > 1]
+        if varying and all(i % 2 and columns[i] == columns[varying[-1]] for i in varying):
+            i = varying[-1]
+            return "".join(pieces[0][:i]), list(columns[i]), "".join(pieces[0][i + 1 :])
+    kinds = {re.sub("[0-9]+", "#", path.name): path.name for path in sorted(files)}
+    examples = list(kinds.values()) if len(kinds) > 1 else sorted(path.name for path in files)
+    raise InputError(
+        f"The files in {files[0].parent}, such as {examples[0]} and {examples[-1]}, do not differ "
+        "by one frame number alone. Narrow the pattern, or give a list of the files in order."
+    )
+
+
+def _gaps(numbers: list[int]) -> list[int]:
+    """The first few missing numbers. Every second or tenth frame, throughout, is no gap."""
+    steps = Counter(b - a for a, b in pairwise(numbers))
+    step = min(steps)
+    return [number for a, b in pairwise(numbers) for number in range(a + step, b, step)[:4]]

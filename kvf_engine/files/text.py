@@ -1,0 +1,81 @@
+"""The one place where bytes become text, and text becomes numbers."""
+
+import codecs
+import locale
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from kvf_engine.arrays import Floats
+from kvf_engine.files.reading import FormatError, read_bytes, reading
+from kvf_engine.limits import MAX_FILE_BYTES
+
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
+    with reading(path):
+        return decode(read_bytes(path, most))
+
+
+def decode(data: bytes) -> str:
+    """The text with plain newlines and spaces, whichever editor or system saved it."""
+    # DOS tools end a file with Ctrl-Z, and some exporters with a C string's zero.
+    text = _characters(data).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise FormatError("it is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_numbers(text: str) -> Floats:
+    """All the numbers of a text that holds nothing else but white space."""
+    if not text or text.isspace():
+        return np.empty(0)
+    text = text.replace("\n", " ").replace("−", "-")
+    try:
+        return np.loadtxt([text], comments=None, ndmin=1)
+    except ValueError:
+        word = next((word for word in text.split() if not is_number(word)), text)
+        advice = " Write a decimal point, not a comma." if "," in word else ""
+        raise FormatError(f"{word[:40]!r} is not a number.{advice}") from None
+
+
+def is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return "_" not in word
+
+
+def _characters(data: bytes) -> str:
+    if encoding := _wide_encoding(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            raise FormatError("it is not a text file, or it is cut short.") from None
+    # A code page leaves no mark. Numbers and keys are the same in all of them, and a wrong guess
+    # in a path or a formula ends in a message, not in another result.
+    for encoding in ("utf-8", locale.getencoding(), "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("latin-1")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero in one half of most characters.
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(odd - even) > len(head) / 4 > 0:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

@@ -1,0 +1,80 @@
+"""From a scene file, or its table, to all that a run needs."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from kvf_engine.arrays import Floats
+from kvf_engine.errors import InputError
+from kvf_engine.levelset.base import LevelSet
+from kvf_engine.levelset.frames import FrameSequence
+from kvf_engine.options import Options, Seeding
+from kvf_engine.scene.document import read_table
+from kvf_engine.scene.keys import Table, check_keys, source_of
+from kvf_engine.scene.paths import find_scene, resolve
+from kvf_engine.scene.sources import load_source
+from kvf_engine.scene.values import text, whole
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    surface: LevelSet | FrameSequence
+    times: Floats  # (rows,)
+    seeds: Floats | Seeding  # (n, d) points, or how to make them
+    options: Options
+    warnings: tuple[str, ...] = ()  # what was assumed or ignored while loading
+    files: tuple[Path, ...] = ()  # those that hold the surface and the seeds
+
+
+def load_scene(path_or_name: str | os.PathLike[str], allow_python: bool = False) -> Scene:
+    """Load a scene file or a shipped scene. Every frame that it names is read once, as a check."""
+    path = find_scene(path_or_name)
+    return scene_from_table(read_table(path), path.parent, allow_python)
+
+
+def scene_from_table(
+    table: Table, folder: str | os.PathLike[str], allow_python: bool = False
+) -> Scene:
+    """The scene of a table of keys, whose paths are relative to `folder`."""
+    check_keys(table)
+    folder = Path(folder).absolute()
+    surface, particles = table.get("surface", {}), table.get("particles", {})
+    # The quick checks come first: reading the frames may take a while.
+    options = _options(table)
+    dimension = _dimension(source_of(surface), options)
+    seeds, seed_files = _seeds(particles, folder, dimension)
+    source = load_source(surface, table.get("time", {}), folder, allow_python)
+    files = (*source.files, *seed_files)
+    return Scene(source.surface, source.times, seeds, options, source.warnings, files)
+
+
+def _options(table: Table) -> Options:
+    solver, particles = dict(table.get("solver", {})), table.get("particles", {})
+    solver.update({key: whole(solver[key]) for key in ("degree", "workers") if key in solver})
+    switches = {key: particles[key] for key in ("refill", "attributes") if key in particles}
+    return Options(bounds=table.get("surface", {}).get("bounds"), **solver, **switches)
+
+
+def _dimension(source: str, options: Options) -> int | None:
+    """None where the seeds may decide."""
+    bounded = None if options.bounds is None else options.bounds.shape[1]
+    if source in ("formula", "python"):
+        return bounded
+    if bounded == 2:
+        raise InputError(f"bounds must have 3 numbers for each corner, since {source} are 3D.")
+    return 3
+
+
+def _seeds(
+    particles: Table, folder: Path, dimension: int | None
+) -> tuple[Floats | Seeding, tuple[Path, ...]]:
+    if "file" not in particles:
+        count = whole(particles.get("count", Seeding.count))
+        return Seeding(count, particles.get("seeding", Seeding.pattern)), ()
+    from kvf_engine.files.points import read_points
+
+    for key in ("count", "seeding"):
+        if key in particles:
+            raise InputError(f"[particles] has both file and {key}. Remove one of them.")
+    path = resolve(text("file", particles["file"]), folder)
+    return read_points(path, dimension), (path,)

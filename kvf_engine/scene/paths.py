@@ -1,0 +1,69 @@
+"""Finding scenes, and the files that they name, on whichever system they were written."""
+
+import os
+from difflib import get_close_matches
+from pathlib import Path, PureWindowsPath
+
+from kvf_engine.errors import InputError
+
+
+def shipped_scenes() -> dict[str, Path]:
+    """The example scenes by name."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "shipped_scenes"
+    if not folder.is_dir():
+        folder = package.parent / "scenes"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_scene(path_or_name: str | os.PathLike[str]) -> Path:
+    """The file of that path or, failing that, the shipped scene of that name."""
+    name = os.fspath(path_or_name)
+    path = resolve(name, Path())
+    if _exists(path) and not path.is_dir():
+        return path
+    shipped = shipped_scenes()
+    if name in shipped:
+        return shipped[name]
+    if path.name and _exists(spelt_out := path.with_name(f"{path.name}.toml")):
+        return spelt_out
+    close = get_close_matches(path.stem.lower(), shipped, 1)
+    advice = f"Did you mean {close[0]}?" if close else f"Shipped scenes: {', '.join(shipped)}."
+    raise InputError(f"{name} is neither a scene file nor a shipped scene. {advice}")
+
+
+def resolve(text: str, folder: Path) -> Path:
+    """The path that `text` names, relative to `folder`. It may hold wildcards."""
+    if not text.strip() or "\0" in text:
+        raise InputError(f"{text!r} is not the name of a file.")
+    if _exists(folder / text):
+        return folder / text
+    if os.name == "nt":
+        return folder / Path(text).expanduser()
+    if PureWindowsPath(text).drive and not text.startswith("/"):
+        raise InputError(
+            f"{text} is a path on a Windows drive, which this system does not have. "
+            "Write it relative to the scene file."
+        )
+    # Blender writes // for the folder of the file.
+    text = text.replace("\\", "/").removeprefix("//")
+    return _in_any_case(Path.home() / text[2:] if text.startswith("~/") else folder / text)
+
+
+def _in_any_case(path: Path) -> Path:
+    """Windows and macOS ignore case, so scenes written there often get it wrong."""
+    if _exists(path) or len(path.parts) > 100 or path == path.parent:
+        return path
+    parent = _in_any_case(path.parent)
+    try:
+        [match] = (entry for entry in parent.iterdir() if entry.name.lower() == path.name.lower())
+    except (OSError, ValueError):
+        return parent / path.name
+    return match
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # too long a name, or a folder that may not be entered
+        return False

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def sample_data():
+    """The folder of public sample files, which are not part of the repository."""
+    folder = os.environ.get("KVF_SAMPLE_DATA")
+    if not folder:
+        pytest.skip("KVF_SAMPLE_DATA does not name the folder of sample data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    """Tests and their child processes neither read nor fill the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KVF_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
