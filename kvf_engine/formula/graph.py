@@ -1,0 +1,159 @@
+"""Expressions as a graph in which equal subexpressions are one node."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from kvf_engine.formula.operations import OPERATIONS
+
+VARIABLES = ("x", "y", "z", "t")
+T, ZERO, ONE = 3, 4, 5  # every graph starts with the variables and these two constants
+
+# What a node varies with. An operation varies with the greatest of its operands'.
+CONSTANT, TIME, SPACE = 0, 1, 2
+
+_LARGEST_PRODUCT_POWER = 64
+_NEVER_NEGATIVE = {"square", "sqrt", "absolute", "exp", "cosh"}
+
+
+class Node(NamedTuple):
+    operation: str  # one of OPERATIONS or VARIABLES, or "constant"
+    operands: tuple[int, ...] = ()
+    value: float = 0.0
+    varies: int = CONSTANT
+    never_negative: bool = False
+
+
+class Graph:
+    """A node is named by its index. Operands come before their users, so no walk recurses."""
+
+    def __init__(self, nodes: Iterable[Node] = ()) -> None:
+        self.nodes: list[Node] = []
+        self._indices: dict[Node, int] = {}
+        for name in VARIABLES:
+            self._intern(Node(name, varies=TIME if name == "t" else SPACE))
+        self.constant(0)
+        self.constant(1)
+        for node in nodes:
+            self._intern(node)
+
+    def constant(self, value: float) -> int:
+        return self._intern(Node("constant", value=float(value), never_negative=bool(value >= 0)))
+
+    def number(self, index: int) -> float | None:
+        """The node's value, if it is a constant."""
+        node = self.nodes[index]
+        return node.value if node.varies == CONSTANT else None
+
+    def apply(self, operation: str, *operands: int) -> int:
+        """The node for `operation(*operands)`, or for something simpler that equals it."""
+        nodes = [self.nodes[index] for index in operands]
+        varies = max(node.varies for node in nodes)
+        if varies == CONSTANT:
+            with np.errstate(all="ignore"):
+                return self.constant(OPERATIONS[operation](*(node.value for node in nodes)))
+        if operation in ("add", "multiply", "minimum", "maximum"):
+            operands = tuple(sorted(operands, key=lambda index: (self.nodes[index].varies, index)))
+        simpler = self._simplify(operation, *operands)
+        if simpler is not None:
+            return simpler
+        signs = [node.never_negative for node in nodes]
+        never_negative = (
+            operation in _NEVER_NEGATIVE
+            or (operation in ("add", "multiply", "divide", "minimum") and all(signs))
+            or (operation == "maximum" and any(signs))
+        )
+        return self._intern(Node(operation, operands, 0.0, varies, never_negative))
+
+    def add(self, a: int, b: int) -> int:
+        return self.apply("add", a, b)
+
+    def subtract(self, a: int, b: int) -> int:
+        return self.apply("subtract", a, b)
+
+    def multiply(self, a: int, b: int) -> int:
+        return self.apply("multiply", a, b)
+
+    def divide(self, a: int, b: int) -> int:
+        return self.apply("divide", a, b)
+
+    def scale(self, factor: float, a: int) -> int:
+        return self.multiply(self.constant(factor), a)
+
+    def needed_for(self, roots: Iterable[int]) -> list[int]:
+        """The roots and all that they are computed from, in an order to compute them in."""
+        needed = set(roots)
+        pending = list(needed)
+        while pending:
+            fresh = set(self.nodes[pending.pop()].operands) - needed
+            needed |= fresh
+            pending += fresh
+        return sorted(needed)
+
+    def _intern(self, node: Node) -> int:
+        index = self._indices.setdefault(node, len(self.nodes))
+        if index == len(self.nodes):
+            self.nodes.append(node)
+        return index
+
+    def _simplify(self, operation: str, a: int, b: int = ZERO, c: int = ZERO) -> int | None:
+        first, second = self.nodes[a], self.nodes[b]
+        match operation:
+            case "add" if a == ZERO:
+                return b
+            case "add" if second.operation == "negative":
+                return self.subtract(a, *second.operands)
+            case "subtract" if b == ZERO:
+                return a
+            case "subtract" if a == ZERO:
+                return self.apply("negative", b)
+            case "negative" if first.operation == "negative":
+                return first.operands[0]
+            case "multiply":
+                return self._simplify_product(a, b)
+            case "divide" if b == ZERO:
+                return self.constant(math.nan)
+            case "divide" if a == ZERO or b == ONE:
+                return a
+            case "square" if first.operation == "absolute":
+                return self.apply("square", *first.operands)
+            # With r = √(x² + y²), this gives r² its true second derivatives at the origin.
+            case "square" if first.operation == "sqrt":
+                return first.operands[0] if self.nodes[first.operands[0]].never_negative else None
+            case "power" if second.varies == CONSTANT:
+                return self._constant_power(a, second.value)
+            case "power" if self.number(a) == math.e:
+                return self.apply("exp", b)
+            case "select" if first.varies == CONSTANT:
+                return b if first.value else c
+        return None
+
+    def _simplify_product(self, a: int, b: int) -> int | None:
+        """`a` varies no more than `b`."""
+        if a == ZERO:
+            return ZERO
+        if a == ONE:
+            return b
+        if a == b:
+            return self.apply("square", a)
+        if self.number(a) == -1:
+            return self.apply("negative", b)
+        inner = self.nodes[b]
+        if self.nodes[a].varies < SPACE and inner.varies == SPACE and inner.operation == "multiply":
+            factor, rest = inner.operands
+            if self.nodes[factor].varies < SPACE:  # two scalars: one pass over the points, not two
+                return self.multiply(self.multiply(a, factor), rest)
+        return None
+
+    def _constant_power(self, base: int, exponent: float) -> int | None:
+        """Products and roots are many times as fast as a general power."""
+        if exponent == 0.5:
+            return self.apply("sqrt", base)
+        if not exponent.is_integer() or abs(exponent) > _LARGEST_PRODUCT_POWER:
+            return None
+        result = ONE
+        for bit in f"{abs(int(exponent)):b}":
+            result = self.multiply(self.apply("square", result), base if bit == "1" else ONE)
+        return result if exponent >= 0 else self.divide(ONE, result)

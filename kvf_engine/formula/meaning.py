@@ -1,0 +1,168 @@
+"""Turns a statement's parse tree into nodes of the graph. Each method is a rule of the grammar."""
+
+import math
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+import lark
+from lark.visitors import Transformer_NonRecursive
+
+from kvf_engine.formula import ambiguity
+from kvf_engine.formula.calls import call
+from kvf_engine.formula.functions import FUNCTIONS
+from kvf_engine.formula.graph import ZERO, Graph
+from kvf_engine.formula.juxtaposition import juxtapose
+from kvf_engine.formula.mistake import Mistake
+from kvf_engine.formula.names import Names
+from kvf_engine.formula.phrase import Form, Phrase, combine
+from kvf_engine.limits import MAX_FORMULA_OPERATIONS
+
+_ARITHMETIC = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "%": "mod"}
+_RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal", "=": "equal", "!=": "not_equal"}
+
+
+class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
+    def __init__(self, text: str, graph: Graph, names: Names) -> None:
+        super().__init__(visit_tokens=False)
+        self._text, self._graph, self._names = text, graph, names
+        self.first_written: dict[int, int] = {}  # from a node to its place in the text
+
+    def _call_userfunc(self, tree: lark.ParseTree, new_children: Any = None) -> Phrase:
+        """As lark's own, but a Mistake comes through unwrapped."""
+        phrase: Phrase = getattr(self, tree.data)(*new_children)
+        for node in phrase.value:
+            self.first_written.setdefault(node, phrase.start)
+        if len(self._graph.nodes) > MAX_FORMULA_OPERATIONS:
+            raise Mistake(f"there are over {MAX_FORMULA_OPERATIONS:,} operations.", phrase.start)
+        return phrase
+
+    def number(self, token: lark.Token) -> Phrase:
+        return Phrase((self._graph.constant(float(token)),), *_span(token), Form.NUMBER)
+
+    def name(self, token: lark.Token) -> Phrase:
+        return Phrase(self._names.use(str(token)), *_span(token), Form.NAME)
+
+    def components(self, vector: Phrase, letters: lark.Token) -> Phrase:
+        axes = ["xyz".index(letter) for letter in letters[1:]]
+        start, end = _span(letters)
+        if len(vector.value) < max(2, max(axes) + 1):
+            raise Mistake(f"what stands before {letters} has no such component.", start)
+        return Phrase(tuple(vector.value[axis] for axis in axes), vector.start, end, Form.NAME)
+
+    def group(self, opener: lark.Token, *rest: Any) -> Phrase:
+        items = rest[::2]
+        value = tuple(node for item in items for node in item.value)
+        return Phrase(value, _span(opener)[0], _span(rest[-1])[1], Form.GROUP, items, str(opener))
+
+    def brackets(self, group: Phrase) -> Phrase:
+        """Square and curly brackets may hold a list, as in norm([x, y]) and Min[{x, y}]."""
+        is_list = group.text != "("
+        ambiguity.check_commas(self._text, group.parts, math.inf if is_list else 1)
+        if len(group.parts) > 1 and not is_list:
+            raise Mistake("a comma belongs between a function's arguments.", group.parts[0].end)
+        return group
+
+    def call(self, name: lark.Token, group: Phrase) -> Phrase:
+        if function := FUNCTIONS.get(name.lower()):
+            ambiguity.check_commas(self._text, group.parts, function.most)
+        return call(self._graph, str(name), _span(name)[0], group)
+
+    def bars(self, opener: lark.Token, inside: Phrase, closer: lark.Token) -> Phrase:
+        function = FUNCTIONS["abs" if len(inside.value) == 1 else "length"]
+        value = function.build(self._graph, *inside.value)
+        return Phrase((value,), _span(opener)[0], _span(closer)[1])
+
+    def fraction(self, command: lark.Token, above: Phrase, below: Phrase) -> Phrase:
+        quotient = combine(self._graph, "divide", self.brackets(above), self.brackets(below))
+        return quotient._replace(start=_span(command)[0], form=Form.FRACTION)
+
+    def bare_function(self, name: lark.Token, *exponent: Phrase) -> Phrase:
+        return Phrase((), *_span(name), Form.PREFIX, exponent, str(name))
+
+    def juxtaposition(self, *items: Phrase) -> Phrase:
+        return juxtapose(self._graph, self._text, list(items))
+
+    def power(self, base: Phrase, exponent: Phrase) -> Phrase:
+        graph = self._graph
+        if numerator := _odd_root_numerator(graph, exponent):
+            # As in print, x^(2/3) is real for negative x.
+            result = combine(graph, "power", combine(graph, "absolute", base), exponent)
+            if numerator % 2:
+                result = combine(graph, "multiply", combine(graph, "sign", base), result)
+        else:
+            result = combine(graph, "power", base, exponent)
+        is_exponential = base.form == Form.NUMBER or graph.number(base.value[0]) == math.e
+        is_open = exponent.form == Form.NAME or (exponent.form == Form.NUMBER and is_exponential)
+        form = Form.OPEN_POWER if is_open else Form.POWER
+        return result._replace(form=form, parts=(base, exponent))
+
+    def signed(self, sign: lark.Token, operand: Phrase) -> Phrase:
+        value = combine(self._graph, "negative", operand).value if sign == "-" else operand.value
+        form = Form.OTHER if operand.form == Form.RELATION else operand.form
+        return operand._replace(value=value, start=_span(sign)[0], form=form)
+
+    def term(self, first: Phrase, *rest: Any) -> Phrase:
+        for left, symbol, right in zip((first, *rest[1::2]), rest[::2], rest[1::2], strict=False):
+            ambiguity.check_after_bare_call(self._graph, self._text, left, str(symbol), right)
+            if symbol == "/":
+                ambiguity.check_divisor(self._text, left, right)
+        result = self.sum(first, *rest)
+        return result._replace(form=Form.FRACTION) if rest[::2] == ("/",) else result
+
+    def sum(self, total: Phrase, *rest: Any) -> Phrase:
+        for symbol, operand in zip(rest[::2], rest[1::2], strict=True):
+            total = combine(self._graph, _ARITHMETIC[symbol], total, operand)
+        return total
+
+    def comparison(self, *items: Any) -> Phrase:
+        sides = items[::2]
+        tests = [
+            combine(
+                self._graph,
+                _RELATIONS[symbol.replace(">", "<")],
+                *(pair[::-1] if ">" in symbol else pair),
+            )
+            for symbol, *pair in zip(items[1::2], sides, sides[1:], strict=False)
+        ]
+        if len(tests) > 1:
+            return self.both(*tests)
+        return tests[0]._replace(form=Form.RELATION, parts=sides, text=str(items[1]))
+
+    equation = comparison
+
+    def both(self, *conditions: Phrase) -> Phrase:
+        return self._connect("minimum", conditions)
+
+    def either(self, *conditions: Phrase) -> Phrase:
+        return self._connect("maximum", conditions)
+
+    def conditional(self, condition: Phrase, then: Phrase, otherwise: Phrase) -> Phrase:
+        return combine(self._graph, "select", condition, then, otherwise)
+
+    def python_conditional(self, then: Phrase, condition: Phrase, otherwise: Phrase) -> Phrase:
+        return self.conditional(condition, then, otherwise)
+
+    def _connect(self, operation: str, conditions: tuple[Phrase, ...]) -> Phrase:
+        truths = [
+            combine(self._graph, "not_equal", c, c._replace(value=(ZERO,))) for c in conditions
+        ]
+        result = reduce(lambda a, b: combine(self._graph, operation, a, b), truths)
+        return result._replace(form=Form.CONDITION)
+
+
+def _span(token: lark.Token) -> tuple[int, int]:
+    return token.start_pos or 0, token.end_pos or 0
+
+
+def _odd_root_numerator(graph: Graph, exponent: Phrase) -> int:
+    """p, if the exponent is written as a fraction and equals p/q for an odd q > 1. Otherwise 0."""
+    while exponent.form == Form.GROUP and len(exponent.parts) == 1:
+        value = exponent.value
+        exponent = exponent.parts[0]._replace(value=value)
+    number = graph.number(exponent.value[0])
+    if exponent.form != Form.FRACTION or number is None or not math.isfinite(number):
+        return 0
+    ratio = Fraction(number).limit_denominator(99)
+    is_odd_root = float(ratio) == number and ratio.denominator > 1 and ratio.denominator % 2
+    return ratio.numerator if is_odd_root else 0

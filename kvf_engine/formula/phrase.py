@@ -1,0 +1,58 @@
+"""A part of a statement that has been understood."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from kvf_engine.formula.graph import Graph
+from kvf_engine.formula.mistake import Mistake
+from kvf_engine.formula.names import Value
+
+
+class Form(Enum):
+    """How a phrase is written, as far as that decides what may stand beside it."""
+
+    NUMBER = auto()  # 2, -2
+    NAME = auto()  # x, -x
+    GROUP = auto()  # (a), {a, b}
+    CALL = auto()  # sin(a)
+    FRACTION = auto()  # 2/3
+    POWER = auto()  # x^2
+    OPEN_POWER = auto()  # e^2, x^y: a letter after it may belong to the exponent
+    PREFIX = auto()  # sin or sin^2, waiting for its argument
+    BARE_CALL = auto()  # sin x
+    PRODUCT = auto()  # 2x
+    RELATION = auto()  # a < b
+    CONDITION = auto()  # a < b and c < d
+    OTHER = auto()
+
+
+class Phrase(NamedTuple):
+    value: Value
+    start: int
+    end: int
+    form: Form = Form.OTHER
+    parts: tuple["Phrase", ...] = ()  # a group's items, a product's factors, a relation's sides
+    text: str = ""  # a group's opening bracket, a function's name, a relation's symbol
+
+    def is_constant(self, graph: Graph) -> bool:
+        return all(graph.number(node) is not None for node in self.value)
+
+    def starts_with_call(self) -> bool:
+        first = self
+        while first.form in (Form.POWER, Form.OPEN_POWER, Form.PRODUCT):
+            first = first.parts[0]
+        return first.form in (Form.CALL, Form.BARE_CALL)
+
+
+def aligned(phrases: list[Phrase]) -> list[Value]:
+    """The phrases' nodes, component by component. A number goes with every component."""
+    size = max(len(phrase.value) for phrase in phrases)
+    for phrase in phrases:
+        if len(phrase.value) not in (1, size):
+            raise Mistake(f"this has {len(phrase.value)} components, not {size}.", phrase.start)
+    return list(zip(*(p.value * (size // len(p.value)) for p in phrases), strict=True))
+
+
+def combine(graph: Graph, operation: str, *operands: Phrase) -> Phrase:
+    value = tuple(graph.apply(operation, *nodes) for nodes in aligned(list(operands)))
+    return Phrase(value, min(p.start for p in operands), max(p.end for p in operands))
