@@ -1,7 +1,6 @@
 """The files of a numbered sequence, in the order of their numbers and with none missing."""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 from itertools import pairwise
 from pathlib import Path
@@ -24,6 +23,8 @@ def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
     frames = [path for path in files if path.suffix.lower() in suffixes]
     if files and not frames:
         raise InputError(f"No file of {pattern} is of a known kind: {', '.join(suffixes)}.")
+    if not frames and not _WILDCARD.search(str(pattern)) and not pattern.is_dir():
+        raise InputError(f"{pattern} does not exist.{_what_is_there(pattern.parent)}")
     if not frames:
         raise InputError(f"No file matches {pattern}.{_what_is_there(pattern.parent)}")
     return _in_order(frames) if len(frames) > 1 else frames
@@ -94,6 +95,5 @@ def _split_at_number(files: list[Path]) -> tuple[str, list[str], str]:
 
 def _gaps(numbers: list[int]) -> list[int]:
     """The first few missing numbers. Every second or tenth frame, throughout, is no gap."""
-    steps = Counter(b - a for a, b in pairwise(numbers))
-    step = min(steps)
+    step = min(b - a for a, b in pairwise(numbers))
     return [number for a, b in pairwise(numbers) for number in range(a + step, b, step)[:4]]

@@ -26,12 +26,17 @@ def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
 
 
 def decode(data: bytes) -> str:
-    """The text with plain newlines and spaces, whichever editor or system saved it."""
+    """The text with plain newlines, whichever editor or system saved it."""
     # DOS tools end a file with Ctrl-Z, and some exporters with a C string's zero.
     text = _characters(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise FormatError("it is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_wide(data: bytes) -> bool:
+    """Whether the bytes are UTF-16 or UTF-32, in which a search for ASCII finds nothing."""
+    return _wide_encoding(data) is not None
 
 
 def parse_numbers(text: str) -> Floats:

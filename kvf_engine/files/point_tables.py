@@ -1,0 +1,181 @@
+"""Finding the coordinates in a table of text. Where that would take a guess, it is refused."""
+
+import re
+from array import array
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from kvf_engine.arrays import Floats
+from kvf_engine.files.delimited import (
+    COMMENT_MARKS,
+    NUMBER,
+    SPACES,
+    count_numbers,
+    find_delimiter,
+    numbered_lines,
+    split,
+)
+from kvf_engine.files.reading import FormatError
+
+# x, X (mm), pos_x, P.x, x_coord; ParaView's Points:0 and Houdini's P[0].
+_WORD = r"(?:p|pt|pos|position|points?|co|coords?|coordinates?|loc|location|cent(?:er|re|roid)|vertex|seed)"
+_AXIS = re.compile(
+    rf"{_WORD}?[\W_]*([xyz])(?:[\W_]*(?:{_WORD}|[mcuµμn]?m))?|{_WORD}[\W_]*([012])\]?"
+)
+_UNIT = re.compile(r"\([^()]*\)|\[[^\d\[\]]*\]")
+_NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
+_SAMPLE_LINES = 200
+
+
+class _Layout(NamedTuple):
+    first_row: int  # an index among the lines
+    width: int
+    columns: list[int]
+
+
+def parse_points(text: str, dimension: int | None, coordinates_first: bool) -> Floats:
+    """(n, 2 or 3) points. In a point cloud's format, any extra columns follow the coordinates."""
+    lines = list(numbered_lines(text))
+    sample = [line for _, line in lines[:_SAMPLE_LINES] if not _is_comment(line)]
+    delimiter = find_delimiter(sample)
+    head = [line for _, line in lines[:_SAMPLE_LINES]]
+    layout = _named_layout(head, delimiter)
+    if layout is None:
+        layout = _bare_layout(head, delimiter, dimension, coordinates_first)
+    return _read_rows(lines[layout.first_row :], delimiter, layout)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_MARKS)
+
+
+def _is_row(line: str, delimiter: str) -> bool:
+    return not _is_comment(line) and count_numbers(split(line, delimiter)) >= 2
+
+
+def _axis(name: str) -> str | None:
+    match = _AXIS.fullmatch(name.lower().strip("'").strip()[:40])
+    return match and (match[1] or "xyz"[int(match[2])])
+
+
+def _named_layout(lines: list[str], delimiter: str) -> _Layout | None:
+    """From the last line with x and y among its names that has rows after it."""
+    for index, line in reversed(list(enumerate(lines))):
+        names = _names(line, delimiter)
+        axes = [_axis(name) for name in names]
+        rows = [split(row, delimiter) for row in lines[index + 1 :] if _is_row(row, delimiter)]
+        above = [split(row, delimiter) for row in lines[:index] if _is_row(row, delimiter)]
+        repeated = any(count_numbers(row) == count_numbers(rows[0]) for row in above) if rows else 0
+        if "x" not in axes or "y" not in axes or not rows or repeated:
+            continue
+        if any(axes.count(axis) > 1 for axis in "xyz"):
+            raise FormatError(f"its header {line.strip()[:80]!r} names a coordinate twice.")
+        # R gives its row numbers no name.
+        shift = int(len(rows[0]) == len(names) + 1 and _counts_up([row[0] for row in rows]))
+        if _is_comment(line) and len(rows[0]) != len(names) + shift:
+            continue  # prose, not a header
+        columns = [axes.index(axis) + shift for axis in "xyz" if axis in axes]
+        return _Layout(index + 1, len(names) + shift, columns)
+    return None
+
+
+def _names(line: str, delimiter: str) -> list[str]:
+    line = _UNIT.sub("", line)
+    if re.match(r"\s*(//|[#%](?![,;\t]))", line):  # but "#" alone may head a column
+        line = line.lstrip(" #/%")
+    names = split(line, delimiter)
+    return names if len(names) > 1 else re.split(r"[\s,;]+", line.strip())
+
+
+def _bare_layout(
+    lines: list[str], delimiter: str, dimension: int | None, coordinates_first: bool
+) -> _Layout:
+    rows = {i: split(line, delimiter) for i, line in enumerate(lines) if _is_row(line, delimiter)}
+    if not rows:
+        raise FormatError("it has no rows of 2 or 3 numbers.")
+    kinds = {i: tuple(bool(NUMBER.fullmatch(cell)) for cell in row) for i, row in rows.items()}
+    usual = Counter(reversed(kinds.values())).most_common(1)[0][0]
+    # A title may hold numbers too, but it has words and another width. Anything else is a row.
+    first = next(i for i, kind in kinds.items() if all(kind) or len(kind) == len(usual))
+    if _has_numbered_header(rows[first], [row for i, row in rows.items() if i > first]):
+        first += 1
+    table = [row for i, row in rows.items() if i >= first and kinds[i] == usual]
+    columns = [column for column, numeric in enumerate(usual) if numeric]
+    wanted = dimension or 3
+    if len(columns) > wanted:
+        columns = _without_index(columns, table)
+    if len(columns) > 3 and not coordinates_first:
+        raise FormatError(f"it has {len(columns)} columns of numbers. {_NAME_THEM}")
+    if dimension is None and len(columns) == 3 and _looks_numbered(table, columns):
+        raise FormatError(f"its first column may be x, or the numbers of 2D points. {_NAME_THEM}")
+    return _Layout(first, len(usual), columns[:3])
+
+
+def _has_numbered_header(first: list[str], rest: list[list[str]]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, after an empty cell if it writes its index."""
+    names = first[1:] if first[0] == "" else first
+    if names != [str(i) for i in range(len(names))] or not rest:
+        return False
+    if first[0] == "":
+        return True
+    if not any(cell.lstrip("-").isdigit() for row in rest for cell in row):
+        raise FormatError(f"its first line may be a point or a header. {_NAME_THEM}")
+    return False
+
+
+def _without_index(columns: list[int], table: list[list[str]]) -> list[int]:
+    leading = [row[columns[0]] for row in table]
+    if len(table) > 1 and _counts_up(leading):
+        return columns[1:]
+    whole = [all(row[c].lstrip("-+").isdigit() for row in table) for c in columns[:4]]
+    if whole[0] and not any(whole[1:]):
+        raise FormatError(f"its first column may be x or an index. {_NAME_THEM}")
+    return columns
+
+
+def _looks_numbered(table: list[list[str]], columns: list[int]) -> bool:
+    return len(table) > 3 and _counts_up([row[columns[0]] for row in table])
+
+
+def _counts_up(cells: list[str]) -> bool:
+    if not all(
+        re.fullmatch(r"[0-9]{1,18}([.,]0*(e\+00)?)?|\d\.\d+e\+\d\d", cell) for cell in cells
+    ):
+        return False
+    values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
+    return bool(values[0] in (0, 1) or cells[0].isdigit()) and bool((np.diff(values) == 1).all())
+
+
+def _read_rows(lines: list[tuple[int, str]], delimiter: str, layout: _Layout) -> Floats:
+    values = array("d")
+    marks: dict[str, int] = {}  # the first line with each decimal mark
+    for number, line in lines:
+        cells = split(line.partition(" #")[0] if delimiter == SPACES else line, delimiter)
+        coordinates = [cells[column] for column in layout.columns if column < len(cells)]
+        complete = count_numbers(coordinates) == len(layout.columns)
+        if not cells or (_is_comment(line) and not (complete and layout.columns[0])):
+            continue
+        if (
+            not values
+            and not any(character.isdigit() for character in line)
+            and "nan" not in line.lower()
+        ):
+            continue  # units, or a rule, under the header
+        # Between spaces an empty cell leaves no trace, and a decimal comma adds a cell.
+        if len(cells) > layout.width or (delimiter == SPACES and len(cells) < layout.width):
+            raise FormatError(
+                f"line {number} has {len(cells)} columns, not {layout.width}: {line[:80]!r}."
+            )
+        if not complete:
+            raise FormatError(f"line {number} lacks a number for a coordinate: {line[:80]!r}.")
+        joined = " ".join(coordinates)
+        marks.update({mark: number for mark in ".," if mark in joined and mark not in marks})
+        values.extend(map(float, joined.replace(",", ".").split()))
+    if len(marks) > 1:
+        raise FormatError(
+            f"line {marks['.']} has a point in a number and line {marks[',']} a comma. "
+            "Use one decimal mark, and no thousands separator."
+        )
+    return np.array(values).reshape(-1, len(layout.columns))

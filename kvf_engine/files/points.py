@@ -1,0 +1,92 @@
+"""Seed points from a file of any known kind."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kvf_engine.arrays import Floats
+from kvf_engine.files.arrays import check_real, map_npy, npz_headers, read_npz
+from kvf_engine.files.meshes import read_mesh
+from kvf_engine.files.point_tables import parse_points
+from kvf_engine.files.reading import FormatError, read_bytes, reading
+from kvf_engine.files.text import decode
+from kvf_engine.limits import MAX_PARTICLES
+
+_SPREADSHEETS = (".csv", ".tsv")
+_POINT_CLOUDS = (".xyz", ".txt", ".pts", ".asc", ".dat")
+_SUFFIXES = (".ply", ".obj", ".stl", ".npy", ".npz", *_SPREADSHEETS, *_POINT_CLOUDS)
+_ARRAY_NAMES = ("seeds", "points", "vertices")
+
+
+def read_points(path: Path, dimension: int | None = None) -> Floats:
+    """(n, d) points in the file's order. Without a `dimension`, the file decides on 2 or 3."""
+    with reading(path):
+        points = _read(path, dimension)
+        if points.size == 0:
+            raise FormatError("it holds no points.")
+        _check_shape(points.shape)
+        check_real(points.dtype, "points")
+        points = np.array(points, dtype=float)
+        if len(bad := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+            raise FormatError(f"point {bad[0] + 1:,} of {len(points):,} is not finite.")
+        if dimension == 2 and not points[:, 2:].any():
+            return points[:, :2].copy()
+        if dimension not in (None, points.shape[1]):
+            raise FormatError(f"its points are {points.shape[1]}D, but the scene is {dimension}D.")
+        return points
+
+
+def _read(path: Path, dimension: int | None) -> NDArray[Any]:
+    match path.suffix.lower():
+        case ".ply" | ".obj":
+            return read_mesh(path)[0]
+        case ".stl":  # it repeats a vertex for each of its triangles
+            vertices = read_mesh(path)[0]
+            return vertices[np.sort(np.unique(vertices, axis=0, return_index=True)[1])]
+        case ".npy":
+            return _columns(map_npy(path))
+        case ".npz":
+            return _from_archive(path)
+        case suffix if suffix in _SPREADSHEETS + _POINT_CLOUDS:
+            data = read_bytes(path)
+            if data.count(b"\n") > 1.01 * MAX_PARTICLES:
+                raise _too_many(data.count(b"\n"))
+            return parse_points(decode(data), dimension, suffix in _POINT_CLOUDS)
+    raise FormatError(f"the name of a file of points must end in one of {', '.join(_SUFFIXES)}.")
+
+
+def _columns(array: NDArray[Any]) -> NDArray[Any]:
+    """A record array's x, y and z; any other array as rows."""
+    if array.dtype.names is None:
+        return np.atleast_2d(array)
+    names = {name.lower(): name for name in array.dtype.names}
+    if array.ndim != 1 or not {"x", "y"} <= set(names):
+        raise FormatError("its records have no fields x and y.")
+    _check_shape((len(array), 3))
+    return np.column_stack([array[names[axis]] for axis in "xyz" if axis in names])
+
+
+def _from_archive(path: Path) -> NDArray[Any]:
+    headers = npz_headers(path)
+    names = list(headers) if len(headers) == 1 else [n for n in _ARRAY_NAMES if n in headers]
+    if not names:
+        raise FormatError(f"it needs one array alone, or one named {' or '.join(_ARRAY_NAMES)}.")
+    _check_shape(headers[names[0]].shape)
+    return read_npz(path, names[0])[names[0]]
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[1] not in (2, 3):
+        advice = " Transpose it." if len(shape) == 2 and shape[0] in (2, 3) else ""
+        raise FormatError(f"points must have the shape (n, 3) or (n, 2), not {shape}.{advice}")
+    if shape[0] > MAX_PARTICLES:
+        raise _too_many(shape[0])
+
+
+def _too_many(count: int) -> FormatError:
+    return FormatError(
+        f"it has {count:,} points, and the limit is {MAX_PARTICLES:,}. "
+        "Give a smaller file, or count instead."
+    )

@@ -1,0 +1,57 @@
+"""Cutting the polygons of a mesh file into triangles."""
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, dot
+
+# Ear clipping takes cubic time at worst, so beyond this a polygon stays a fan.
+_MOST_CORNERS = 200
+
+
+def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
+    """(m, 3) triangles of polygons, given as all their `corners` in a row and each one's size."""
+    if (sizes == 3).all():
+        return corners.reshape(-1, 3)
+    counts = np.maximum(sizes - 2, 0)
+    starts, first_triangles = np.cumsum(sizes) - sizes, np.cumsum(counts) - counts
+    polygon = np.repeat(np.arange(len(sizes)), counts)
+    hub = starts[polygon]
+    spoke = hub + 1 + np.arange(len(polygon)) - first_triangles[polygon]
+    triangles = corners[np.column_stack([hub, spoke, spoke + 1])]
+
+    # The fan of a concave polygon can spill over its edge. Then some triangle faces backwards.
+    a, b, c = vertices[triangles.T]
+    areas = np.cross(b - a, c - a)
+    normals = np.column_stack([np.bincount(polygon, part, len(sizes)) for part in areas.T])
+    spilt = np.unique(polygon[dot(areas, normals[polygon]) < 0])
+    quads = first_triangles[spilt[sizes[spilt] == 4]]
+    outline = np.column_stack([triangles[quads], triangles[quads + 1, 2]])
+    triangles[quads], triangles[quads + 1] = outline[:, [1, 2, 3]], outline[:, [1, 3, 0]]
+    for i in spilt[(sizes[spilt] > 4) & (sizes[spilt] <= _MOST_CORNERS)]:
+        outline = corners[starts[i] : starts[i] + sizes[i]]
+        ears = _clip_ears(vertices[outline], normals[i])
+        triangles[first_triangles[i] : first_triangles[i] + counts[i]] = outline[ears]
+    return triangles
+
+
+def _clip_ears(points: Floats, normal: Floats) -> Ints:
+    """(n - 2, 3) triangles inside the outline `points`, which runs anticlockwise about `normal`."""
+    axis = int(np.abs(normal).argmax())
+    flat = points[:, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * points[:, (axis + 2) % 3]
+    left, ears = list(range(len(points))), []
+    while len(left) > 2:
+        candidates = [(left[i - 2], left[i - 1], left[i]) for i in range(len(left))]
+        ear = next((ear for ear in candidates if _is_ear(flat, ear, left)), candidates[0])
+        ears.append(ear)
+        left.remove(ear[1])
+    return np.array(ears)
+
+
+def _is_ear(flat: Floats, ear: tuple[int, int, int], left: list[int]) -> bool:
+    """Whether the corner is convex and holds no other. The points are complex numbers."""
+    a, b, c = flat[list(ear)]
+    if (np.conj(b - a) * (c - a)).imag <= 0:
+        return False
+    others = flat[[i for i in left if i not in ear]]
+    within = [(np.conj(q - p) * (others - p)).imag >= 0 for p, q in ((a, b), (b, c), (c, a))]
+    return not np.all(within, axis=0).any()
