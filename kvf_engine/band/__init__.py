@@ -1,0 +1,1 @@
+"""The narrow band: the simplices of a lattice that lie around the surface."""

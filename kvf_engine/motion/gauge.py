@@ -1,0 +1,86 @@
+"""Remove the rigid motions that leave a part's surface in place: the spin of a sphere, say.
+
+They cost no strain and break no constraint, so the solve cannot choose among them. The paper's
+gauge does: the answer is orthogonal to them in H¹. A motion that the surface shows only faintly
+is decided by noise, so it fades out in the same way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from kvf_engine.arrays import Floats, Ints
+from kvf_engine.fem.rigid import rigid_motions
+
+# The H¹ product adds terms of different units. Taking lengths in units of 5 radii of the part
+# makes "no mean spin" the gauge of a rotation, which the band's jagged edge cannot disturb.
+_UNIT_IN_RADII = 5.0
+# Below this visibility a motion is in the kernel, to the accuracy of differenced normals.
+_INVISIBLE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class RigidModes:
+    """Each part's rigid motions w, ordered by their visibility ‖w · n‖ / ‖w‖."""
+
+    parts: Ints  # (n,)
+    mean: sparse.csr_matrix  # (parts, n) averages over each part
+    radii: Floats  # (parts,) root mean square distance from the centroid
+    motions: Floats  # (n, d, r) translations, and rotations of speed 1 at the radius
+    mass: Floats  # (parts, r, r) the mean of w_i · w_j
+    visibility: Floats  # (parts, r)
+    modes: Floats  # (parts, r, r) columns of coefficients of `motions`
+
+    @classmethod
+    def of(cls, points: Floats, normals: Floats, weights: Floats, parts: Ints) -> "RigidModes":
+        shares = weights / np.bincount(parts, weights)[parts]
+        mean = sparse.csr_matrix((shares, (parts, np.arange(len(parts)))))
+        offsets = points - (mean @ points)[parts]
+        radii = np.sqrt(mean @ np.square(offsets).sum(axis=1)) + 1e-9
+        motions = rigid_motions(offsets / radii[parts, None])
+        count = motions.shape[2]
+
+        def gram(rows: Floats) -> Floats:
+            products = (rows.transpose(0, 2, 1) @ rows).reshape(len(rows), -1)
+            return (mean @ products).reshape(-1, count, count)
+
+        mass = gram(motions) + 1e-10 * np.eye(count)
+        whiten = np.linalg.inv(np.linalg.cholesky(mass))
+        seen = whiten @ gram(normals[:, None] @ motions) @ whiten.transpose(0, 2, 1)
+        squares, vectors = np.linalg.eigh(seen)
+        visibility = np.sqrt(np.maximum(squares, 0.0))
+        return cls(parts, mean, radii, motions, mass, visibility, whiten.transpose(0, 2, 1) @ vectors)
+
+    def unseen(self, field: Floats, spin: Floats, noise: Floats) -> Floats:
+        """(n, d) the share of `field` that lies along faint modes.
+
+        `spin` is each part's mean angular velocity, (parts, r − d). A mode fades where its
+        visibility is below the part's `noise`, (parts,).
+        """
+        dimension = field.shape[1]
+        fading = 1 / (1 + (self.visibility / np.maximum(noise, _INVISIBLE)[:, None]) ** 4)
+        faint = fading > 1e-3
+        if not faint.any():
+            return np.zeros_like(field)
+        turns = np.arange(self.mass.shape[1]) >= dimension
+        product = self.mass + np.diag(2 * _UNIT_IN_RADII**2 * turns)
+        moments = self.mean @ (field[:, None] @ self.motions)[:, 0]
+        moments[:, turns] += 2 * _UNIT_IN_RADII**2 * spin * self.radii[:, None]
+        basis = self.modes * faint[:, None]
+        across = basis.transpose(0, 2, 1)
+        gram = across @ product @ basis + np.eye(len(turns)) * ~faint[:, None]
+        amounts = np.linalg.solve(gram, across @ moments[..., None]) * fading[..., None]
+        return (self.motions @ (basis @ amounts)[self.parts])[..., 0]
+
+
+def angular_velocities(jacobians: Floats) -> Floats:
+    """Half the curl, from (m, d, d) gradients: (m, 1) in 2D and (m, 3) in 3D."""
+    rows, columns = ([1], [0]) if jacobians.shape[1] == 2 else ([2, 0, 1], [1, 2, 0])
+    return (jacobians[:, rows, columns] - jacobians[:, columns, rows]) / 2
+
+
+def part_means(parts: Ints, weights: Floats, values: Floats) -> Floats:
+    """(parts, k) weighted means of (m, k) values."""
+    sums = [np.bincount(parts, weights * column) for column in values.T]
+    return np.stack(sums, axis=1) / np.bincount(parts, weights)[:, None]

@@ -1,0 +1,136 @@
+"""The strain energy of piecewise linear fields, assembled from a few element matrices.
+
+A lattice has only a few shapes of simplex, so scikit-fem integrates the paper's form once for
+each, and assembly is a sum of table entries.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+import skfem
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from kvf_engine.arrays import Floats, Ints
+from kvf_engine.band.lattice import cut
+from kvf_engine.band.narrow_band import Band
+from kvf_engine.fem.forms import strain_energy
+from kvf_engine.motion.blocks import BlockMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    stiffness: Floats  # (shapes, d + 1, d + 1, d, d) a(φ_a e_i, φ_b e_j)
+    gradients: Floats  # (shapes, d + 1, d) ∇φ_a
+    volumes: Floats  # (shapes,)
+
+    @classmethod
+    def of(cls, vertices: Floats) -> "Shapes":
+        """From the (shapes, d + 1, d) vertices of each."""
+        count, corners, dimension = vertices.shape
+        mesh_type, element = {
+            2: (skfem.MeshTri, skfem.ElementTriP1),
+            3: (skfem.MeshTet, skfem.ElementTetP1),
+        }[dimension]
+        apart = mesh_type(
+            np.ascontiguousarray(vertices.reshape(-1, dimension).T),
+            np.ascontiguousarray(np.arange(count * corners).reshape(count, corners).T),
+        )
+        basis = skfem.Basis(apart, skfem.ElementVector(element()), intorder=1)
+        local = strain_energy.elemental(basis).tolocal()
+        stiffness = local.reshape(count, corners, dimension, corners, dimension)
+        homogeneous = np.pad(vertices, [(0, 0), (0, 0), (0, 1)], constant_values=1)
+        gradients = np.linalg.inv(homogeneous.transpose(0, 2, 1))[:, :, :dimension]
+        return cls(stiffness.transpose(0, 1, 3, 2, 4).copy(), gradients, basis.dx.sum(axis=1))
+
+
+@cache
+def lattice_shapes(dimension: int) -> Shapes:
+    """The shapes of a lattice with cells of size 1."""
+    return Shapes.of(cut(dimension).corners[cut(dimension).vertices].astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """A simplex mesh that uses all of its nodes, with each simplex's shape."""
+
+    nodes: Floats  # (n, d)
+    simplices: Ints  # (m, d + 1)
+    shapes: Shapes
+    shape_of: Ints  # (m,)
+    unit: float = 1.0  # the scene's length for one of the nodes' coordinates
+
+    @classmethod
+    def of(cls, band: Band) -> "Elements":
+        """A band that is not empty, in cells from its lowest corner."""
+        lattice = band.lattice
+        indices = lattice.indices(band.node_keys)
+        nodes = (indices - indices.min(axis=0)).astype(float)
+        shapes = lattice_shapes(lattice.dimension)
+        return cls(nodes, band.simplices, shapes, lattice.shapes(band.keys), lattice.cell_size)
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return self.shapes.volumes[self.shape_of]
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """(m, d + 1, d) of the hat functions."""
+        return self.shapes.gradients[self.shape_of]
+
+    @cached_property
+    def parts(self) -> Ints:
+        """(n,) the connected part of each node, numbered from 0."""
+        low, high = self._edges[:2]
+        graph = sparse.coo_matrix((np.ones(len(low)), (low, high)), shape=(len(self.nodes),) * 2)
+        return connected_components(graph, directed=False)[1]
+
+    def lumped(self, amounts: Floats) -> Floats:
+        """(n,) each simplex's amount, shared among its vertices."""
+        corners = self.simplices.shape[1]
+        shares = np.repeat(amounts / corners, corners)
+        return np.bincount(self.simplices.ravel(), shares, len(self.nodes))
+
+    def jacobians(self, field: Floats) -> Floats:
+        """(m, d, d) ∂u_i/∂x_j of a field given at the nodes."""
+        return field[self.simplices].transpose(0, 2, 1) @ self.gradients
+
+    def strains(self, field: Floats) -> Floats:
+        """(m,) E(u) : E(u), the density of the strain energy."""
+        jacobians = self.jacobians(field)
+        strain = (jacobians + jacobians.transpose(0, 2, 1)).reshape(len(jacobians), -1)
+        return np.einsum("mi,mi->m", strain, strain)
+
+    def energy(self, field: Floats) -> float:
+        """a(u, u) in the scene's units."""
+        return float(self.volumes @ self.strains(field)) * self.unit ** (field.shape[1] - 2)
+
+    def stiffness(self, weights: Floats) -> BlockMatrix:
+        """The matrix of a(u, v), with each simplex's share scaled by its weight."""
+        low, high, edge_of, entries = self._edges
+        count, corners, _, dimension, _ = self.shapes.stiffness.shape
+        table = self.shapes.stiffness.reshape(-1, dimension**2)
+
+        def summed(targets: Ints, size: int, rows: Ints) -> Floats:
+            scales = np.repeat(weights, rows.shape[1])
+            index = (targets.ravel(), (rows + corners**2 * self.shape_of[:, None]).ravel())
+            picks = sparse.coo_matrix((scales, index), shape=(size, count * corners**2))
+            return (picks @ table).reshape(size, dimension, dimension)
+
+        own = (corners + 1) * np.arange(corners)[None]
+        diagonal = summed(self.simplices, len(self.nodes), own)
+        return BlockMatrix(diagonal, low, high, summed(edge_of, len(low), entries))
+
+    @cached_property
+    def _edges(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """The edges' low and high nodes; each simplex's edges, and their places in its matrix."""
+        corners = self.simplices.shape[1]
+        a, b = np.array(list(itertools.combinations(range(corners), 2))).T
+        first, second = self.simplices[:, a].astype(np.int64), self.simplices[:, b]
+        keys = np.minimum(first, second) * len(self.nodes) + np.maximum(first, second)
+        edges, edge_of = np.unique(keys, return_inverse=True)
+        entries = np.where(first < second, corners * a + b, corners * b + a)
+        low, high = np.divmod(edges, len(self.nodes))
+        return low, high, edge_of, entries

@@ -1,0 +1,56 @@
+"""One solve for the velocity at one time: the unit of work that may run anywhere."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kvf_engine.arrays import Floats
+from kvf_engine.band.lattice import Lattice
+from kvf_engine.band.narrow_band import narrow_band
+from kvf_engine.levelset.base import LevelSet
+from kvf_engine.motion.eliminated import eliminated_field
+from kvf_engine.motion.field import Arrays, BandField
+from kvf_engine.motion.normal import normal_energy, normal_velocity
+from kvf_engine.motion.saddle import saddle_field
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityJob:
+    level_set: LevelSet
+    t: float
+    probes: Floats  # (n, d) on the surface, some on each part
+    lattice: Lattice
+    width: float
+    method: str
+    degree: int
+
+    def __call__(self) -> Arrays:
+        band = narrow_band(self.level_set, self.t, self.lattice, self.width, self.probes)
+        if self.method == "saddle":
+            field = saddle_field(self.level_set, self.t, band, self.degree)
+        elif self.method == "normal":
+            energy = normal_energy(self.level_set, self.t, band)
+            field = replace(BandField.empty(self.lattice), energy=energy)
+        else:
+            field = eliminated_field(self.level_set, self.t, band, self.width)
+        return field.to_arrays()
+
+
+@dataclass(frozen=True, eq=False)
+class Velocity:
+    """A solved velocity. Beyond its band, as on a part smaller than a cell, it is the normal one."""
+
+    level_set: LevelSet
+    t: float
+    field: BandField
+
+    @classmethod
+    def of(cls, job: VelocityJob, arrays: Arrays) -> "Velocity":
+        return cls(job.level_set, job.t, BandField.from_arrays(job.lattice, arrays))
+
+    def __call__(self, points: Floats) -> Floats:
+        velocity = self.field(points)
+        beyond = np.isnan(velocity[:, 0])
+        if beyond.any():
+            velocity[beyond] = normal_velocity(self.level_set, points[beyond], self.t)
+        return velocity

@@ -1,0 +1,140 @@
+"""A shot of a level set that is known at all times, and so has a velocity."""
+
+import itertools
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.arrays import Floats
+from kvf_engine.band.contour import Facets
+from kvf_engine.band.lattice import Lattice
+from kvf_engine.band.scan import inside
+from kvf_engine.levelset.base import LevelSet
+from kvf_engine.levelset.geometry import Projection, project
+from kvf_engine.motion.schedule import Knot, Schedule
+from kvf_engine.motion.velocity import Velocity, VelocityJob
+from kvf_engine.options import Options
+from kvf_engine.solving import solve_all
+from kvf_engine.tracker.integrators import path_through
+from kvf_engine.tracker.shot import Leg, Stop
+from kvf_engine.tracker.survey import first_sighting, outline
+
+import os
+# The paper's band: 0.02 on either side, with cells of 0.0875.
+BAND_IN_CELLS = 0.02 / 0.0875
+# How far a normal may turn in one step, in radians.
+_TOLERANCES = {"euler": np.inf, "heun": 0.1, "rk4": float(os.environ.get("TOL", 0.5))}
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSetSnapshot:
+    shot: "LevelSetShot"
+    t: float
+    probes: Floats  # (n, d) on or near the surface
+
+    @cached_property
+    def facets(self) -> Facets:
+        shot = self.shot
+        probes = self.settle(self.probes, self.probes)
+        rough = outline(shot.level_set, self.t, shot.lattice, probes.points[probes.found])
+        faces = rough.faces[inside(rough.vertices[rough.faces].mean(axis=1), shot.bounds)]
+        used, inverse = np.unique(faces, return_inverse=True)
+        vertices = rough.vertices[used]
+        exact = self.settle(vertices, vertices)
+        close = exact.found & (np.abs(exact.points - vertices).max(axis=1) < shot.cell_size)
+        return Facets(np.where(close[:, None], exact.points, vertices), inverse.reshape(faces.shape))
+
+    @property
+    def is_empty(self) -> bool:
+        return len(self.probes) == 0
+
+    def settle(self, points: Floats, normals: Floats) -> Projection:
+        size = self.shot.cell_size
+        return project(self.shot.level_set, points, self.t, size, size)
+
+    def nearest(self, points: Floats) -> Projection:
+        shot = self.shot
+        stride = float(np.ptp(shot.bounds, axis=0).max()) / 8
+        projection = project(shot.level_set, points, self.t, shot.cell_size, stride, steps=30)
+        lost = np.flatnonzero(~projection.found)
+        if len(lost) and len(vertices := self.facets.vertices):
+            # Where φ is flat or undefined it shows no way to the surface.
+            starts = vertices[KDTree(vertices).query(points[lost])[1]]
+            for whole, part in zip(projection, self.settle(starts, starts), strict=True):
+                whole[lost] = part
+        return projection
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSetShot:
+    level_set: LevelSet
+    times: Floats
+    bounds: Floats
+    cell_size: float
+    options: Options
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice.covering(self.bounds, self.cell_size)
+
+    def start(self) -> LevelSetSnapshot:
+        return LevelSetSnapshot(self, self._first_knot.t, self._first_knot.probes)
+
+    def snapshots(self) -> Iterator[LevelSetSnapshot]:
+        for knot in self._knots("euler", spans_rows=False):
+            yield LevelSetSnapshot(self, knot.t, knot.probes)
+
+    def legs(self) -> Generator[Leg, None, None]:
+        options = self.options
+        integrator = "rk4" if options.integrator == "auto" else options.integrator
+        # New surface is filled at the end of a step, so refill needs one at every row.
+        knots = self._knots(integrator, options.integrator == "auto" and not options.refill)
+        jobs, submitted = itertools.tee(map(self._job, knots))
+        with closing(solve_all(submitted, options)) as results:
+            solved = ((job, Velocity.of(job, arrays)) for arrays, job in zip(results, jobs, strict=True))
+            step = [next(solved)]
+            for knot in solved:
+                step.append(knot)
+                if len(step) == (3 if integrator == "rk4" else 2):
+                    yield self._leg(integrator, step)
+                    step = step[-1:]
+
+    def _leg(self, integrator: str, step: list[tuple[VelocityJob, Velocity]]) -> Leg:
+        velocities = [velocity for _, velocity in step]
+        start, end = velocities[0].t, velocities[-1].t
+        fractions = (self.times - start) / (end - start)
+        rows = self.times[(fractions > 0) & (fractions <= 1)].tolist()
+        energies = [velocity.field.energy for velocity in velocities]
+        stops = []
+        for t in rows if end in rows else [*rows, end]:
+            energy = np.interp((t - start) / (end - start), np.linspace(0, 1, len(step)), energies)
+            stops.append(Stop(LevelSetSnapshot(self, t, step[-1][0].probes), t in rows, energy))
+        return Leg(partial(path_through, integrator, velocities, end), energies[0], stops)
+
+    def _job(self, knot: Knot) -> VelocityJob:
+        options = self.options
+        method = "saddle" if options.degree > 1 else options.method
+        width = options.band or BAND_IN_CELLS * self.cell_size
+        return VelocityJob(
+            self.level_set, knot.t, knot.probes, self.lattice, width, method, options.degree
+        )
+
+    def _knots(self, integrator: str, spans_rows: bool) -> Iterator[Knot]:
+        schedule = Schedule(
+            self.level_set,
+            self.times,
+            self.bounds,
+            self.cell_size,
+            _TOLERANCES[integrator],
+            spans_rows,
+            midpoints=integrator == "rk4",
+        )
+        return schedule.knots(self._first_knot.probes)
+
+    @cached_property
+    def _first_knot(self) -> Knot:
+        return Knot(float(self.times[0]), first_sighting(self.level_set, self.times, self.bounds))

@@ -1,0 +1,40 @@
+"""Orientation and stretch, from a tiny cross of material that each particle carries along."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from kvf_engine.arrays import Floats
+from kvf_engine.motion.eliminated import tangent_frames
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    tangents: Floats  # (n, d − 1, d) orthonormal, and right-handed with the normal
+    stretch: Floats  # (n,)
+
+    @classmethod
+    def at_rest(cls, normals: Floats) -> "Material":
+        return cls(tangent_frames(normals), np.ones(len(normals)))
+
+    def deformed(self, arms: Floats, normals: Floats) -> "Material":
+        """After a motion that took the tangents to (n, d − 1, d) `arms`."""
+        frames = tangent_frames(normals)
+        in_plane = arms @ frames.transpose(0, 2, 1)
+        if normals.shape[1] == 2:
+            return Material(frames, self.stretch * np.abs(in_plane[:, 0, 0]))
+        (a, b), (c, d) = in_plane.transpose(1, 2, 0)
+        # The rotation of the polar decomposition: the turn that is left once stretch is set aside.
+        angle = np.arctan2(b - c, a + d)[:, None]
+        first = np.cos(angle) * frames[:, 0] + np.sin(angle) * frames[:, 1]
+        tangents = np.stack([first, np.cross(normals, first)], axis=1)
+        return Material(tangents, self.stretch * np.abs(a * d - b * c))
+
+    def quaternions(self, normals: Floats) -> Floats:
+        """(n, 4) w, x, y, z, that turn X to the first tangent and Z to the normal."""
+        if len(normals) == 0:
+            return np.empty((0, 4))
+        x, z = (np.pad(v, [(0, 0), (0, 3 - v.shape[1])]) for v in (self.tangents[:, 0], normals))
+        matrices = np.stack([x, np.cross(z, x), z], axis=2)
+        return Rotation.from_matrix(matrices).as_quat()[:, [3, 0, 1, 2]]

@@ -1,0 +1,65 @@
+"""New particles for surface that has grown bare."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.arrays import Floats, norm
+from kvf_engine.band.contour import Facets
+from kvf_engine.band.sampling import sample
+from kvf_engine.errors import InputError
+from kvf_engine.limits import MAX_PARTICLES
+
+# In spacings. Wide enough to leave an even seeding alone, whose widest gaps are about 0.9.
+_BARE, _APART = 1.1, 0.85
+_CANDIDATES_EACH = 8
+_KIN_REACH = 6.0
+
+
+def bare_spots(facets: Facets, living: Floats, spacing: float) -> Floats:
+    """Points that leave no spot much more than a spacing from a particle."""
+    dimension = living.shape[1]
+    needed = facets.area / spacing ** (dimension - 1)
+    check_total(needed)
+    if needed == 0:
+        return living[:0]
+    points = sample(facets, int(_CANDIDATES_EACH * needed) + 1)[0]
+    gaps = KDTree(living).query(points, distance_upper_bound=_BARE * spacing)[0]
+    bare = np.flatnonzero(np.isinf(gaps))
+    return points[bare[_thinned(points[bare], _APART * spacing)]]
+
+
+def inherited(points: Floats, living: Floats, origins: Floats, spacing: float) -> Floats:
+    """Origins for new `points`: their neighbours' mean, or their own place on a new part."""
+    if len(living) == 0:
+        return points
+    distances, neighbours = KDTree(living).query(points, list(range(1, min(len(living), 3) + 1)))
+    weights = np.maximum(distances, 1e-6 * spacing) ** -4.0
+    blended = np.einsum("nk,nkd->nd", weights / weights.sum(axis=1)[:, None], origins[neighbours])
+    reach = max(_KIN_REACH * spacing, float(norm(np.ptp(living, axis=0))))
+    return np.where(distances[:, :1] < reach, blended, points)
+
+
+def check_total(count: float) -> None:
+    if count > MAX_PARTICLES:
+        raise InputError(
+            f"Refill would need more than {MAX_PARTICLES:,} particles. "
+            f"Lower count, or turn refill off."
+        )
+
+
+def _thinned(points: Floats, apart: float) -> np.ndarray:
+    """A mask of points no closer than `apart`, to which no other could be added."""
+    rank = np.random.default_rng(0).permutation(len(points))
+    pairs = KDTree(points).query_pairs(apart, output_type="ndarray")
+    swapped = rank[pairs[:, 0]] > rank[pairs[:, 1]]
+    better, worse = np.where(swapped[:, None], pairs[:, ::-1], pairs).T
+    kept, undecided = np.zeros(len(points), dtype=bool), np.ones(len(points), dtype=bool)
+    while undecided.any():
+        winners = undecided.copy()
+        winners[worse] = False
+        kept |= winners
+        undecided &= ~winners
+        undecided[worse[winners[better]]] = False
+        open_pairs = undecided[better] & undecided[worse]
+        better, worse = better[open_pairs], worse[open_pairs]
+    return kept

@@ -1,0 +1,76 @@
+"""Where particles start: spread evenly, or projected from a sphere as in the paper."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.arrays import Floats, dot, norm
+from kvf_engine.band.contour import Facets
+from kvf_engine.band.sampling import sample
+from kvf_engine.band.scan import inside
+from kvf_engine.levelset.geometry import Projection
+from kvf_engine.options import Seeding
+from kvf_engine.tracker.shot import Snapshot
+
+_SPHERE_RADIUS = 1.2  # times the shape's
+_ROUNDS, _PUSHES_A_ROUND = 3, 4
+
+
+def seeds_on(snapshot: Snapshot, seeding: Seeding, bounds: Floats) -> Floats:
+    """(count, d) points, to be projected onto a surface that is not empty."""
+    facets = snapshot.facets
+    if seeding.pattern == "sphere":
+        return _sphere_around(facets.vertices, seeding.count)
+    return _even(facets, seeding.count, snapshot.settle, bounds)
+
+
+def spacing(area: float, count: int, dimension: int) -> float:
+    """The side of the square that each of `count` points has to itself."""
+    return (area / count) ** (1 / (dimension - 1))
+
+
+def _sphere_around(vertices: Floats, count: int) -> Floats:
+    """Rings of latitude about the y axis, three points a ring for every four rings."""
+    centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+    radius = _SPHERE_RADIUS * norm(vertices - centre).max()
+    if len(centre) == 2:
+        angles = 2 * np.pi * np.arange(count) / count
+        return centre + radius * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+    per_ring = max(round((0.75 * count) ** 0.5), 1)
+    ring, place = np.divmod(np.arange(count), per_ring)
+    polar, azimuth = np.pi * ring / (ring[-1] + 1), 2 * np.pi * place / per_ring
+    x, z = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth)
+    return centre + radius * np.stack([x, np.cos(polar), z], axis=1)
+
+
+def _even(
+    facets: Facets, count: int, settle: Callable[[Floats, Floats], Projection], bounds: Floats
+) -> Floats:
+    """Samples in proportion to area, which then push their neighbours away along the surface."""
+    points, normals, _ = sample(facets, count)
+    dimension = points.shape[1]
+    reach = 1.25 * spacing(facets.area, count, dimension)
+    nearest = range(2, min(3 * dimension - 1, count + 1))
+    for _ in range(_ROUNDS):
+        moved = points
+        if nearest:
+            neighbours = KDTree(points, balanced_tree=False).query(points, list(nearest))[1].T
+            # The far side of a thin sheet is no neighbour.
+            facing = [dot(normals, normals[column]) > 0 for column in neighbours]
+            for _ in range(_PUSHES_A_ROUND):
+                push = sum(
+                    _repulsion(moved - moved[column], reach) * counts[:, None]
+                    for column, counts in zip(neighbours, facing, strict=True)
+                )
+                moved = moved + push - dot(push, normals)[:, None] * normals
+        settled = settle(moved, normals)
+        keep = (settled.found & inside(settled.points, bounds))[:, None]
+        points = np.where(keep, settled.points, points)
+        normals = np.where(keep, settled.normals, normals)
+    return points
+
+
+def _repulsion(offsets: Floats, reach: float) -> Floats:
+    distances = np.maximum(norm(offsets), 1e-9 * reach)
+    return offsets * (0.35 * np.maximum(reach / distances - 1, 0))[:, None]

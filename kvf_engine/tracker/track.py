@@ -1,0 +1,74 @@
+"""The engine's main entry point."""
+
+import os
+import warnings
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from kvf_engine.errors import TrackingWarning
+from kvf_engine.options import Options, Seeding, as_bounds
+from kvf_engine.result.result import Result
+from kvf_engine.tracker.planning import Surface, as_seeds, as_times
+from kvf_engine.tracker.run import track_rows
+
+
+def track(
+    phi: Surface,
+    seeds: ArrayLike | Seeding,
+    times: ArrayLike,
+    *,
+    bounds: ArrayLike | None = None,
+    cell_size: float | None = None,
+    band: float | None = None,
+    method: str = "auto",
+    degree: int = 1,
+    integrator: str = "auto",
+    project: bool = True,
+    refill: bool = False,
+    attributes: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Carry particles along the surface φ = 0 with the least strain.
+
+    Args:
+        phi: A formula in x, y, z and t, a function from (n, d) points and a time to (n,) values,
+            or a scene's surface.
+        seeds: (n, d) points, which are projected onto the surface, or how many to spread evenly.
+        times: Rising or falling; the result has one row for each.
+        bounds: The low and high corners of the box outside which particles retire.
+        cell_size: The lattice's spacing. Like the bounds, it comes from the shape if not given.
+        band: How far the band reaches on either side of the surface.
+        method: "auto", "eliminated", "matching", "saddle" (the paper's) or "normal" (its baseline).
+        degree: Of the finite elements; 2 solves the saddle point problem.
+        integrator: "auto" (Runge-Kutta steps that suit the motion), "rk4", "heun" or "euler".
+        project: Put the particles back on the surface at every row.
+        refill: Give new surface new particles.
+        attributes: Also carry each particle's orientation and stretch.
+        workers: How many solves run at once; by default one for each core.
+        scheduler: The address of a Dask scheduler to solve on.
+        cache: A folder in which solved motion is kept for later runs.
+
+    Raises:
+        InputError: With a message that names what is wrong with the input.
+    """
+    options = Options(
+        bounds=None if bounds is None else as_bounds(bounds),
+        cell_size=cell_size,
+        band=band,
+        method=method,
+        degree=degree,
+        integrator=integrator,
+        project=project,
+        refill=refill,
+        attributes=attributes,
+        workers=workers,
+        scheduler=scheduler,
+        cache=None if cache is None else Path(cache),
+    )
+    result = Result.from_rows(track_rows(phi, as_seeds(seeds), as_times(times), options))
+    for message in result.warnings:
+        warnings.warn(message, TrackingWarning, stacklevel=2)
+    return result
