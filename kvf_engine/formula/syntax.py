@@ -63,7 +63,7 @@ def parse(tokens: Iterable[Token]) -> lark.ParseTree:
             raise Mistake(_unexpected(last, token), token.start) from None
         last = token
     try:
-        return state.feed_eof()
+        return state.feed_token(lark.Token("$END", ""))
     except lark.UnexpectedToken:
         raise Mistake(f"something is missing after {last.text}.", last.end) from None
 

@@ -1,11 +1,6 @@
-"""Runs independent solves, and gives their results in order."""
+"""Runs independent solves here, in worker processes or on a cluster, and keeps their results."""
 
-from collections.abc import Generator, Iterable
+from kvf_engine.solving.cache import default_cache
+from kvf_engine.solving.window import solve_all
 
-from kvf_engine.options import Options
-from kvf_engine.solving.job import Arrays, Job
-
-
-def solve_all(jobs: Iterable[Job], options: Options) -> Generator[Arrays, None, None]:
-    for job in jobs:
-        yield job()
+__all__ = ["default_cache", "solve_all"]

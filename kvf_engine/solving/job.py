@@ -1,11 +1,36 @@
 """What is solved, wherever that happens."""
 
+import sys
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 Arrays = dict[str, NDArray[Any]]
 
 # A frozen dataclass of plain data. It may have a `cost`: the seconds that it expects to take.
 Job = Callable[[], Arrays]
+
+
+def run(job: Job) -> Arrays:
+    """On one BLAS thread: other cores have solves of their own, and small ones are faster so."""
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        return job()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(module_count: int) -> Any:
+    """Finding the libraries takes milliseconds, so it is repeated only after an import."""
+    return ThreadpoolController()
+
+
+def pack(job: Job) -> bytes | None:
+    """The job as another process can load it, lambdas and all. None if it cannot be sent."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except Exception:  # a user's φ may hold anything, and that may raise anything
+        return None

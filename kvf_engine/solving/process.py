@@ -1,0 +1,87 @@
+"""A worker process from the outside.
+
+multiprocessing and loky would import the main script again, or miss the wheels that Blender has
+put on sys.path. A plain child on two pipes does neither, on any platform.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, cast
+
+from kvf_engine.solving import pipes
+from kvf_engine.solving.job import Arrays
+
+# Ctrl-C reaches the whole process group, but is for the parent to act on.
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "from kvf_engine.solving.worker import serve; serve()"
+)
+_THREAD_COUNTS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "IGL_NUM_THREADS",
+)
+_PIPE_BYTES = 2**20
+
+
+class WorkerProcess:
+    """On Linux it lives no longer than the thread that made it.
+
+    Talking to a dead one raises OSError or EOFError.
+    """
+
+    def __init__(self) -> None:
+        if not sys.executable or getattr(sys, "frozen", False):
+            raise OSError("there is no Python to start")
+        self._process = subprocess.Popen(
+            _command(),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_THREAD_COUNTS, "1"),
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        self._jobs = cast(IO[bytes], self._process.stdin)
+        self._results = cast(IO[bytes], self._process.stdout)
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError):  # each pipeful costs this side a wait for the GIL
+                for pipe in (self._jobs, self._results):
+                    fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+    def await_greeting(self) -> None:
+        if not any(line.endswith(pipes.GREETING) for line in self._results):
+            raise EOFError
+
+    def send(self, packed_job: bytes) -> None:
+        pipes.send(self._jobs, packed_job)
+
+    def receive(self) -> Arrays | None:
+        """The result of the oldest job sent, or None if that failed."""
+        return pickle.loads(pipes.receive(self._results))
+
+    def kill(self) -> None:
+        """From any thread. A worker holds nothing that needs cleaning up."""
+        self._process.kill()
+
+    def close(self) -> int:
+        """Ends the process, and returns its exit status."""
+        self.kill()
+        for pipe in (self._jobs, self._results):
+            with suppress(OSError):
+                pipe.close()
+        return self._process.wait()
+
+
+def _command() -> list[str]:
+    # -P: a signal.py in the current folder, perhaps from someone else's scene, must not run.
+    # -u: a worker ends by being killed, which would lose what a φ has printed.
+    flags = ["-P", "-u", *["-E"] * sys.flags.ignore_environment, *["-s"] * sys.flags.no_user_site]
+    folders = [*sys.path, Path(__file__).parents[2]]
+    return [sys.executable, *flags, "-c", _START, *map(str, folders)]

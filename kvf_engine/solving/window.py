@@ -1,0 +1,44 @@
+"""Keeps a few jobs under way ahead of the one whose result is due."""
+
+from collections import deque
+from collections.abc import Generator, Iterable
+from contextlib import closing
+
+from kvf_engine.options import Options
+from kvf_engine.solving.cache import Cache
+from kvf_engine.solving.job import Arrays, Job
+from kvf_engine.solving.local import LocalSolver, usable_cores
+from kvf_engine.solving.ticket import Solver, Ticket
+
+
+def solve_all(jobs: Iterable[Job], options: Options) -> Generator[Arrays, None, None]:
+    """The jobs' results, in order. An error is raised in its turn. Closing stops all workers."""
+    cache = Cache(options.cache) if options.cache is not None else None
+    upcoming = iter(jobs)
+    tickets: deque[Ticket] = deque()
+    ending: Exception | None = None
+    with closing(_solver(options)) as solver:
+        while True:
+            while ending is None and len(tickets) < solver.window():
+                try:
+                    job = next(upcoming)
+                except Exception as error:
+                    ending = error
+                    break
+                tickets.append(Ticket(job, cache.entry(job) if cache else None))
+                if tickets[-1].is_open:
+                    solver.submit(tickets[-1])
+            if not tickets:
+                break
+            solver.finish(tickets[0])
+            yield tickets.popleft().result()
+    if ending is not None and not isinstance(ending, StopIteration):
+        raise ending
+
+
+def _solver(options: Options) -> Solver:
+    if options.scheduler is None:
+        return LocalSolver(options.workers or usable_cores())
+    from kvf_engine.solving.cluster import ClusterSolver
+
+    return ClusterSolver(options.scheduler, options.workers)
