@@ -16,7 +16,7 @@ if sys.platform != "win32":
     import fcntl
 
 _SUFFIX = ".kvf-partial"
-_LOCK = ".lock"
+_LOCK = ".kvf-lock"
 _SECONDS_TO_LOCK = 60
 
 

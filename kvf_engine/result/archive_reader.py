@@ -3,9 +3,7 @@
 import math
 import os
 import struct
-import tokenize
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,28 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.errors import InputError
+from kvf_engine.files.reading import damaged_as, reading
 from kvf_engine.limits import MAX_UNPACKED_RESULT_BYTES
+
+_npy: Any = np.lib.format  # typed only in later versions of numpy
 
 _MAP_FROM_BYTES = 1 << 25
 _KINDS = {"f": "floats", "iu": "whole numbers", "fiu": "numbers", "b": "booleans", "U": "text"}
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    tokenize.TokenError,
-    struct.error,
-    EOFError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
 
 
 class ArchiveReader:
     """An open .npz. `what` names the kind of file in messages, such as "result"."""
 
     def __init__(self, path: str | os.PathLike[str], what: str) -> None:
-        self._path, self._what = path, what
+        self._path, self._what = Path(path), what
         with self._explaining():
             self._archive = zipfile.ZipFile(path)
         self._names = set(self._archive.namelist())
@@ -84,7 +74,7 @@ class ArchiveReader:
             if size > MAX_UNPACKED_RESULT_BYTES:
                 raise self.refuse(f"{name} unpacks to {size / 1e9:.1f} GB; save it uncompressed")
             stream.seek(0)
-            return np.lib.format.read_array(stream, allow_pickle=False)
+            return _npy.read_array(stream, allow_pickle=False)
 
     def _check_layout(
         self,
@@ -106,24 +96,18 @@ class ArchiveReader:
 
     def _data_offset(self, member: zipfile.ZipInfo) -> int:
         """Past the member's own header, whose length the zip's directory does not record."""
-        with Path(self._path).open("rb") as file:
+        with self._path.open("rb") as file:
             file.seek(member.header_offset + 26)
             name_length, extra_length = struct.unpack("<HH", file.read(4))
             return file.tell() + name_length + extra_length
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
-        try:
+        with reading(self._path), damaged_as("a .npz file"):
             yield
-        except InputError:
-            raise
-        except OSError as error:
-            raise InputError(f"Cannot read {self._path}: {error.strerror or error}.") from error
-        except _DAMAGE as error:
-            raise self.refuse("it is damaged, cut short or not an .npz") from error
 
 
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    if np.lib.format.read_magic(stream) == (1, 0):
-        return np.lib.format.read_array_header_1_0(stream)
-    return np.lib.format.read_array_header_2_0(stream)
+    if _npy.read_magic(stream) == (1, 0):
+        return _npy.read_array_header_1_0(stream)
+    return _npy.read_array_header_2_0(stream)

@@ -36,7 +36,7 @@ def write_rows(rows: Iterable[Row], path: str | os.PathLike[str]) -> None:
                     columns[name] = FileColumn(file, FIRST_DATA_OFFSET, values)
                 elif name not in columns:
                     spool = scratch.enter_context(tempfile.TemporaryFile(dir=temporary.parent))
-                    columns[name] = FileColumn(spool, 0, values)  # type: ignore[arg-type]
+                    columns[name] = FileColumn(spool, 0, values)
                 columns[name].append(values)
         _finish(ArchiveWriter(file), columns, record)
 
@@ -64,12 +64,15 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
         def optional(name: str, shape: tuple[int, ...], default: Any) -> Any:
             return archive.array(name, "f", shape) if name in archive else default
 
+        origins = optional("origins", (count, dimension), positions[0])
+        if not np.isfinite(origins).all():
+            raise archive.refuse("some origins are not finite")
         warnings = archive.array("warnings", "U", (None,)) if "warnings" in archive else ()
         return {
             "times": _read_times(archive, rows),
             "positions": positions,
             "alive": archive.array("alive", "b", (rows, count)),
-            "origins": optional("origins", (count, dimension), positions[0]),
+            "origins": origins,
             "energy": optional("energy", (rows,), np.full(rows, np.nan)),
             "surface_distance": optional("surface_distance", (rows,), np.full(rows, np.nan)),
             "orientations": optional("orientations", (rows, count, 4), None),

@@ -1,0 +1,104 @@
+"""A quick picture or animation of a result, without Blender."""
+
+import math
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kvf_engine.arrays import Floats
+from kvf_engine.errors import InputError
+from kvf_engine.export.cloud import default_radius, in_space
+from kvf_engine.export.formats import check_fps
+from kvf_engine.export.splat import BACKGROUND, Camera, draw_spheres
+from kvf_engine.files.atomic import replacing
+from kvf_engine.limits import MAX_PREVIEW_PIXELS
+from kvf_engine.options import check_count
+from kvf_engine.result.result import Result
+from kvf_engine.result.row_number import row_number
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+_PICTURES = (".png", ".jpg", ".jpeg")
+_ANIMATIONS = (".gif", ".webp")
+_MOST_FRAMES = 120
+_MOST_PARTICLES = 200_000
+_SUPERSAMPLING = 2
+
+
+def write_preview(
+    result: Result,
+    path: Path,
+    *,
+    row: int | None = None,
+    size: int = 480,
+    view: tuple[float, float] | None = None,
+    fps: float = 24.0,
+) -> None:
+    """A picture shows the first, middle and last rows, or `row`. `view` is azimuth, elevation."""
+    _check_request(path, size, view, fps)
+    count = len(result.times)
+    animated = path.suffix.lower() in _ANIMATIONS and row is None
+    rows = np.unique(np.linspace(0, count - 1, _MOST_FRAMES if animated else 3).round().astype(int))
+    shown = rows.tolist() if row is None else [row_number("row", row, count)]
+    with replacing(path) as temporary:
+        panels = _draw_rows(result, shown, size, view)
+        if animated:
+            # Viewers play anything faster than 20 ms a frame slowly, and GIF stops at 16 bits.
+            duration = int(np.clip(1000 / fps * count / len(panels), 20, 60_000))
+            panels[0].save(
+                temporary, save_all=True, append_images=panels[1:], duration=duration, loop=0
+            )
+        else:
+            _side_by_side(panels).save(temporary)
+
+
+def _check_request(path: Path, size: int, view: tuple[float, float] | None, fps: float) -> None:
+    if path.suffix.lower() not in _PICTURES + _ANIMATIONS:
+        suffixes = ", ".join(_PICTURES + _ANIMATIONS)
+        raise InputError(f"Cannot write a preview to {path}: the name must end in {suffixes}.")
+    check_count("size", size, MAX_PREVIEW_PIXELS)
+    check_fps(fps)
+    if view is not None and not all(map(math.isfinite, view)):
+        raise InputError("view must be two finite angles, in degrees.")
+    if find_spec("PIL") is None:
+        raise InputError("A preview needs Pillow. Install it with: pip install pillow")
+
+
+def _draw_rows(
+    result: Result, rows: list[int], size: int, view: tuple[float, float] | None
+) -> list["Image"]:
+    from PIL import Image, ImageDraw
+
+    drawn = slice(None, None, len(result.ids) // _MOST_PARTICLES + 1)
+    radius = default_radius(result) * math.sqrt(drawn.step)
+
+    def living(row: int, values: Floats) -> Floats:
+        return in_space(values[drawn][result.alive[row][drawn]])
+
+    # A few thousand particles of each row show how far the cloud reaches.
+    clouds = (living(row, result.positions[row]) for row in rows)
+    outline = np.concatenate([cloud[:: len(cloud) // 5000 + 1].copy() for cloud in clouds])
+    if len(outline) == 0:
+        raise InputError("There is nothing to show: no particle is alive in the chosen rows.")
+    view = view or ((0.0, 90.0) if result.positions.shape[2] == 2 else (25.0, 35.0))
+    camera = Camera.framing(outline, radius, *view, size * _SUPERSAMPLING)
+    panels = []
+    for row in rows:
+        centres, colours = living(row, result.positions[row]), living(row, result.colours)
+        panel = Image.fromarray(draw_spheres(camera, centres, colours, radius))
+        panels.append(panel.reduce(_SUPERSAMPLING))
+        ImageDraw.Draw(panels[-1]).text((8, 6), f"t = {result.times[row]:.4g}", fill="silver")
+    return panels
+
+
+def _side_by_side(panels: list["Image"]) -> "Image":
+    from PIL import Image
+
+    width, height = panels[0].size
+    strip = Image.new("RGB", (width * len(panels), height), BACKGROUND)
+    for place, panel in enumerate(panels):
+        strip.paste(panel, (place * width, 0))
+    return strip
