@@ -48,7 +48,7 @@ def check_bpy(python: Path) -> None:
     try:
         output_of(python, "-c", "import bpy")
     except TaskError as error:
-        missing = re.search(r"(\S+): cannot open shared object file", str(error))
+        missing = re.search(r"ImportError: (?:.*/)?(lib[^/\s]*\.so[.\d]*): ", str(error))
         if missing is None:
             raise
         packages = " ".join((ROOT / ".ci" / "system-packages.txt").read_text("utf-8").split())
