@@ -7,14 +7,22 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, Protocol, TextIO
 
 from kvf_engine.errors import InputError
 
-if TYPE_CHECKING:
-    from kvf_engine.cli.summary import Summary
-
 STYLES = ("bar", "json", "none")
+
+
+class Outcome(Protocol):
+    """A named tuple of a finished command's figures."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def text(self) -> str: ...
+
+    def _asdict(self) -> dict[str, Any]: ...
 
 
 class Reporter:
@@ -26,7 +34,7 @@ class Reporter:
     def advance(self) -> None:
         """One more row is known."""
 
-    def finish(self, summary: "Summary") -> None:
+    def finish(self, summary: Outcome) -> None:
         print(summary.text())
         for warning in summary.warnings:
             print(f"Warning: {warning}", file=sys.stderr)
@@ -59,7 +67,7 @@ class _Bar(Reporter):
     def advance(self) -> None:
         self._bar.update()
 
-    def finish(self, summary: "Summary") -> None:
+    def finish(self, summary: Outcome) -> None:
         self.clear()
         super().finish(summary)
 
@@ -92,7 +100,7 @@ class _JsonLines(Reporter):
             "progress", done=self._done, total=self._total, elapsed=elapsed, remaining=remaining
         )
 
-    def finish(self, summary: "Summary") -> None:
+    def finish(self, summary: Outcome) -> None:
         self.send("done", **summary._asdict())
 
     def send(self, event: str, **fields: object) -> None:

@@ -35,7 +35,7 @@ def read_npy(path: Path) -> NDArray[Any]:
 def map_npy(path: Path) -> NDArray[Any]:
     """The array, left on the disk until parts of it are used."""
     with reading(path), damaged_as("a .npy file"), path.open("rb") as stream:
-        header = _read_header(stream, path.stat().st_size)
+        header = read_header(stream, path.stat().st_size)
         if header.nbytes == 0:
             return np.empty(header.shape, header.dtype)
         return np.load(path, mmap_mode="r", allow_pickle=False)
@@ -60,7 +60,7 @@ def npz_headers(path: Path) -> dict[str, Header]:
         for member in archive.infolist():
             if member.filename.endswith(".npy"):
                 with archive.open(member) as stream:
-                    headers[member.filename[:-4]] = _read_header(stream, member.file_size)
+                    headers[member.filename[:-4]] = read_header(stream, member.file_size)
     return headers
 
 
@@ -80,7 +80,7 @@ def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
         return npy.read_array(stream, allow_pickle=False)  # type: ignore[no-untyped-call, unused-ignore]
 
 
-def _read_header(stream: IO[bytes], size: int) -> Header:
+def read_header(stream: IO[bytes], size: int) -> Header:
     formats: Any = npy  # these functions have no annotations before numpy 2
     first_version = formats.read_magic(stream) == (1, 0)
     read = formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0
