@@ -31,8 +31,12 @@ def check_commas(text: str, items: tuple[Phrase, ...], most: float) -> None:
             raise Mistake(DECIMAL_COMMA, a.end)
 
 
-def check_divisor(text: str, dividend: Phrase, divisor: Phrase) -> None:
-    """1/2x"""
+def check_quotient(text: str, dividend: Phrase, divisor: Phrase) -> None:
+    """1/2x and x^1/2"""
+    if dividend.form == Form.POWER and divisor.form == Form.NUMBER:
+        base, exponent, b = (quote(text, p.start, p.end) for p in (*dividend.parts, divisor))
+        if exponent == "1":
+            raise either(f"{base}^(1/{b})", f"{base}/{b}", divisor.start)
     if divisor.form == Form.PRODUCT:
         first, second = divisor.parts[:2]
         a, b = quote(text, dividend.start, dividend.end), quote(text, divisor.start, first.end)
@@ -57,7 +61,7 @@ def check_after_bare_call(
 def check_neighbours(text: str, left: Phrase, right: Phrase) -> None:
     """Two factors with no sign between them."""
     a, b = quote(text, left.start, left.end), quote(text, right.start, right.end)
-    if text[right.start] in "0123456789." and left.form != Form.PREFIX:
+    if text[right.start] in "0123456789.½⅓⅔¼¾" and left.form != Form.PREFIX:
         raise Mistake(f"an operator is missing between {a} and {b}.", right.start)
     letter = right.form in (Form.NAME, Form.POWER, Form.OPEN_POWER) and text[right.start].isalpha()
     if left.form == Form.OPEN_POWER and letter and left.end == right.start:

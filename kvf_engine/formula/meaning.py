@@ -69,6 +69,8 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         return call(self._graph, str(name), _span(name)[0], group)
 
     def bars(self, opener: lark.Token, inside: Phrase, closer: lark.Token) -> Phrase:
+        if inside.unwrapped().form in (Form.RELATION, Form.CONDITION):
+            raise Mistake('this | is ambiguous. Write "or" between conditions.', _span(opener)[0])
         function = FUNCTIONS["abs" if len(inside.value) == 1 else "length"]
         value = function.build(self._graph, *inside.value)
         return Phrase((value,), _span(opener)[0], _span(closer)[1])
@@ -99,14 +101,15 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
 
     def signed(self, sign: lark.Token, operand: Phrase) -> Phrase:
         value = combine(self._graph, "negative", operand).value if sign == "-" else operand.value
-        form = Form.OTHER if operand.form == Form.RELATION else operand.form
+        is_truth = operand.unwrapped().form in (Form.RELATION, Form.CONDITION)
+        form = Form.OTHER if is_truth else operand.form
         return operand._replace(value=value, start=_span(sign)[0], form=form)
 
     def term(self, first: Phrase, *rest: Any) -> Phrase:
         for left, symbol, right in zip((first, *rest[1::2]), rest[::2], rest[1::2], strict=False):
             ambiguity.check_after_bare_call(self._graph, self._text, left, str(symbol), right)
             if symbol == "/":
-                ambiguity.check_divisor(self._text, left, right)
+                ambiguity.check_quotient(self._text, left, right)
         result = self.sum(first, *rest)
         return result._replace(form=Form.FRACTION) if rest[::2] == ("/",) else result
 
@@ -157,11 +160,8 @@ def _span(token: lark.Token) -> tuple[int, int]:
 
 def _odd_root_numerator(graph: Graph, exponent: Phrase) -> int:
     """p, if the exponent is written as a fraction and equals p/q for an odd q > 1. Otherwise 0."""
-    while exponent.form == Form.GROUP and len(exponent.parts) == 1:
-        value = exponent.value
-        exponent = exponent.parts[0]._replace(value=value)
     number = graph.number(exponent.value[0])
-    if exponent.form != Form.FRACTION or number is None or not math.isfinite(number):
+    if exponent.unwrapped().form != Form.FRACTION or number is None or not math.isfinite(number):
         return 0
     ratio = Fraction(number).limit_denominator(99)
     is_odd_root = float(ratio) == number and ratio.denominator > 1 and ratio.denominator % 2

@@ -6,16 +6,16 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 
+from kvf_engine.errors import InputError
 from kvf_engine.formula.functions import FUNCTIONS, VECTOR_SIZES
 from kvf_engine.formula.graph import VARIABLES, Graph
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.tokens import CLOSERS, Token
+from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, Token
 
 # One node for a number, two or three for a vector.
 Value = tuple[int, ...]
 
-_KEYWORDS = ("if", "else", "and", "or")
-_LONGEST_PRODUCT_WORD = 40
+_LONGEST_PRODUCT_WORD = 24
 
 
 def canonical(name: str) -> str:
@@ -38,7 +38,10 @@ class Names:
 
     def __init__(self, graph: Graph, parameters: Mapping[str, float]) -> None:
         self.own: dict[str, Value] = {name: (axis,) for axis, name in enumerate(VARIABLES)}
-        self.own |= {canonical(name): (graph.constant(v),) for name, v in parameters.items()}
+        for name, value in parameters.items():
+            if canonical(name) in self.own:
+                raise InputError(f"The parameter {name} has the same name as {canonical(name)}.")
+            self.own[canonical(name)] = (graph.constant(value),)
         self.used: set[str] = set()  # which of x, y, z, t and p have been read
         constants = {"pi Pi PI": math.pi, "e E": math.e, "tau": math.tau}
         self._constants = {
@@ -71,14 +74,14 @@ class Names:
     def resolve(self, tokens: list[Token]) -> Iterator[Token]:
         """Replaces each WORD by NAME, NUMBER, FUNCTION and BARE_FUNCTION tokens or a keyword."""
         previous = Token("", "", 0, 0)
+        has_else = any(token.text == "else" for token in tokens)
         for token, following in zip(tokens, [*tokens[1:], previous], strict=True):
             called = following.kind in CLOSERS
-            after_operand = previous.kind in ("NUMBER", "NAME", "COMPONENTS", "BAR_CLOSE", ")", "]")
+            # Python's `a if c else b`, as against if(c, a, b).
+            infix_if = token.text == "if" and has_else and previous.kind in OPERAND_ENDS
             if token.kind != "WORD":
                 pieces = [token]
-            elif token.text in _KEYWORDS and (
-                token.text != "if" or _is_infix_if(tokens, after_operand)
-            ):
+            elif infix_if or token.text in ("else", "and", "or"):
                 pieces = [token._replace(kind=token.text)]
             elif self._is_float_suffix(previous, token):
                 continue
@@ -104,6 +107,11 @@ class Names:
             first, second = (" ".join(piece.text for piece in each) for each in readings[:2])
             raise Mistake(f"{word.text} is ambiguous. Write {first} or {second}.", word.start)
         *pieces, last = readings[0]
+        if any(
+            piece.kind == "BARE_FUNCTION" and piece.text[-1].isdigit() and "_" not in piece.text
+            for piece in pieces
+        ):
+            raise Mistake(f"{word.text} is ambiguous. Put the argument in brackets.", word.start)
         if called and last.kind == "BARE_FUNCTION":
             last = last._replace(kind="FUNCTION")
         return [*pieces, last]
@@ -141,6 +149,7 @@ class Names:
         return Token(kind, name, word.start + start, word.start + end)
 
     def _unknown(self, word: str, called: bool) -> str:
+        word = word[:60]
         power = re.fullmatch(r"(\D+)([0-9]+)", word)
         if power and self.value(power[1]):
             return (
@@ -149,8 +158,7 @@ class Names:
         known = {
             name.lower(): name for name in [*FUNCTIONS, *(() if called else ("pi", *self.own))]
         }
-        word = word[:_LONGEST_PRODUCT_WORD]
-        close = difflib.get_close_matches(word.lower(), known, n=1) if word.isprintable() else []
+        close = difflib.get_close_matches(word.lower(), known, n=1)
         if close and (len(word) > 1 or known[close[0]] in self.own):
             return f"unknown name {word}. Did you mean {known[close[0]]}?"
         if called and len(word) > 1:
@@ -159,8 +167,3 @@ class Names:
             f"unknown name {word}. The variables are x, y, z and t; give {word} a value as a "
             f"parameter, or start with {word} = 1; for example."
         )
-
-
-def _is_infix_if(tokens: list[Token], after_operand: bool) -> bool:
-    """Python's `a if c else b`, as against `2 if(c, a, b)`."""
-    return after_operand and any(token.text == "else" for token in tokens)

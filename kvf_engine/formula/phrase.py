@@ -37,6 +37,13 @@ class Phrase(NamedTuple):
     def is_constant(self, graph: Graph) -> bool:
         return all(graph.number(node) is not None for node in self.value)
 
+    def unwrapped(self) -> "Phrase":
+        """With the form of what is inside its brackets."""
+        inner = self
+        while inner.form == Form.GROUP and len(inner.parts) == 1:
+            inner = inner.parts[0]
+        return inner._replace(value=self.value)
+
     def starts_with_call(self) -> bool:
         first = self
         while first.form in (Form.POWER, Form.OPEN_POWER, Form.PRODUCT):

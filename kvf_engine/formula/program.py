@@ -65,7 +65,8 @@ class Program:
         count, dimension = points.shape
         scalars = self._scalars_at(t, operations)
         table = np.empty((self._output_count, count))
-        scratch = np.empty((self._scratch_count, min(count, self._chunk)))
+        # With no gap between the rows, numpy 1 takes them to overlap and leaves its SIMD loops.
+        scratch = np.empty((self._scratch_count, min(count, self._chunk) + 8))
         for start in range(0, count, self._chunk):
             chunk = table[:, start : start + self._chunk]
             scratch = scratch[:, : chunk.shape[1]]

@@ -85,7 +85,9 @@ class _Reader:
         if not head:
             return body
         name = canonical(head[0].text)
-        if len(head) <= 5 and self._names.is_known(head[0]):
+        if name.lower() in VARIABLES and name not in self._names.own.keys() - VARIABLES:
+            return [head[0], head[-1], *body]  # z(x, y) = … is a graph
+        if len(head) <= len("a(x)=") and self._names.is_known(head[0]):
             if name in self._names.own.keys() - self._given and self._mentions(body, name):
                 raise Mistake(
                     f"this is ambiguous. Write == for an equation, or end with ; {name}",
@@ -96,8 +98,7 @@ class _Reader:
 
     def _level_set(self, phrase: Phrase) -> int:
         """An equation's surface is where its sides agree; so is the boundary of an inequality."""
-        while phrase.form == Form.GROUP and phrase.parts[0].value == phrase.value:
-            phrase = phrase.parts[0]
+        phrase = phrase.unwrapped()
         if phrase.form == Form.CONDITION:
             cause = "this is a condition, not a surface. Join shapes with min and max."
             raise Mistake(cause, phrase.start)

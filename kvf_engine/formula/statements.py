@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.tokens import CLOSERS, Token
+from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, Token
 from kvf_engine.limits import MAX_FORMULA_NESTING
 
-_OPERAND_ENDS = {"NUMBER", "WORD", "COMPONENTS", "BAR_CLOSE", ")", "]", "}"}
+_COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
+_LOOK_BACK = 100  # tokens
 _INFIXES = {"+", "-", "*", "/", "^", "=", "==", "?", ":", "and"}
 _DECLARATIONS = {"const", "float", "double", "vec2", "vec3", "float2", "float3", "let", "return"}
 
@@ -36,6 +37,10 @@ def split_statements(tokens: list[Token]) -> Iterator[Statement]:
             yield _statement(current)
             current = []
         line_ended = False
+        if _follows_logical_or(token, current):
+            current[-1] = opened.pop()._replace(kind="or")
+            if token.kind == "|":
+                continue
         if not semicolon:
             current.append(_pair(token, current, opened))
     if opened:
@@ -45,7 +50,15 @@ def split_statements(tokens: list[Token]) -> Iterator[Statement]:
 
 
 def _ends_operand(tokens: list[Token]) -> bool:
-    return bool(tokens) and tokens[-1].kind in _OPERAND_ENDS
+    return bool(tokens) and tokens[-1].kind in OPERAND_ENDS
+
+
+def _follows_logical_or(token: Token, before: list[Token]) -> bool:
+    """Whether the last bar is that of `a < b || c < d` or of `(a < b) | (c < d)`."""
+    if len(before) < 2 or before[-1].kind != "BAR_OPEN" or before[-2].kind not in OPERAND_ENDS:
+        return False
+    is_spelt_so = token.kind == "|" or (before[-2].kind, token.kind) == (")", "(")
+    return is_spelt_so and any(each.kind in _COMPARISONS for each in before[-_LOOK_BACK:])
 
 
 def _pair(token: Token, before: list[Token], opened: list[Token]) -> Token:
@@ -78,7 +91,9 @@ def _refuse_ambiguous_bar(before_sign: list[Token]) -> None:
     """In |2|x|-1| the third bar may open |-1| or close |x|."""
     if not before_sign or before_sign[-1].kind != "BAR_OPEN":
         return
-    if _ends_operand(before_sign[-2:-1]) and any(t.kind == "BAR_CLOSE" for t in before_sign):
+    if _ends_operand(before_sign[-2:-1]) and any(
+        t.kind == "BAR_CLOSE" for t in before_sign[-_LOOK_BACK:]
+    ):
         raise Mistake(
             "this | is ambiguous: it may open or close. Use abs().", before_sign[-1].start
         )

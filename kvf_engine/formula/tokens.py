@@ -16,9 +16,9 @@ class Token(NamedTuple):
 
 
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
+OPERAND_ENDS = {"NUMBER", "WORD", "NAME", "COMPONENTS", "BAR_CLOSE", *CLOSERS.values()}
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
-_LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 _SYMBOLS = {
     spelling: spellings.split()[0]
     for spellings in (
@@ -38,8 +38,15 @@ _SYMBOLS = {
     )
     for spelling in spellings.split()
 }
-_ROOTS = {"√": "sqrt", "∛": "cbrt"}
-_LETTER = rf"[^\W\d_{_SUPERSCRIPTS}]"
+_ROOTS = {"√": "sqrt", "∛": "cbrt", r"\sqrt[3]": "cbrt"}
+_FRACTIONS = "½⅓⅔¼¾"
+_LETTER = rf"[^\W\d_{_SUPERSCRIPTS}{_FRACTIONS}]"
+_REFUSALS = {
+    "//": "// is ambiguous. Write floor(a/b) to divide, or # for a comment.",
+    "/*": "this comment is never closed.",
+    r"\sqrt[": "write this root as a power, as in x^(1/4).",
+    r"\{": "write a piecewise value as if(x < 0, a, b).",
+}
 _SIGNS = sorted((each for each in _SYMBOLS if not each[-1].isalpha()), key=len, reverse=True)
 _PATTERNS = {
     "NEWLINE": r"\n|\r(?!\n)",
@@ -50,17 +57,19 @@ _PATTERNS = {
     """,
     # Also operators, so a comment needs an empty statement before it or plain words after it.
     "REMARK": r"// | %",
-    "MODULE": r"(?: np | numpy | jnp | torch | sympy | sp | [mM]athf? ) \. (?=[a-zA-Z]) | std::",
+    "MODULE": r"(?: np | numpy | jnp | torch | sympy | sp | linalg | [mM]athf? ) \. (?=\w) | std::",
     "NUMBER": r"(?: [0-9]+ (?: \.[0-9]* )? | \.[0-9]+ ) (?: [eE] [-+−]? [0-9]+ )?",
-    "COMMAND": r"\\ (?: operatorname | mathrm | text ) \{ [a-zA-Z0-9]+ \} | \\ [a-zA-Z]+",
+    "SYMBOL": "|".join(map(re.escape, [*_ROOTS, *_REFUSALS, *_SIGNS])),
+    "UPRIGHT": r"\\ (?: operatorname | mathrm | text ) \{ [a-zA-Z0-9]+ \}",
+    "COMMAND": r"\\ [a-zA-Z]+ (?: _\{\w+\} | _\w )?",
     "SUPERSCRIPT": rf"[{_SUPERSCRIPTS}]+",
-    "SYMBOL": "|".join(map(re.escape, [*_SIGNS, *_ROOTS])),
+    "FRACTION": rf"[{_FRACTIONS}]",
     "WORD": rf"(?: {_LETTER} | _ ) (?: _\{{\w+\}} | [^\W{_SUPERSCRIPTS}] )*",
     "COMPONENTS": r"\. [xyz]+ \b",
     "STOP": r"\.",
 }
 _TOKEN = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _PATTERNS.items()), re.VERBOSE)
-_PROSE = re.compile(r"[ \t]*[^\W\d_]{2}[\w ,.'-]*(?=[\r\n]|$)")
+_PROSE = re.compile(r"[ \t]*(?P<first_word>[^\W\d_]{2}\w*+)[\w ,.'-]*+(?=[\r\n]|$)")
 _LINE_END = re.compile(r"[\r\n]")
 
 
@@ -68,17 +77,19 @@ def scan(text: str, names: set[str]) -> list[Token]:
     """`names` are the parameters, which tell `x % period` from `x % a comment`."""
     text = "".join(map(_plain, text))
     tokens: list[Token] = []
+    words = {"pi", "tau", *names}
     position = 0
     while position < len(text):
         match = _TOKEN.match(text, position)
         if match is None:
             raise Mistake(f"{text[position]!r} has no meaning in a formula.", position)
         position = match.end()
-        if match.lastgroup == "REMARK" and _is_comment(match, tokens, names):
+        if match.lastgroup == "REMARK" and _is_comment(match, tokens, words):
             line_end = _LINE_END.search(text, position)
             position = line_end.start() if line_end else len(text)
         else:
             tokens += _tokens(match)
+            words.add(match.group())
     return tokens
 
 
@@ -90,28 +101,26 @@ def _plain(char: str) -> str:
     return plain if len(plain) == 1 else char
 
 
-def _is_comment(match: re.Match[str], before: list[Token], names: set[str]) -> bool:
+def _is_comment(match: re.Match[str], before: list[Token], words: set[str]) -> bool:
     if not before or before[-1].kind in ("NEWLINE", ";"):
         return True
     prose = _PROSE.match(match.string, match.end())
-    if prose is None:
-        return False
-    word = re.split(r"\W", prose.group().strip())[0]
-    return word not in {"pi", "tau", *names} and all(token.text != word for token in before)
+    return prose is not None and prose["first_word"] not in words
 
 
 def _tokens(match: re.Match[str]) -> Iterator[Token]:
     kind, text, (start, end) = str(match.lastgroup), match.group(), match.span()
-    if text == "//":
-        raise Mistake("// is ambiguous. Write floor(a/b) to divide, or # for a comment.", start)
+    if text in _REFUSALS:
+        raise Mistake(_REFUSALS[text], start)
     if text in _SYMBOLS:
         yield Token(_SYMBOLS[text], _SYMBOLS[text], start, end)
     elif text in _ROOTS:
         yield Token("WORD", _ROOTS[text], start, end)
-    elif kind == "COMMAND":
-        yield Token("WORD", re.findall(r"\w+", text)[-1], start, end)
-    elif kind == "SUPERSCRIPT":
-        exponent = scan(f"^({text.translate(_LOWERED)})", set())
-        yield from (token._replace(start=start, end=end) for token in exponent)
+    elif kind in ("COMMAND", "UPRIGHT"):
+        name = text[1:] if kind == "COMMAND" else text[text.index("{") + 1 : -1]
+        yield Token("WORD", name, start, end)
+    elif kind in ("SUPERSCRIPT", "FRACTION"):
+        plain = "^" * (kind == "SUPERSCRIPT") + f"({unicodedata.normalize('NFKC', text)})"
+        yield from (token._replace(start=start, end=end) for token in scan(plain, set()))
     elif kind not in ("SKIP", "MODULE"):
         yield Token(kind, text.replace("−", "-"), start, end)
