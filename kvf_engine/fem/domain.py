@@ -47,11 +47,10 @@ def as_domain(mesh: skfem.Mesh, degree: int) -> Domain:
     _check_kind(mesh)
     dimension = mesh.dim()
     check_count(f"degree in {dimension}D", degree, len(ELEMENTS[dimension]))
-    _check_cells(mesh.p.T, mesh.t.T)
     # Neighbours agree on the order of the cubic element's edge nodes only if corners are sorted.
     corner_order = np.argsort(mesh.t, axis=0)
     cells = np.take_along_axis(mesh.t, corner_order, axis=0).astype(np.int64)
-    parts = _facet_connected(cells.T)
+    parts = _facet_connected(cells.T, _orientations(mesh.p.T, cells.T))
     count = parts.max() + 1
     copies, renumbered = np.unique(cells * count + parts, return_inverse=True)
     vertices = copies // count
@@ -81,7 +80,8 @@ def _check_kind(mesh: skfem.Mesh) -> None:
         )
 
 
-def _check_cells(points: Floats, cells: Ints) -> None:
+def _orientations(points: Floats, cells: Ints) -> Floats:
+    """The sign of the volume of each of the (m, d + 1) cells, none of which may be flat."""
     if len(cells) == 0:
         raise InputError("The mesh has no cells.")
     if cells.min() < 0 or cells.max() >= len(points):
@@ -90,26 +90,29 @@ def _check_cells(points: Floats, cells: Ints) -> None:
         vertex = np.argmin(np.isfinite(points).all(axis=1))
         raise InputError(f"The mesh is degenerate: vertex {vertex} is not finite.")
     edges = points[cells[:, 1:]] - points[cells[:, :1]]
-    flat = np.abs(np.linalg.det(edges)) <= _FLAT * norm(edges).max(axis=1) ** points.shape[1]
+    volumes = np.linalg.det(edges)
+    flat = np.abs(volumes) <= _FLAT * norm(edges).max(axis=1) ** points.shape[1]
     if flat.any():
         cell = np.argmax(flat)
         raise InputError(
             f"The mesh is degenerate: {flat.sum()} of its cells are flat, first cell {cell} at "
             f"{place(points[cells[cell]].mean(axis=0))}."
         )
+    return np.sign(volumes)
 
 
-def _facet_connected(cells: Ints) -> Ints:
+def _facet_connected(cells: Ints, orientations: Floats) -> Ints:
     """The part of each of the (m, d + 1) cells, whose corners are sorted."""
     count, corners = cells.shape
     facets = np.concatenate([np.delete(cells, corner, axis=1) for corner in range(corners)])
-    order = np.lexsort(facets.T)
+    sides = np.outer((-1) ** np.arange(corners), orientations).ravel()
+    order = np.lexsort([sides, *facets.T])
     shared = (facets[order[1:]] == facets[order[:-1]]).all(axis=1)
     owners = order % count
-    if (crowded := shared[1:] & shared[:-1]).any():
+    if (same_side := shared & (np.diff(sides[order]) == 0)).any():
+        first = np.argmax(same_side)
         raise InputError(
-            f"The mesh is degenerate: cell {owners[np.argmax(crowded)]} overlaps another, "
-            "since more than two cells share one of its facets."
+            f"The mesh is degenerate: cells {owners[first]} and {owners[first + 1]} overlap."
         )
     links = (np.ones(shared.sum()), (owners[:-1][shared], owners[1:][shared]))
     return connected_components(coo_array(links, shape=(count, count)), directed=False)[1]

@@ -48,14 +48,13 @@ class MeshFunction:
 
         Points may be outside the mesh by a tenth of a cell, as those of a curved boundary are.
         """
-        rows = self._as_rows(points)
-        cells, gaps = self.locate(rows)
-        if (outside := np.flatnonzero(gaps > MARGIN)).size:
-            named = ", ".join(f"point {row} at {place(rows[row])}" for row in outside[:_NAMED])
-            more = f" and {len(outside) - _NAMED:,} more" if len(outside) > _NAMED else ""
-            raise InputError(f"Outside the mesh: {named}{more}.")
-        values = self.in_cells(rows, cells)
+        values = self.in_cells(*self._located(points))
         return values[0] if np.ndim(points) == 1 else values
+
+    def gradient(self, points: Any) -> Floats:
+        """The gradient at such points; its last axis is the direction of differentiation."""
+        slopes = self.gradient_in_cells(*self._located(points))
+        return slopes[0] if np.ndim(points) == 1 else slopes
 
     def locate(self, points: Floats) -> tuple[Ints, Floats]:
         """The cell in or near which each of (n, d) points lies, and its gap in cell sizes."""
@@ -73,6 +72,28 @@ class MeshFunction:
                 shape = self.basis.elem.lbasis(local, corner)[0]
                 result[rows] += (self.values[nodes[cells[rows]]].T * shape).T
         return result
+
+    def gradient_in_cells(self, points: Floats, cells: Ints) -> Floats:
+        """The gradients of those polynomials."""
+        result = np.zeros((len(points), *self.values.shape[1:], points.shape[1]))
+        for rows in _batches(len(points)):
+            local = self._space.locator.reference(points[rows], cells[rows])
+            inverses = self._space.locator.inverse_jacobians(local, cells[rows])
+            for corner, nodes in enumerate(self.basis.element_dofs):
+                slope = np.einsum(
+                    "in,nij->nj", self.basis.elem.lbasis(local.T, corner)[1], inverses
+                )
+                result[rows] += np.einsum("n...,nj->n...j", self.values[nodes[cells[rows]]], slope)
+        return result
+
+    def _located(self, points: Any) -> tuple[Floats, Ints]:
+        rows = self._as_rows(points)
+        cells, gaps = self.locate(rows)
+        if (outside := np.flatnonzero(gaps > MARGIN)).size:
+            named = ", ".join(f"point {row} at {place(rows[row])}" for row in outside[:_NAMED])
+            more = f" and {len(outside) - _NAMED:,} more" if len(outside) > _NAMED else ""
+            raise InputError(f"Outside the mesh: {named}{more}.")
+        return rows, cells
 
     def _as_rows(self, points: Any) -> Floats:
         dimension = self.nodes.shape[1]

@@ -13,6 +13,7 @@ from kvf_engine.arrays import Floats, Ints, norm
 MARGIN = 0.1
 _INSIDE = 1e-10
 _NEWTON_STEPS = 6
+_FAR = 1e100  # beyond which squared distances would overflow
 
 
 class Locator:
@@ -27,6 +28,9 @@ class Locator:
         slopes = np.concatenate([self._inverses.sum(axis=1, keepdims=True), self._inverses], axis=1)
         self._heights = 1 / (norm(slopes) * sizes[:, None])
         self._nodes = mesh.p.T[mesh.dofs.element_dofs.T] - self._origins[:, None]
+        straightened = np.einsum("mij,mkj->mki", self._inverses, self._nodes)
+        self._bent = np.abs(straightened - mesh.elem.doflocs).max(axis=(1, 2)) > 1e-12
+        self._bent &= not mesh.affine
         centres = corners.mean(axis=1)
         self._reach = norm(self._nodes - (centres - self._origins)[:, None]).max(axis=1)
         self._reach += MARGIN * sizes
@@ -37,6 +41,7 @@ class Locator:
 
         That gap is a share of the cell's longest edge: 0 inside, and infinite out of all reach.
         """
+        points = np.clip(points, -_FAR, _FAR)
         cells = self._tree.query(points)[1]
         gaps = self._gaps(points, cells)
         for candidates in (self._nearby, self._within_reach):
@@ -55,11 +60,18 @@ class Locator:
         """The (n, d) coordinates of points in the reference simplex of their cells."""
         offsets = points - self._origins[cells]
         local = np.einsum("nij,nj->ni", self._inverses[cells], offsets)
-        if not self._mesh.affine:
-            # Far from a curved cell its map may fold, and the straight cell answers well enough.
-            near = _barycentric(local).min(axis=1) > -0.5
-            local[near] = self._unbend(local[near], offsets[near], self._nodes[cells[near]])
+        bent = np.flatnonzero(self._bent[cells])
+        # Far from a curved cell its map may fold, and the straight cell answers well enough.
+        if (near := bent[_barycentric(local[bent]).min(axis=1) > -0.5]).size:
+            local[near] = self._unbend(local[near], offsets[near], cells[near])
         return local
+
+    def inverse_jacobians(self, local: Floats, cells: Ints) -> Floats:
+        """The (n, d, d) derivatives of those coordinates."""
+        inverses = self._inverses[cells]
+        if (bent := self._bent[cells]).any():
+            inverses[bent] = np.linalg.inv(self._curved_map(local[bent], cells[bent])[1])
+        return inverses
 
     def _gaps(self, points: Floats, cells: Ints) -> Floats:
         beyond = -_barycentric(self.reference(points, cells)) * self._heights[cells]
@@ -80,17 +92,21 @@ class Locator:
         rows = np.fromiter(chain.from_iterable(hits), dtype=int)
         return rows, np.repeat(cells, [len(hit) for hit in hits])
 
-    def _unbend(self, start: Floats, offsets: Floats, nodes: Floats) -> Floats:
-        """Newton's method on the quadratic map through each cell's (n, nodes, d) `nodes`."""
-        element, local = self._mesh.elem(), start
+    def _unbend(self, start: Floats, offsets: Floats, cells: Ints) -> Floats:
+        """Newton's method on the quadratic map of each cell."""
+        local = start
         for _ in range(_NEWTON_STEPS):
-            shapes = [element.lbasis(local.T, node) for node in range(nodes.shape[1])]
-            values, slopes = (np.array(column) for column in zip(*shapes, strict=True))
-            miss = offsets - np.einsum("kn,nki->ni", values, nodes)
-            step = np.linalg.solve(np.einsum("kjn,nki->nij", slopes, nodes), miss[..., None])
-            local = local + np.clip(step[..., 0], -0.5, 0.5)
-        settled = np.abs(step).max(axis=(1, 2)) < 1e-6
-        return np.where(settled[:, None], local, start)
+            mapped, jacobians = self._curved_map(local, cells)
+            step = np.linalg.solve(jacobians, (offsets - mapped)[..., None])[..., 0]
+            local = local + np.clip(step, -0.5, 0.5)
+        return np.where(norm(step)[:, None] < 1e-6, local, start)
+
+    def _curved_map(self, local: Floats, cells: Ints) -> tuple[Floats, Floats]:
+        """The (n, d) offsets from the cells' first corners, and the (n, d, d) Jacobians."""
+        element, nodes = self._mesh.elem(), self._nodes[cells]
+        shapes = [element.lbasis(local.T, node) for node in range(nodes.shape[1])]
+        values, slopes = (np.array(column) for column in zip(*shapes, strict=True))
+        return np.einsum("kn,nki->ni", values, nodes), np.einsum("kjn,nki->nij", slopes, nodes)
 
 
 def _barycentric(local: Floats) -> Floats:

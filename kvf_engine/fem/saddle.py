@@ -3,13 +3,15 @@
 import numpy as np
 import skfem
 
+from kvf_engine.arrays import Floats
 from kvf_engine.fem.assembly import System, assemble
 from kvf_engine.fem.domain import as_domain
 from kvf_engine.fem.factor import SaddleFactor
 from kvf_engine.fem.field import VelocityField
 from kvf_engine.fem.function import MeshFunction, Space
-from kvf_engine.fem.kernel import KERNEL_TOLERANCE, PartKernel, gauged, rigid_kernel
+from kvf_engine.fem.kernel import KERNEL_TOLERANCE, gauged, rigid_kernel
 from kvf_engine.fem.prescribed import Prescription
+from kvf_engine.fem.rigid import rigid_motions
 
 
 def solve_saddle(
@@ -33,18 +35,15 @@ def solve_system(system: System, kernel_tolerance: float = KERNEL_TOLERANCE) -> 
         space,
         velocity,
         multiplier=MeshFunction(space, multiplier),
-        # Equal to uᵀ a u, without its cancellation when u is nearly rigid.
-        energy=max(0.0, -float(multiplier @ system.load)),
+        energy=_energy(system, velocity),
         multiplier_norm=float(np.sqrt(multiplier @ (system.gram @ multiplier))),
-        kernel=_kernel_basis(space, kernels),
+        _kernels=kernels,
     )
 
 
-def _kernel_basis(space: Space, kernels: list[PartKernel]) -> tuple[MeshFunction, ...]:
-    basis = []
-    for kernel in kernels:
-        for motion in kernel.motions:
-            values = np.zeros(space.basis.doflocs.T.shape)
-            values[kernel.nodes] = motion
-            basis.append(MeshFunction(space, values))
-    return tuple(basis)
+def _energy(system: System, velocity: Floats) -> float:
+    """a(u, u). The nearest rigid motion comes off first: it would add nothing but round-off."""
+    nodes = system.basis.doflocs.T
+    rigid = rigid_motions(nodes - nodes.mean(axis=0)).reshape(velocity.size, -1)
+    rest = velocity.ravel() - rigid @ np.linalg.lstsq(rigid, velocity.ravel(), rcond=None)[0]
+    return max(0.0, float(rest @ (system.strain @ rest)))
