@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Arrays = dict[str, NDArray[Any]]
 
 
 def dot(a: Floats, b: Floats) -> Floats:

@@ -28,6 +28,11 @@ class Cut:
     apexes: Ints  # (pieces cut off, d) the corner that each of the first pieces holds
 
 
+def edge_ends(dimension: int) -> Ints:
+    """(edges, 2) a simplex's edges; a quadratic one lists its midpoints so, after its vertices."""
+    return np.array(list(itertools.combinations(range(dimension + 1), 2)))
+
+
 @cache
 def cut(dimension: int) -> Cut:
     corners = np.array(list(itertools.product((0, 1), repeat=dimension)))

@@ -52,13 +52,19 @@ class Function(LevelSet):
 
     def second_derivatives(self, points: Floats, t: float) -> SecondDerivatives:
         step = _exact_step(self.length, _SECOND_STEP)
-        shifts = step * np.eye(points.shape[1])
-        ahead = [self.first_derivatives(points + shift, t) for shift in shifts]
-        behind = [self.first_derivatives(points - shift, t) for shift in shifts]
-        pairs = list(zip(ahead, behind, strict=True))
-        hessian = np.stack([a.gradient - b.gradient for a, b in pairs], axis=-1)
-        rate_gradient = np.stack([a.rate - b.rate for a, b in pairs], axis=-1)
-        return SecondDerivatives(hessian / (2 * step), rate_gradient / (2 * step))
+        return differenced_second_derivatives(self, points, t, step)
+
+
+def differenced_second_derivatives(
+    level_set: LevelSet, points: Floats, t: float, step: float
+) -> SecondDerivatives:
+    shifts = step * np.eye(points.shape[1])
+    ahead = [level_set.first_derivatives(points + shift, t) for shift in shifts]
+    behind = [level_set.first_derivatives(points - shift, t) for shift in shifts]
+    pairs = list(zip(ahead, behind, strict=True))
+    hessian = np.stack([a.gradient - b.gradient for a, b in pairs], axis=-1)
+    rate_gradient = np.stack([a.rate - b.rate for a, b in pairs], axis=-1)
+    return SecondDerivatives(hessian / (2 * step), rate_gradient / (2 * step))
 
 
 def _exact_step(scale: float, fraction: float) -> float:

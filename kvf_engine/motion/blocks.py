@@ -21,6 +21,12 @@ class BlockMatrix:
         upper = frames[self.low] @ self.upper @ across[self.high]
         return BlockMatrix(frames @ self.diagonal @ across, self.low, self.high, upper)
 
+    def __add__(self, other: "BlockMatrix") -> "BlockMatrix":
+        """The sum with a matrix on the same mesh."""
+        return BlockMatrix(
+            self.diagonal + other.diagonal, self.low, self.high, self.upper + other.upper
+        )
+
     def plus_diagonal(self, blocks: Floats) -> "BlockMatrix":
         return BlockMatrix(self.diagonal + blocks, self.low, self.high, self.upper)
 

@@ -1,25 +1,15 @@
 """A vector field on simplices of a lattice, evaluated at many points at once."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats, Ints
-from kvf_engine.band.lattice import Lattice
-
-Arrays = dict[str, NDArray[Any]]
+from kvf_engine.arrays import Arrays, Floats, Ints
+from kvf_engine.band.lattice import Lattice, edge_ends
 
 _REACH_IN_CELLS = 3.0
-
-
-def edge_ends(dimension: int) -> Ints:
-    """(edges, 2) the order in which a quadratic simplex lists its midpoints, after its vertices."""
-    return np.array(list(itertools.combinations(range(dimension + 1), 2)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,12 @@ import numpy as np
 import skfem
 
 from kvf_engine.arrays import Floats
+from kvf_engine.band.lattice import edge_ends
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.fem.prescribed import Prescribed, normal_motion
 from kvf_engine.fem.saddle import solve_saddle
 from kvf_engine.levelset.base import LevelSet
-from kvf_engine.motion.field import BandField, edge_ends
+from kvf_engine.motion.field import BandField
 
 
 def saddle_field(level_set: LevelSet, t: float, band: Band, degree: int) -> BandField:

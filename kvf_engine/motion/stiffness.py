@@ -4,7 +4,6 @@ A lattice has only a few shapes of simplex, so scikit-fem integrates the paper's
 each, and assembly is a sum of table entries.
 """
 
-import itertools
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -14,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from kvf_engine.arrays import Floats, Ints
-from kvf_engine.band.lattice import cut
+from kvf_engine.band.lattice import cut, edge_ends
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.fem.forms import strain_energy
 from kvf_engine.motion.blocks import BlockMatrix
@@ -107,30 +106,49 @@ class Elements:
         """a(u, u) in the scene's units."""
         return float(self.volumes @ self.strains(field)) * self.unit ** (field.shape[1] - 2)
 
-    def stiffness(self, weights: Floats) -> BlockMatrix:
-        """The matrix of a(u, v), with each simplex's share scaled by its weight."""
+    def stiffness(self, weights: Floats, rotations: Floats | None = None) -> BlockMatrix:
+        """The matrix of a(u, v), with each simplex's share weighted, and turned if need be."""
         low, high, edge_of, entries = self._edges
-        count, corners, _, dimension, _ = self.shapes.stiffness.shape
-        table = self.shapes.stiffness.reshape(-1, dimension**2)
+        _, corners, _, dimension, _ = self.shapes.stiffness.shape
 
-        def summed(targets: Ints, size: int, rows: Ints) -> Floats:
-            scales = np.repeat(weights, rows.shape[1])
-            index = (targets.ravel(), (rows + corners**2 * self.shape_of[:, None]).ravel())
-            picks = sparse.coo_matrix((scales, index), shape=(size, count * corners**2))
-            return (picks @ table).reshape(size, dimension, dimension)
+        def summed(targets: Ints, size: int, places: Ints) -> Floats:
+            table = self.shapes.stiffness.reshape(-1, dimension, dimension)
+            picks = places + corners**2 * self.shape_of[:, None]
+            if rotations is not None:
+                turned = np.einsum("mik,mjl->mklij", rotations, rotations)
+                table = table.reshape(len(table), -1)[picks] @ turned.reshape(len(picks), -1, dimension**2)
+                table = table.reshape(-1, dimension, dimension)
+                picks = np.arange(picks.size).reshape(picks.shape)
+            return _gathered(targets, size, picks, weights[:, None], table)
 
-        own = (corners + 1) * np.arange(corners)[None]
-        diagonal = summed(self.simplices, len(self.nodes), own)
+        diagonal = summed(self.simplices, len(self.nodes), (corners + 1) * np.arange(corners))
         return BlockMatrix(diagonal, low, high, summed(edge_of, len(low), entries))
+
+    def penalty(self, cells: Ints, barycentric: Floats, tensors: Floats) -> BlockMatrix:
+        """The matrix of Σ u(x) · T v(x), over points in `cells` with (s, d, d) symmetric T."""
+        low, high, edge_of, _ = self._edges
+        a, b = edge_ends(self.nodes.shape[1]).T
+        each = np.arange(len(cells))[:, None]
+        diagonal = _gathered(self.simplices[cells], len(self.nodes), each, barycentric**2, tensors)
+        products = barycentric[:, a] * barycentric[:, b]
+        upper = _gathered(edge_of[cells], len(low), each, products, tensors)
+        return BlockMatrix(diagonal, low, high, upper)
 
     @cached_property
     def _edges(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The edges' low and high nodes; each simplex's edges, and their places in its matrix."""
         corners = self.simplices.shape[1]
-        a, b = np.array(list(itertools.combinations(range(corners), 2))).T
+        a, b = edge_ends(corners - 1).T
         first, second = self.simplices[:, a].astype(np.int64), self.simplices[:, b]
         keys = np.minimum(first, second) * len(self.nodes) + np.maximum(first, second)
         edges, edge_of = np.unique(keys, return_inverse=True)
         entries = np.where(first < second, corners * a + b, corners * b + a)
         low, high = np.divmod(edges, len(self.nodes))
-        return low, high, edge_of, entries
+        return low, high, edge_of.reshape(keys.shape), entries
+
+
+def _gathered(targets: Ints, size: int, picks: Ints, scales: Floats, table: Floats) -> Floats:
+    """(size, d, d) for each target, the sum of its picks from the table, scaled."""
+    rows, columns, values = (a.ravel() for a in np.broadcast_arrays(targets, picks, scales))
+    matrix = sparse.coo_matrix((values, (rows, columns)), shape=(size, len(table)))
+    return (matrix @ table.reshape(len(table), -1)).reshape(size, *table.shape[1:])

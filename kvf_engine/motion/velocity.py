@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.levelset.base import LevelSet
 from kvf_engine.motion.eliminated import eliminated_field
-from kvf_engine.motion.field import Arrays, BandField
+from kvf_engine.motion.field import BandField
 from kvf_engine.motion.normal import normal_energy, normal_velocity
 from kvf_engine.motion.saddle import saddle_field
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats
-from kvf_engine.band.contour import Facets
+from kvf_engine.levelset.facets import Facets
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.scan import inside
 from kvf_engine.levelset.base import LevelSet
@@ -52,6 +52,10 @@ class LevelSetSnapshot:
     def is_empty(self) -> bool:
         return len(self.probes) == 0
 
+    @property
+    def cell_size(self) -> float:
+        return self.shot.cell_size
+
     def settle(self, points: Floats, normals: Floats) -> Projection:
         size = self.shot.cell_size
         return project(self.shot.level_set, points, self.t, size, size)
@@ -81,6 +85,7 @@ class LevelSetShot:
     def lattice(self) -> Lattice:
         return Lattice.covering(self.bounds, self.cell_size)
 
+    @property
     def start(self) -> LevelSetSnapshot:
         return LevelSetSnapshot(self, self._first_knot.t, self._first_knot.probes)
 

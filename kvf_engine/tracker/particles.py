@@ -10,7 +10,7 @@ from kvf_engine.band.scan import inside
 from kvf_engine.levelset.geometry import Projection
 from kvf_engine.result.row import Row
 from kvf_engine.tracker.material import Material
-from kvf_engine.tracker.shot import Leg, Shot, Stop
+from kvf_engine.tracker.shot import Leg, Stop
 
 # A particle retires if the surface is further from where the motion left it than this many
 # cells plus half of its step, or faces the other way: its own piece of surface is gone.
@@ -68,12 +68,13 @@ class Particles:
             warnings,
         )
 
-    def along(self, leg: Leg, shot: Shot, project: bool) -> Iterator[tuple[Stop, "Particles"]]:
+    def along(self, leg: Leg, bounds: Floats, project: bool) -> Iterator[tuple[Stop, "Particles"]]:
         """The particles at each stop of a leg."""
         living = slice(None) if self.alive.all() else np.flatnonzero(self.alive)
         start, normals = self.positions[living], self.normals[living]
         path = leg.path_from(start, normals)
-        arm = _ARM_IN_CELLS * shot.cell_size
+        cell_size = leg.stops[-1].snapshot.cell_size
+        arm = _ARM_IN_CELLS * cell_size or 1.0
         material, tips = None, []
         if self.material:
             material = Material(self.material.tangents[living], self.material.stretch[living])
@@ -86,9 +87,9 @@ class Particles:
             correction = norm(landing.points - moved)
             lives = now.alive[living] & landing.found & (dot(landing.normals, guess) > _FACING)
             if project:
-                lives &= correction < _REACH_IN_CELLS * shot.cell_size + norm(moved - start) / 2
+                lives &= correction < _REACH_IN_CELLS * cell_size + norm(moved - start) / 2
             positions = landing.points if project else moved
-            lives &= inside(positions, shot.bounds)
+            lives &= inside(positions, bounds)
             distance = landing.distance if project else correction
             alive = np.zeros_like(self.alive)
             alive[living] = lives

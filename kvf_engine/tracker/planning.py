@@ -23,9 +23,9 @@ def plan_shot(surface: Surface, times: Any, options: Options, seeds: Floats | No
     times = as_times(times)
     if isinstance(surface, FrameSequence):
         _check_dimensions(3, options.bounds, seeds)
-        from kvf_engine.tracker.frame_shot import frame_shot  # libigl is slow to import
+        from kvf_engine.tracker.frame_shot import FrameShot  # libigl is slow to import
 
-        return frame_shot(surface, times, options)
+        return FrameShot(surface, times, options)
     duration = float(np.ptp(times)) or 1.0
     bounds = options.bounds
     if bounds is None:

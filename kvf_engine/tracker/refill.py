@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, norm
-from kvf_engine.band.contour import Facets
-from kvf_engine.band.sampling import sample
+from kvf_engine.levelset.facets import Facets
+from kvf_engine.levelset.sampling import sample
 from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_PARTICLES
 

@@ -26,7 +26,7 @@ def track_rows(
     seeds = as_seeds(seeds)
     shot = plan_shot(surface, times, options, None if isinstance(seeds, Seeding) else seeds)
     nursery = _Nursery(shot, seeds, options)
-    start = shot.start()
+    start = shot.start
     particles = nursery.replenished(nursery.nobody(), start)
     waiting = True  # for the first row's energy
     with closing(shot.legs()) as legs:
@@ -34,7 +34,7 @@ def track_rows(
             if waiting:
                 yield particles.row(start.t, leg.start_energy, nursery.news())
                 waiting = False
-            for stop, particles in particles.along(leg, shot, options.project):  # noqa: B020
+            for stop, particles in particles.along(leg, shot.bounds, options.project):  # noqa: B020
                 if stop.is_row:
                     if stop is leg.stops[-1]:
                         particles = nursery.replenished(particles, stop.snapshot)
@@ -64,7 +64,7 @@ class _Nursery:
 
     def nobody(self) -> Particles:
         none = np.empty((0, self.shot.bounds.shape[1]))
-        return self._born(none, self.shot.start())
+        return self._born(none, self.shot.start)
 
     def news(self) -> tuple[str, ...]:
         news, self.warnings = tuple(self.warnings), []
@@ -92,10 +92,10 @@ class _Nursery:
             self._report(~inside(seeds, bounds), "outside the bounds")
         particles = self._born(seeds, snapshot)
         self._report(~particles.alive, "retired at once, with no surface in reach")
-        if snapshot.t != self.shot.start().t:
+        if snapshot.t != self.shot.start.t:
             self.warnings.append(f"The surface, and so the particles, appear at t = {snapshot.t:g}.")
         area = snapshot.facets.area if self.options.refill else 0.0
-        self.spacing = spacing(area, max(len(seeds), 1), bounds.shape[1]) or self.shot.cell_size
+        self.spacing = spacing(area, max(len(seeds), 1), bounds.shape[1]) or snapshot.cell_size
         return particles
 
     def _born(self, seeds: Floats, snapshot: Snapshot) -> Particles:

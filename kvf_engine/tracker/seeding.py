@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, dot, norm
-from kvf_engine.band.contour import Facets
-from kvf_engine.band.sampling import sample
+from kvf_engine.levelset.facets import Facets
+from kvf_engine.levelset.sampling import sample
 from kvf_engine.band.scan import inside
 from kvf_engine.levelset.geometry import Projection
 from kvf_engine.options import Seeding

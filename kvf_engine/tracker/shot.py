@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from kvf_engine.arrays import Floats
-from kvf_engine.band.contour import Facets
+from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.geometry import Projection
 
 # From a time to (n, d) positions and a guess at the normals there.
@@ -23,6 +23,9 @@ class Snapshot(Protocol):
 
     @property
     def is_empty(self) -> bool: ...
+
+    @property
+    def cell_size(self) -> float: ...
 
     def nearest(self, points: Floats) -> Projection:
         """Project points from anywhere."""
@@ -52,8 +55,6 @@ class Shot(Protocol):
     def bounds(self) -> Floats: ...
 
     @property
-    def cell_size(self) -> float: ...
-
     def start(self) -> Snapshot: ...
 
     def snapshots(self) -> Iterator[Snapshot]:

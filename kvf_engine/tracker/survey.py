@@ -3,7 +3,8 @@
 import numpy as np
 
 from kvf_engine.arrays import Floats
-from kvf_engine.band.contour import Facets, contour
+from kvf_engine.band.contour import contour
+from kvf_engine.levelset.facets import Facets
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.band.scan import find_surface, scan

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, unit
-from kvf_engine.band.contour import Facets
+from kvf_engine.levelset.facets import Facets
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -1,0 +1,39 @@
+"""A surface as flat pieces."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, dot, norm
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """Triangles in 3D, segments in 2D."""
+
+    vertices: Floats  # (n, d)
+    faces: Ints  # (m, d)
+
+    @cached_property
+    def area_normals(self) -> Floats:
+        """(m, d) each facet's normal, as long as its area."""
+        edges = self.vertices[self.faces[:, 1:]] - self.vertices[self.faces[:, :1]]
+        if self.faces.shape[1] == 2:
+            return edges[:, 0, ::-1] * [1.0, -1.0]
+        return np.cross(edges[:, 0], edges[:, 1]) / 2
+
+    @cached_property
+    def areas(self) -> Floats:
+        return norm(self.area_normals)
+
+    @property
+    def area(self) -> float:
+        return float(self.areas.sum())
+
+    @property
+    def inside_out(self) -> bool:
+        """Whether the normals point, on the whole, towards the middle."""
+        centres = self.vertices[self.faces].mean(axis=1)
+        middle = self.areas @ centres / (self.area or 1.0)
+        return bool(dot(centres - middle, self.area_normals).sum() < 0)

@@ -1,0 +1,61 @@
+"""Make raw triangles fit to query: welded, with no slivers of zero area, and facing outwards."""
+
+import igl
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, dot, norm
+from kvf_engine.levelset.facets import Facets
+
+_WELD = 1e-7  # of the mesh's size
+# A patch whose area normals cancel this well encloses a volume, whatever holes it has.
+_CLOSED = 0.25
+
+
+def repaired(vertices: Floats, faces: Ints) -> Facets:
+    """The result does not depend on how the vertices and faces were numbered."""
+    vertices, faces = np.asarray(vertices, dtype=float), np.asarray(faces, dtype=np.int64)
+    if len(faces):
+        vertices, faces = _welded(vertices, faces)
+    if len(faces) == 0:
+        return Facets(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
+    faces = _outwards(vertices, faces)
+    # Start each face at its lowest vertex.
+    return Facets(vertices, np.take_along_axis(faces, (faces.argmin(1)[:, None] + [0, 1, 2]) % 3, 1))
+
+
+def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    used, faces = np.unique(faces, return_inverse=True)
+    vertices = vertices[used]
+    offsets = vertices - vertices.min(axis=0)
+    first, merged = _unique_rows(np.round(offsets / (_WELD * offsets.max() or 1.0)))
+    vertices, faces = vertices[first], merged[faces.reshape(-1, 3)]
+    faces = faces[_unique_rows(np.sort(faces, axis=1))[0]]
+    return vertices, faces[Facets(vertices, faces).areas > 0]
+
+
+def _unique_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
+    """One index for each distinct row in sorted order, and every row's place among those."""
+    order = np.lexsort(rows.T)
+    fresh = np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))
+    places = np.empty(len(rows), dtype=np.int64)
+    places[order] = np.cumsum(fresh) - 1
+    return order[fresh], places
+
+
+def _outwards(vertices: Floats, faces: Ints) -> Ints:
+    """A closed patch faces away from its inside; an open one as most of its faces did."""
+    consistent, patches = igl.bfs_orient(faces)
+    facets = Facets(vertices, consistent)
+    normals = facets.area_normals
+
+    def totals(values: Floats) -> Floats:
+        return np.stack([np.bincount(patches, column) for column in values.T], axis=1)
+
+    areas = np.bincount(patches, facets.areas)
+    centres = vertices[faces].mean(axis=1)
+    middles = totals(centres * facets.areas[:, None]) / areas[:, None]
+    volumes = np.bincount(patches, dot(centres - middles[patches], normals))
+    votes = np.bincount(patches, dot(normals, Facets(vertices, faces).area_normals) / facets.areas)
+    by_volume = (norm(totals(normals)) < _CLOSED * areas) | (np.abs(votes) < 0.3 * areas)
+    flip = np.where(by_volume, volumes, votes) < 0
+    return np.where(flip[patches, None], consistent[:, ::-1], consistent)

@@ -1,0 +1,1 @@
+"""Frame to frame: the displacement of least strain that lays one surface onto the next."""

@@ -1,0 +1,96 @@
+"""The cubes that a surface passes through, with a copy for each sheet that shares one.
+
+Two legs in one cube must not be glued together, so a node is split wherever the surface around
+it falls into separate pieces.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from kvf_engine.arrays import Floats, Ints
+from kvf_engine.band.lattice import Lattice
+from kvf_engine.levelset.facets import Facets
+from kvf_engine.motion.stiffness import Elements, lattice_shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Cage:
+    lattice: Lattice
+    cubes: Ints  # (c,) keys, ascending; a key repeats for each copy
+    corners: Ints  # (c, 2^d) node numbers
+
+    @classmethod
+    def around(
+        cls, facets: Facets, points: Floats, faces: Ints, lattice: Lattice
+    ) -> tuple["Cage", Ints]:
+        """The cage of `points` on the given `faces`, and the copy that holds each point.
+
+        Every face needs a point, or the surface falls apart there.
+        """
+        keys, cube_of = np.unique(
+            lattice.cubes_at(lattice.coordinates(points)) @ lattice.strides, return_inverse=True
+        )
+        # A visit is a vertex of the mesh together with a cube that one of its faces enters.
+        count = len(facets.vertices)
+        visits, visit_of = np.unique(cube_of[:, None] * count + facets.faces[faces], return_inverse=True)
+        visit_of = visit_of.reshape(len(points), -1)
+        copy_of_visit = groups(visit_of[:, :-1], visit_of[:, 1:], len(visits))
+        cube_of_visit, vertex_of_visit = np.divmod(visits, count)
+        cubes = np.empty(copy_of_visit.max() + 1, dtype=np.int64)
+        cubes[copy_of_visit] = keys[cube_of_visit]
+        # Two copies share a node if they both have it, and were visited by one vertex.
+        offsets = lattice.cut.corners @ lattice.strides
+        nodes = np.unique(cubes[:, None] + offsets, return_inverse=True)[1].reshape(len(cubes), -1)
+        slots = np.arange(nodes.size).reshape(nodes.shape)[copy_of_visit].ravel()
+        meetings = (nodes[copy_of_visit] * count + vertex_of_visit[:, None]).ravel()
+        order = np.argsort(meetings)
+        same = np.flatnonzero(np.diff(meetings[order]) == 0)
+        corners = groups(slots[order[same]], slots[order[same + 1]], nodes.size)
+        return cls(lattice, cubes, corners.reshape(nodes.shape)), copy_of_visit[visit_of[:, 0]]
+
+    @cached_property
+    def keys(self) -> Ints:
+        """(m,) of the simplices, copy after copy."""
+        per_cube = self.lattice.cut.per_cube
+        return (self.cubes[:, None] * per_cube + np.arange(per_cube)).ravel()
+
+    @cached_property
+    def elements(self) -> Elements:
+        """In lattice coordinates."""
+        lattice, cut = self.lattice, self.lattice.cut
+        nodes = np.empty((self.corners.max() + 1, lattice.dimension))
+        nodes[self.corners] = lattice.indices(self.cubes)[:, None] + cut.corners
+        shapes = lattice.shapes(self.keys)
+        copies = np.arange(len(shapes))[:, None] // cut.per_cube
+        simplices = self.corners[copies, cut.vertices[shapes]].astype(np.int64)
+        return Elements(nodes, simplices, lattice_shapes(lattice.dimension), shapes, lattice.cell_size)
+
+    def locate(self, coordinates: Floats, copies: Ints) -> tuple[Ints, Floats]:
+        """The nearest simplex of each point's copy, and (n, d + 1) barycentric coordinates."""
+        lattice, cut = self.lattice, self.lattice.cut
+        low = lattice.indices(self.cubes).take(copies, axis=0)
+        within = coordinates - low
+        pieces = lattice.simplices_at(low + np.clip(within, 1e-6, 1 - 1e-6)) % cut.per_cube
+        cells = copies * cut.per_cube + pieces
+        maps = cut.barycentric.take(self.elements.shape_of[cells], axis=0)
+        return cells, np.einsum("naj,nj->na", maps[:, :, :-1], within) + maps[:, :, -1]
+
+    def interpolate(self, field: Floats, cells: Ints, barycentric: Floats) -> Floats:
+        at_vertices = field.take(self.elements.simplices.take(cells, axis=0), axis=0)
+        return np.einsum("na,nai->ni", barycentric, at_vertices)
+
+    def mean_jacobians(self, field: Floats) -> Floats:
+        """(c, d, d) over each cube."""
+        elements, dimension = self.elements, self.lattice.dimension
+        weighted = elements.jacobians(field) * elements.volumes[:, None, None]
+        return weighted.reshape(len(self.cubes), -1, dimension, dimension).sum(axis=1)
+
+
+def groups(first: Ints, second: Ints, count: int) -> Ints:
+    """Number the connected groups of `count` things, in the order of their first members."""
+    links = sparse.coo_matrix((np.ones(first.size), (first.ravel(), second.ravel())), (count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)

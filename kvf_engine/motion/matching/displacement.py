@@ -1,0 +1,73 @@
+"""A solved displacement from one frame to the next, ready to carry particles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kvf_engine.arrays import Arrays, Floats, Ints, unit
+from kvf_engine.band.lattice import Lattice
+from kvf_engine.motion.matching.cage import Cage
+from kvf_engine.motion.matching.fit import cofactors
+from kvf_engine.motion.matching.pairs import Cloud
+
+
+@dataclass(frozen=True, eq=False)
+class Displacement:
+    """Lengths are in the cage's cells."""
+
+    cage: Cage
+    values: Floats  # (nodes, 3)
+    # Samples of the surface say which copy of a cube a point belongs to.
+    samples: Cloud
+    copies: Ints
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Displacement":
+        lattice = Lattice(arrays["origin"], float(arrays["cell_size"]), tuple(arrays["cells"].tolist()))
+        samples = Cloud(*arrays["samples"].astype(float), 1.0)
+        cage = Cage(lattice, arrays["cubes"], arrays["corners"])
+        return cls(cage, arrays["values"], samples, arrays["copies"])
+
+    def to_arrays(self) -> Arrays:
+        lattice = self.cage.lattice
+        return {
+            "origin": lattice.origin,
+            "cell_size": np.array(lattice.cell_size),
+            "cells": np.array(lattice.cells),
+            "cubes": self.cage.cubes,
+            "corners": self.cage.corners.astype(np.int32),
+            "values": self.values,
+            "samples": np.array([self.samples.points, self.samples.normals], dtype=np.float32),
+            "copies": self.copies.astype(np.int32),
+        }
+
+    def __call__(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """(n, 3) points on the first surface and their normals, carried to the second."""
+        cage, lattice = self.cage, self.cage.lattice
+        coordinates = lattice.coordinates(points)
+        copies = self._copies_at(coordinates, normals)
+        shift = cage.interpolate(self.values, *cage.locate(coordinates, copies))
+        turned = np.einsum("nij,nj->ni", self._cofactors.take(copies, axis=0), normals)
+        return points + lattice.cell_size * shift, unit(turned)
+
+    def extended(self, points: Floats, normals: Floats, nearby: Floats) -> Floats:
+        """(n, k, 3) the displacement of the sheet through each point, at k places near it."""
+        cage, lattice = self.cage, self.cage.lattice
+        copies = np.repeat(self._copies_at(lattice.coordinates(points), normals), nearby.shape[1])
+        places = cage.locate(lattice.coordinates(nearby.reshape(-1, 3)), copies)
+        return lattice.cell_size * cage.interpolate(self.values, *places).reshape(nearby.shape)
+
+    def _copies_at(self, coordinates: Floats, normals: Floats) -> Ints:
+        lattice, cubes = self.cage.lattice, self.cage.cubes
+        keys = lattice.cubes_at(coordinates) @ lattice.strides
+        copies = np.searchsorted(cubes, keys)
+        unclear = np.flatnonzero(np.searchsorted(cubes, keys, side="right") != copies + 1)
+        if len(unclear):
+            nearest = self.samples.nearest_to(Cloud(coordinates[unclear], normals[unclear], 1.0))[1]
+            copies[unclear] = self.copies[nearest]
+        return copies
+
+    @cached_property
+    def _cofactors(self) -> Floats:
+        return cofactors(np.eye(3) + self.cage.mean_jacobians(self.values))

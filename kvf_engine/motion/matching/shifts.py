@@ -1,0 +1,43 @@
+"""A first guess for parts that move further than their own size: where their likeness went."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.levelset.facets import Facets
+from kvf_engine.motion.matching.cage import groups
+
+_FURTHEST = 8.0  # radii
+_UNLIKE = 0.1  # the relative difference of size past which two parts are not the same one
+_MOST_PARTS = 2000
+
+
+def part_shifts(source: Facets, target: Facets) -> Floats:
+    """(faces, 3) the shift of each source face's part, or zero if it has no likeness."""
+    parts, centres, sizes = _parts(source)
+    _, target_centres, target_sizes = _parts(target)
+    shifts = np.zeros_like(centres)
+    if max(len(centres), len(target_centres)) <= _MOST_PARTS:
+        travel = norm(target_centres - centres[:, None]) / (_FURTHEST * sizes[:, None, 0])
+        unlike = np.abs(np.log(target_sizes / sizes[:, None])).max(axis=2) / _UNLIKE
+        # Staying behind is dearer than any plausible pair, and cheaper than an implausible one.
+        cost = np.where(np.maximum(travel, unlike) < 1, travel**2 + (unlike / 4) ** 2, 2.0)
+        rows, columns = linear_sum_assignment(cost)
+        found = cost[rows, columns] < 2
+        shifts[rows[found]] = target_centres[columns[found]] - centres[rows[found]]
+    return shifts[parts]
+
+
+def _parts(facets: Facets) -> tuple[Ints, Floats, Floats]:
+    """Each face's part; each part's centroid; and its radius of gyration and root of area."""
+    faces = facets.faces
+    labels = groups(faces[:, :-1], faces[:, 1:], len(facets.vertices))[faces[:, 0]]
+    parts = np.unique(labels, return_inverse=True)[1]
+    areas = np.bincount(parts, facets.areas)
+    corners = facets.vertices[faces]
+    middles = corners.mean(axis=1)
+    centres = np.stack([np.bincount(parts, facets.areas * x) for x in middles.T], 1) / areas[:, None]
+    squares = np.square(middles - centres[parts]).sum(axis=1)
+    squares += np.square(corners - middles[:, None]).sum(axis=(1, 2)) / 12
+    radii = np.sqrt(np.bincount(parts, facets.areas * squares) / areas)
+    return parts, centres, np.stack([radii, np.sqrt(areas)], axis=1)
