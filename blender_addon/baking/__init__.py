@@ -1,0 +1,1 @@
+"""Baking: running the engine on a tracker's scene, and swapping in what it made."""

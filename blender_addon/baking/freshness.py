@@ -1,0 +1,69 @@
+"""Whether a bake still matches its settings and its source."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bpy.types import Depsgraph, Object
+
+from kvf_engine.errors import InputError
+
+from ..appearance import source_objects
+from ..scenes.tables import scene_tables
+from ..sources.animation import animation_of
+from ..sources.choice import recorder_for
+from ..storage.record import Provenance
+from ..trackers import settings_of, source_of
+
+_BEYOND_THE_TABLES = (
+    *("frame_start", "seeding", "count", "vertex_group", "grid", "use_iso", "iso"),
+    *("use_surface", "reference_frame"),
+)
+
+
+def fingerprint(tracker: Object) -> str:
+    """Of the settings and the source's animation. Renaming and moving folders leave it alone."""
+    settings = settings_of(tracker)
+    tables = scene_tables(settings)
+    del tables["solver"]["workers"]
+    others: list[Any] = [getattr(settings, name) for name in _BEYOND_THE_TABLES]
+    if settings.seeding in ("POINTS", "GROUP") and settings.seed_object:
+        others.append(len(getattr(settings.seed_object.data, "vertices", ())))
+    digest = hashlib.sha256(json.dumps([tables, others], default=_describe).encode())
+    for part in animation_of(source_objects(tracker)):
+        digest.update(part)
+    return digest.hexdigest()
+
+
+def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph) -> bool:
+    if not provenance.fingerprint:
+        return False
+    try:
+        return fingerprint(tracker) != provenance.fingerprint or _has_another_shape(
+            source_of(tracker), provenance, depsgraph
+        )
+    except InputError:  # the source has gone, or a setting is now invalid
+        return True
+
+
+def _has_another_shape(source: Object | None, provenance: Provenance, depsgraph: Depsgraph) -> bool:
+    """On the present frame alone. This notices an edit whatever its route: mesh, modifier, node."""
+    assert depsgraph.scene is not None
+    row = depsgraph.scene.frame_current_final - provenance.first_frame
+    if source is None or not row.is_integer() or not 0 <= row < len(provenance.signatures):
+        return False
+    kind, source = recorder_for(source, depsgraph)
+    now, baked = kind.signature(source, depsgraph), provenance.signatures[int(row)]
+    return len(now) != len(baked) or not np.allclose(now, baked, rtol=1e-5, atol=1e-6)
+
+
+def _describe(value: object) -> object:
+    """A file by its name and size, which survive a copy to another folder."""
+    if not isinstance(value, Path):
+        return str(value)
+    try:
+        return value.name, value.stat().st_size if value.is_file() else None
+    except OSError:
+        return value.name

@@ -1,0 +1,37 @@
+"""The items of the settings' menus. A .blend stores an item's place, so new ones go at the end."""
+
+KINDS = (
+    ("OBJECT", "Object", "A metaball family, a mesh or a volume of this scene"),
+    ("FORMULA", "Formula", "The zeros of a formula in x, y, z and t"),
+    ("FILE", "File", "The meshes, volumes, metaballs or Python function that a scene file names"),
+)
+SEEDINGS = (
+    ("EVEN", "Even", "Spread evenly over the surface"),
+    ("SPHERE", "From a Sphere", "Projected from a latitude-longitude sphere, as in the paper"),
+    ("POINTS", "Object's Points", "One at each vertex or point of an object, moved to the surface"),
+    ("GROUP", "Vertex Group", "Spread evenly over a vertex group"),
+    ("FILE", "File", "One at each point of a file, moved to the surface"),
+)
+METHODS = (
+    ("auto", "Automatic", "The least strain, by the formulation that suits the source"),
+    ("eliminated", "Eliminated", "The least strain, quickly, for smooth shapes that never merge"),
+    ("matching", "Matching", "The least strain from frame to frame; copes with noise and merges"),
+    ("saddle", "Saddle Point", "The paper's discretisation as it is written; slow"),
+    ("normal", "Normal Velocity", "Along the normal only, for comparison: particles bunch up"),
+)
+INTEGRATORS = (
+    ("auto", "Automatic", "The scheme that suits the method"),
+    ("rk4", "Runge-Kutta", "The classical scheme of fourth order"),
+    ("heun", "Heun", "Second order"),
+    ("euler", "Euler", "First order, as in the paper"),
+)
+BOUNDINGS = (
+    ("AUTO", "Automatic", "Found from the shape"),
+    ("BOX", "Box", "Particles that leave this box retire"),
+    ("PLANE", "Rectangle (2D)", "Track a curve in the XY plane, within this rectangle"),
+)
+COLOURINGS = (
+    ("START", "Start Position", "Red, green and blue from where the particle started"),
+    ("STRETCH", "Stretch", "Blue where the area has halved, red where it has doubled"),
+    ("SPEED", "Speed", "Purple at rest, yellow at the top speed of the bake"),
+)

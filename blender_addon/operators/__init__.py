@@ -1,0 +1,5 @@
+"""The `bpy.ops.kvf` operators."""
+
+from . import adding, baking, exporting, parameters
+
+CLASSES = (*adding.CLASSES, *baking.CLASSES, *exporting.CLASSES, *parameters.CLASSES)

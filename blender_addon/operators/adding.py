@@ -1,0 +1,124 @@
+# mypy: disable-error-code="valid-type"
+"""The ways to make a tracker."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, StringProperty
+from bpy_extras.io_utils import ImportHelper
+
+from kvf_engine.errors import InputError
+
+from ..baking.storing import store_bake
+from ..paths import absolute_path
+from ..scenes.importing import import_scene
+from ..sources.choice import SOURCE_TYPES
+from ..steps import Handle, run_through
+from ..storage.record import Provenance
+from ..trackers import new_tracker, settings_of
+from .background import refuse
+
+
+class _Adding(bpy.types.Operator):
+    bl_options = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Switch to Object Mode")
+        return bool(context.mode == "OBJECT")
+
+
+class KVF_OT_add_tracker(_Adding):
+    bl_idname = "kvf.add_tracker"
+    bl_label = "Add Tracker"
+    bl_description = "Make a tracker for the active object, over the scene's frame range"
+    bl_options = {"UNDO"}
+
+    bake: BoolProperty(name="Bake", description="Bake it at once", options={"SKIP_SAVE"})
+
+    @classmethod
+    def description(cls, context: Any, properties: Any) -> str:
+        then = "and bake it" if properties.bake else "to adjust before baking"
+        return f"{cls.bl_description}, {then}"
+
+    def execute(self, context: Any) -> set[Any]:
+        return self._add(context, "EXEC_DEFAULT")
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        return self._add(context, "INVOKE_DEFAULT")
+
+    def _add(self, context: Any, how: str) -> set[Any]:
+        source = context.view_layer.objects.active
+        if not can_track(source):
+            return refuse(self, InputError("Select a metaball, mesh or volume object first."))
+        settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
+        settings.kind, settings.source = "OBJECT", source
+        settings.reference_frame = settings.frame_start
+        settings.use_surface = False  # the source shows itself
+        if self.bake:
+            try:
+                bpy.ops.kvf.bake(how, True)  # type: ignore[attr-defined]
+            except RuntimeError:
+                return refuse(self, InputError(settings.error))
+        return {"FINISHED"}
+
+
+class KVF_OT_add_formula(_Adding):
+    bl_idname = "kvf.add_formula"
+    bl_label = "Type a Formula"
+    bl_description = "Make a tracker for a surface that you type as a formula in x, y, z and t"
+
+    def execute(self, context: Any) -> set[Any]:
+        settings = settings_of(new_tracker(context, "Formula Tracker"))
+        settings.kind = "FORMULA"
+        settings.frame_end = settings.frame_start + 60
+        settings.reference_frame = settings.frame_start
+        return {"FINISHED"}
+
+
+class KVF_OT_import_scene(_Adding, ImportHelper):
+    bl_idname = "kvf.import_scene"
+    bl_label = "Import Scene File"
+    bl_description = "Make a tracker from a scene file, with one step a frame"
+    bl_options = {"UNDO"}
+
+    filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
+
+    def execute(self, context: Any) -> set[Any]:
+        try:
+            import_scene(context, self.properties.filepath)
+        except InputError as error:
+            return refuse(self, error)
+        return {"FINISHED"}
+
+
+class KVF_OT_import_result(_Adding, ImportHelper):
+    bl_idname = "kvf.import_result"
+    bl_label = "Import Result"
+    bl_description = "Show an .npz file that kvf track wrote, from the scene's first frame on"
+    bl_options = {"UNDO"}
+
+    filter_glob: StringProperty(default="*.npz", options={"HIDDEN"})
+
+    def execute(self, context: Any) -> set[Any]:
+        previous, tracker = context.view_layer.objects.active, None
+        try:
+            path = absolute_path(self.properties.filepath)
+            tracker = new_tracker(context, path.stem)
+            provenance = Provenance(context.scene.frame_start, "", [])
+            run_through(store_bake(Handle(tracker), path, None, provenance))
+        except InputError as error:
+            if tracker is not None:
+                bpy.data.batch_remove([tracker, tracker.data])
+                context.view_layer.objects.active = previous
+            return refuse(self, error)
+        return {"FINISHED"}
+
+
+def can_track(candidate: Any) -> bool:
+    return bool(
+        candidate and candidate.type in SOURCE_TYPES and not settings_of(candidate).is_tracker
+    )
+
+
+CLASSES = (KVF_OT_add_tracker, KVF_OT_add_formula, KVF_OT_import_scene, KVF_OT_import_result)

@@ -1,0 +1,153 @@
+"""The sub-panels with a tracker's settings."""
+
+from typing import Any
+
+from bpy.types import Object
+
+from ..display.player import Player
+from ..storage.record import is_baked
+from ..trackers import PARTICLES, SURFACE, active_tracker, settings_of, source_of, surface_of
+from .main import SidebarPanel
+
+_FORMULA_LINES = 6
+
+
+class _TrackerPanel(SidebarPanel):
+    bl_parent_id = "KVF_PT_main"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return active_tracker(context) is not None
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.use_property_split, layout.use_property_decorate = True, False
+        if tracker := active_tracker(context):
+            self.draw_settings(layout, tracker, settings_of(tracker))
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        raise NotImplementedError
+
+
+class KVF_PT_source(_TrackerPanel):
+    bl_label = "Source"
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        wide = _wide(layout)
+        wide.row().prop(settings, "kind", expand=True)
+        if settings.kind == "FILE":
+            wide.prop(settings, "scene_file", text="")
+            layout.prop(settings, "frame_start")
+            return
+        if settings.kind == "FORMULA":
+            _draw_formula(wide, settings)
+            _draw_range(layout, settings, "Time", "time_start", "time_end")
+        else:
+            wide.prop(settings, "source", text="")
+            if settings.source and settings.source.type == "VOLUME":
+                _draw_volume(layout, settings)
+        _draw_range(layout, settings, "Frames", "frame_start", "frame_end")
+
+
+class KVF_PT_particles(_TrackerPanel):
+    bl_label = "Particles"
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        column = layout.column()
+        column.prop(settings, "seeding")
+        if settings.seeding in ("POINTS", "GROUP"):
+            column.prop(settings, "seed_object", text="Object")
+        owner = settings.seed_object or source_of(tracker)
+        if settings.seeding == "GROUP" and owner:
+            column.prop_search(settings, "vertex_group", owner, "vertex_groups")
+        if settings.seeding == "FILE":
+            column.prop(settings, "seed_file", text="File")
+        elif settings.seeding != "POINTS":
+            column.prop(settings, "count", text="Count")
+        column.prop(settings, "refill")
+        if player := Player.find(tracker, PARTICLES):
+            column = layout.column()
+            column.prop(settings, "radius")
+            column.prop(settings, "color_by")
+            player.draw_material(column)
+
+
+class KVF_PT_surface(_TrackerPanel):
+    bl_label = "Surface and Texture"
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        column = layout.column()
+        column.prop(settings, "use_surface")
+        column.prop(settings, "reference_frame")
+        if player := Player.find(surface_of(tracker), SURFACE):
+            player.draw_material(column)
+        if source_of(tracker) and is_baked(tracker):
+            column.prop(settings, "hide_source")
+        layout.operator("kvf.sticky_texture", icon="TEXTURE")
+
+
+class KVF_PT_solver(_TrackerPanel):
+    bl_label = "Solver"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        column = layout.column()
+        for name in ("method", "cell_size", "band", "degree", "integrator", "project", "workers"):
+            column.prop(settings, name)
+        _wide(layout).prop(settings, "attributes")
+        layout.prop(settings, "bounding")
+        if settings.bounding != "AUTO":
+            grid = _wide(layout).grid_flow(row_major=True, columns=2, align=True)
+            for axis, letter in enumerate("XYZ" if settings.bounding == "BOX" else "XY"):
+                grid.prop(settings, "bounds_low", index=axis, text=letter)
+                grid.prop(settings, "bounds_high", index=axis, text="to")
+
+
+class KVF_PT_export(_TrackerPanel):
+    bl_label = "Export"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        layout.operator_menu_enum("kvf.export_particles", "format", icon="EXPORT")
+        layout.operator("kvf.export_scene", icon="FILE_TEXT")
+
+
+def _wide(layout: Any) -> Any:
+    column = layout.column()
+    column.use_property_split = False
+    return column
+
+
+def _draw_range(layout: Any, settings: Any, label: str, start: str, end: str) -> None:
+    row = layout.row(align=True)
+    row.prop(settings, start, text=label)
+    row.prop(settings, end, text="")
+
+
+def _draw_formula(layout: Any, settings: Any) -> None:
+    if settings.formula_text is None:
+        layout.prop(settings, "formula", text="")
+    layout.prop(settings, "formula_text", text="", placeholder="Or a text block")
+    if settings.formula_text is not None:
+        preview = layout.box().column(align=True)
+        preview.scale_y = 0.8
+        for line in settings.formula_text.lines[:_FORMULA_LINES]:
+            preview.label(text=line.body, translate=False)
+    for index, parameter in enumerate(settings.parameters):
+        row = layout.row(align=True)
+        row.prop(parameter, "name", text="")
+        row.prop(parameter, "value", text="")
+        row.operator("kvf.remove_parameter", text="", icon="X").index = index
+    layout.operator("kvf.add_parameter", icon="ADD")
+
+
+def _draw_volume(layout: Any, settings: Any) -> None:
+    layout.prop(settings, "grid", placeholder="Automatic")
+    row = layout.row(heading="Iso Value")
+    row.prop(settings, "use_iso", text="")
+    value = row.row()
+    value.active = settings.use_iso
+    value.prop(settings, "iso", text="")
+
+
+CLASSES = (KVF_PT_source, KVF_PT_particles, KVF_PT_surface, KVF_PT_solver, KVF_PT_export)

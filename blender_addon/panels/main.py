@@ -1,0 +1,62 @@
+"""The top panel: making a tracker, baking it and playing it."""
+
+from typing import Any
+
+import bpy
+
+from ..operators.adding import can_track
+from ..operators.background import running_job
+from ..storage.record import is_baked
+from ..trackers import active_tracker
+from .menus import draw_other_sources
+from .status import draw_note, draw_progress, draw_status
+
+
+class SidebarPanel(bpy.types.Panel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "KVF"
+
+
+class KVF_PT_main(SidebarPanel):
+    bl_label = "KVF Tracker"
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        tracker, job = active_tracker(context), running_job()
+        if tracker is not None:
+            row = layout.row()
+            row.label(text=tracker.name, icon="PARTICLES", translate=False)
+            row.menu("KVF_MT_new", text="", icon="ADD")
+        if job is not None:
+            draw_progress(layout, job.progress)
+        elif tracker is None:
+            _draw_start(layout, context)
+        else:
+            _draw_buttons(layout, context, is_baked(tracker))
+            draw_status(layout, context, tracker)
+
+
+def _draw_start(layout: Any, context: Any) -> None:
+    source = context.view_layer.objects.active
+    if can_track(source):
+        layout.label(text=source.name, icon="OBJECT_DATA", translate=False)
+        row = layout.row()
+        row.scale_y = 1.4
+        row.operator("kvf.add_tracker", text="Bake", icon="PHYSICS").bake = True
+        layout.operator("kvf.add_tracker", text="Adjust Settings First", icon="PREFERENCES")
+    else:
+        draw_note(layout, context, "Select a metaball, mesh or volume to track it.", "INFO")
+    layout.separator()
+    layout.label(text="Or start without an object:")
+    draw_other_sources(layout.column(align=True))
+
+
+def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:
+    row = layout.row(align=True)
+    row.scale_y = 1.4
+    row.operator("kvf.bake", icon="PHYSICS")
+    if baked:
+        playing = context.screen is not None and context.screen.is_animation_playing
+        text, icon = ("Pause", "PAUSE") if playing else ("Play", "PLAY")
+        row.operator("screen.animation_play", text=text, icon=icon)

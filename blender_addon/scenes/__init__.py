@@ -1,0 +1,1 @@
+"""Between a tracker's settings and the engine's scene files."""

@@ -1,0 +1,77 @@
+"""From a scene file to a new tracker."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.types import Context, Object
+
+from kvf_engine.options import Options, Seeding
+
+from ..paths import stored_path
+from ..trackers import new_tracker, settings_of
+from .precision import Numbers
+from .tables import find_scene_file
+
+
+def import_scene(context: Context, name: str) -> Object:
+    """A formula is copied into the settings. Other surfaces stay in their file, unopened."""
+    from kvf_engine.scene import read_table, scene_from_table, shipped_scenes
+    from kvf_engine.scene.keys import source_of
+    from kvf_engine.scene.paths import resolve
+
+    path = find_scene_file(name)
+    table = read_table(path)
+    surface = table.get("surface", {})
+    is_formula = source_of(surface) == "formula"
+    # With a stand-in for the surface, the rest is checked without reading or running anything.
+    stand_in = {"surface": {"formula": "x", "bounds": surface.get("bounds")}, "time": {}}
+    scene = scene_from_table(table if is_formula else {**table, **stand_in}, path.parent)
+
+    tracker = new_tracker(context, path.stem.replace("_", " ").title())
+    settings = settings_of(tracker)
+    numbers = Numbers(settings)
+    settings.reference_frame = settings.frame_start
+    if is_formula:
+        _take_formula(settings, surface, scene.times, numbers)
+    else:
+        settings.kind = "FILE"
+        shipped = path.resolve() in shipped_scenes().values()
+        settings.scene_file = path.stem if shipped else stored_path(path.absolute())
+    if isinstance(scene.seeds, Seeding):
+        settings.seeding, settings.count = scene.seeds.pattern.upper(), scene.seeds.count
+    else:
+        seeds: Path = resolve(table["particles"]["file"], path.absolute().parent)
+        settings.seeding, settings.seed_file = "FILE", stored_path(seeds)
+    _take_options(settings, scene.options, numbers)
+    settings.imported = numbers.text()
+    return tracker
+
+
+def _take_formula(settings: Any, surface: dict[str, Any], times: Any, numbers: Numbers) -> None:
+    settings.kind = "FORMULA"
+    formula = surface["formula"].strip()
+    if "\n" in formula:
+        settings.formula_text = bpy.data.texts.new(f"{settings.id_data.name} Formula")
+        settings.formula_text.from_string(formula)
+    else:
+        settings.formula = formula
+    for name, value in surface.get("parameters", {}).items():
+        parameter = settings.parameters.add()
+        parameter.name, parameter.value = name, numbers.keep(f"parameter {name}", value)
+    settings.time_start = numbers.keep("time_start", times[0])
+    settings.time_end = numbers.keep("time_end", times[-1])
+    settings.frame_end = settings.frame_start + len(times) - 1
+
+
+def _take_options(settings: Any, options: Options, numbers: Numbers) -> None:
+    for name in ("method", "degree", "integrator", "project", "refill"):
+        setattr(settings, name, getattr(options, name))
+    settings.workers = options.workers or 0
+    settings.cell_size = numbers.keep("cell_size", options.cell_size or 0)
+    settings.band = numbers.keep("band", options.band or 0)
+    if options.bounds is not None:
+        settings.bounding = "BOX" if options.bounds.shape[1] == 3 else "PLANE"
+        for name, corner in zip(("bounds_low", "bounds_high"), options.bounds, strict=True):
+            for axis, value in enumerate(corner):
+                getattr(settings, name)[axis] = numbers.keep(f"{name} {axis}", value)

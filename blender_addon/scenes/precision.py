@@ -1,0 +1,27 @@
+"""Blender's properties are single precision, and a scene's numbers are double."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+
+class Numbers:
+    """Gives back an imported number in full for as long as its field is left alone."""
+
+    def __init__(self, settings: Any) -> None:
+        self._imported: dict[str, float] = json.loads(settings.imported or "{}")
+
+    def keep(self, name: str, value: float) -> float:
+        self._imported[name] = float(value)
+        return float(value)
+
+    def restore(self, name: str, value: float) -> float:
+        single = np.float32(value)
+        imported = self._imported.get(name)
+        if imported is not None and np.float32(imported) == single:
+            return imported
+        return float(str(single))  # the shortest decimal, which is what the user typed
+
+    def text(self) -> str:
+        return json.dumps(self._imported)

@@ -1,0 +1,130 @@
+# mypy: disable-error-code="valid-type"
+"""A tracker's settings, as `object.kvf`. They are stored in the .blend, so their names stay."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+
+from kvf_engine.limits import MAX_PARTICLES
+from kvf_engine.options import Seeding
+
+from . import appearance, choices
+from .sources.choice import SOURCE_TYPES
+
+_RELATIVE_PATH: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
+
+def _setting(kind: Any, name: str, description: str, **options: Any) -> Any:
+    """A bake reads each setting once, so none can be animated."""
+    return kind(name=name, description=description, **{"options": set(), **options})
+
+
+def _is_other_object(settings: Any, candidate: Any) -> bool:
+    return bool(candidate != settings.id_data and candidate.users_scene)
+
+
+def _is_source(settings: Any, candidate: Any) -> bool:
+    return candidate.type in SOURCE_TYPES and _is_other_object(settings, candidate)
+
+
+class Parameter(bpy.types.PropertyGroup):
+    name: _setting(StringProperty, "Name", "The name that the formula uses for this number")
+    value: _setting(FloatProperty, "Value", "The value of this parameter", precision=4)
+
+
+# fmt: off
+class TrackerSettings(bpy.types.PropertyGroup):
+    is_tracker: _setting(BoolProperty, "Is Tracker", "This object is a KVF tracker")
+    error: _setting(StringProperty, "Error", "Why the last bake failed")
+    imported: _setting(StringProperty, "Imported", "The numbers of the imported scene, as JSON")
+
+    kind: _setting(EnumProperty, "Source", "Where the moving surface comes from",
+        items=choices.KINDS)
+    source: _setting(PointerProperty, "Object", "The metaball, mesh or volume to track",
+        type=bpy.types.Object, poll=_is_source)
+    scene_file: _setting(StringProperty, "File",
+        "The scene file, or a shipped scene's name, that gives the surface and its times",
+        subtype="FILE_PATH", options=_RELATIVE_PATH)
+    formula: _setting(StringProperty, "Formula",
+        "A function of x, y, z and t that is zero on the surface, or an equation",
+        default="(x - t)^2 + (1 + t) y^2 + z^2 / (1 + t) = 1")
+    formula_text: _setting(PointerProperty, "Text",
+        "A text block that holds a formula of several lines, in place of the field",
+        type=bpy.types.Text)
+    parameters: _setting(CollectionProperty, "Parameters", "Named numbers of the formula",
+        type=Parameter)
+    time_start: _setting(FloatProperty, "Start Time", "The formula's t on the first frame")
+    time_end: _setting(FloatProperty, "End Time", "The formula's t on the last frame", default=1)
+    frame_start: _setting(IntProperty, "Start Frame", "The first frame of the bake", default=1)
+    frame_end: _setting(IntProperty, "End Frame", "The last frame of the bake", default=61)
+    grid: _setting(StringProperty, "Grid", "The volume's grid to track. Empty picks one")
+    use_iso: _setting(BoolProperty, "Set Iso Value", "Choose the value on the volume's surface")
+    iso: _setting(FloatProperty, "Iso Value", "The grid's value on the surface", default=0.5)
+
+    seeding: _setting(EnumProperty, "Seeds", "Where the particles start", items=choices.SEEDINGS)
+    count: _setting(IntProperty, "Particles", "How many particles there are at the start",
+        default=Seeding.count, min=1, max=MAX_PARTICLES, soft_max=100_000)
+    seed_object: _setting(PointerProperty, "Seed Object",
+        "The object with the points or the vertex group. Empty uses the source",
+        type=bpy.types.Object, poll=_is_other_object)
+    vertex_group: _setting(StringProperty, "Group", "The vertex group to spread the particles on")
+    seed_file: _setting(StringProperty, "Seed File", "A PLY, OBJ, XYZ, CSV or npy file of points",
+        subtype="FILE_PATH", options=_RELATIVE_PATH)
+    refill: _setting(BoolProperty, "Refill", "Give new surface new particles as it appears")
+    attributes: _setting(BoolProperty, "Orientation and Stretch",
+        "Also store each particle's orientation, normal and stretch. Without them a bake takes "
+        "less than half the space", default=True)
+
+    use_surface: _setting(BoolProperty, "Bake Surface",
+        "Also bake the surface as a mesh, with the attributes rest_position and velocity",
+        default=True)
+    reference_frame: _setting(IntProperty, "Rest Frame",
+        "The frame on which sticky textures are undistorted", default=1)
+
+    method: _setting(EnumProperty, "Method", "How the motion along the surface is found",
+        items=choices.METHODS)
+    cell_size: _setting(FloatProperty, "Cell Size",
+        "The resolution: smaller cells follow finer detail and take longer. 0 suits the shape",
+        min=0, precision=4, step=1, subtype="DISTANCE")
+    band: _setting(FloatProperty, "Band",
+        "How far the cells reach from the surface. 0 suits the cell size",
+        min=0, precision=4, step=1, subtype="DISTANCE")
+    degree: _setting(IntProperty, "Degree", "The degree of the finite elements; 2 is much slower",
+        default=1, min=1, max=2)
+    integrator: _setting(EnumProperty, "Stepping", "How particles step from frame to frame",
+        items=choices.INTEGRATORS)
+    project: _setting(BoolProperty, "Project", "Put particles back on the surface after each step",
+        default=True)
+    workers: _setting(IntProperty, "Workers", "How many solves run at once. 0 uses all cores",
+        min=0, max=1024)
+    bounding: _setting(EnumProperty, "Bounds", "The region in which the surface is tracked",
+        items=choices.BOUNDINGS)
+    bounds_low: _setting(FloatVectorProperty, "Low", "The low corner of the bounds",
+        default=(-3, -3, -3), subtype="XYZ")
+    bounds_high: _setting(FloatVectorProperty, "High", "The high corner of the bounds",
+        default=(3, 3, 3), subtype="XYZ")
+
+    # These are views of the modifier and of the source, and need no new bake.
+    radius: _setting(FloatProperty, "Radius", "The radius of the spheres",
+        min=0, precision=4, step=0.1, subtype="DISTANCE",
+        get=appearance.getter("Radius"), set=appearance.setter("Radius"))
+    color_by: _setting(EnumProperty, "Color By", "What the color attribute shows",
+        items=choices.COLOURINGS,
+        get=appearance.getter("Color By"), set=appearance.setter("Color By"))
+    hide_source: _setting(BoolProperty, "Hide Source",
+        "Hide the source object in viewports and renders, so that the baked surface replaces it",
+        get=appearance.is_source_hidden, set=appearance.hide_source)
+# fmt: on
+
+
+CLASSES = (Parameter, TrackerSettings)

@@ -1,0 +1,1 @@
+"""Reading Blender's objects, frame by frame, into files that a scene file can name."""

@@ -1,0 +1,1 @@
+"""A bake as data-blocks of the .blend. Everything here is part of the stored format."""

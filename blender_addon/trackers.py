@@ -1,0 +1,55 @@
+"""The objects of a tracker: itself, which shows the particles, and a child for the surface."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, Object
+
+from .display.player import Player
+from .sources.metaballs import are_relatives
+
+PARTICLES, SURFACE = "particles", "surface"
+
+
+def settings_of(tracker: Object) -> Any:
+    return tracker.kvf  # type: ignore[attr-defined]
+
+
+def new_tracker(context: Context, name: str) -> Object:
+    """An unbaked tracker at the world's origin, made the active and only selected object."""
+    assert context.collection and context.view_layer and context.scene
+    tracker = bpy.data.objects.new(name, bpy.data.meshes.new(name))
+    settings = settings_of(tracker)
+    settings.is_tracker = True
+    settings.frame_start, settings.frame_end = context.scene.frame_start, context.scene.frame_end
+    context.collection.objects.link(tracker)
+    context.view_layer.update()
+    for selected in list(context.view_layer.objects.selected):
+        selected.select_set(False)
+    if tracker.name in context.view_layer.objects:
+        tracker.select_set(True)
+        context.view_layer.objects.active = tracker
+    return tracker
+
+
+def active_tracker(context: Context) -> Object | None:
+    """The active object, or the tracker whose surface or source that is."""
+    active = context.view_layer.objects.active if context.view_layer else None
+    if active is None or settings_of(active).is_tracker:
+        return active
+    if Player.find(active, SURFACE) and active.parent and settings_of(active.parent).is_tracker:
+        return active.parent
+    for candidate in context.scene.objects if context.scene else ():
+        source = source_of(candidate)
+        if source and (source == active or are_relatives(source, active)):
+            return candidate
+    return None
+
+
+def source_of(tracker: Object) -> Object | None:
+    settings = settings_of(tracker)
+    return settings.source if settings.is_tracker and settings.kind == "OBJECT" else None
+
+
+def surface_of(tracker: Object) -> Object | None:
+    return next((child for child in tracker.children if Player.find(child, SURFACE)), None)
