@@ -21,8 +21,8 @@ PLATFORMS = {
 }
 
 # Each Python with the oldest numpy that a supported Blender pairs it with: the official 4.3, and
-# Debian's build of 4.3. The bound on scipy only saves pip from trying each later release.
-_PYTHONS = {"3.11": ["numpy==1.24.3", "scipy<1.16"], "3.13": ["numpy==2.2.4"]}
+# Debian's build of 4.3. scipy 1.16 needs a later numpy, and 1.15 does not load on macOS 27.
+_PYTHONS = {"3.11": ["numpy==1.24.3", "scipy<1.15"], "3.13": ["numpy==2.2.4"]}
 
 _CACHE = ROOT / "dist" / ".wheels"
 

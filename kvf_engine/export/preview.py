@@ -45,6 +45,8 @@ def write_preview(
     shown = rows.tolist() if row is None else [row_number("row", row, count)]
     with replacing(path) as temporary:
         panels = _draw_rows(result, shown, size, view)
+        if path.suffix.lower() == ".gif" and animated:
+            panels = _in_one_palette(panels)
         if animated:
             # Viewers play anything faster than 20 ms a frame slowly, and GIF stops at 16 bits.
             duration = int(np.clip(1000 / fps * count / len(panels), 20, 60_000))
@@ -92,6 +94,15 @@ def _draw_rows(
         panels.append(panel.reduce(_SUPERSAMPLING))
         ImageDraw.Draw(panels[-1]).text((8, 6), f"t = {result.times[row]:.4g}", fill="silver")
     return panels
+
+
+def _in_one_palette(panels: list["Image"]) -> list["Image"]:
+    """A palette for each frame would flicker, and take most of the time."""
+    from PIL import Image
+
+    samples = _side_by_side(panels[:: len(panels) // 4 + 1])
+    palette = samples.resize((512, 128), Image.Resampling.NEAREST).quantize()
+    return [panel.quantize(palette=palette, dither=Image.Dither.NONE) for panel in panels]
 
 
 def _side_by_side(panels: list["Image"]) -> "Image":

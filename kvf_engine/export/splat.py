@@ -44,7 +44,7 @@ def draw_spheres(
     camera: Camera, centres: Floats, colours: Floats, radius: float
 ) -> NDArray[np.uint8]:
     """A (height, width, 3) picture of spheres with (n, 3) centres and colours."""
-    picture = np.full((camera.height * camera.width, 3), BACKGROUND, dtype=np.uint8)
+    picture = np.tile(np.array(BACKGROUND, dtype=np.uint8), (camera.height * camera.width, 1))
     if len(centres):
         x, y, z = ((centres @ camera.axes.T - camera.centre) * camera.pixels_per_unit).T
         pixel_radius = max(radius * camera.pixels_per_unit, 1.0)

@@ -1,22 +1,20 @@
 """Reads an .npz that anyone may have written: sizes are checked first, and nothing is unpickled."""
 
-import math
 import os
 import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.errors import InputError
+from kvf_engine.files.arrays import read_header
 from kvf_engine.files.reading import damaged_as, reading
 from kvf_engine.limits import MAX_UNPACKED_RESULT_BYTES
-
-_npy: Any = np.lib.format  # typed only in later versions of numpy
 
 _MAP_FROM_BYTES = 1 << 25
 _KINDS = {"f": "floats", "iu": "whole numbers", "fiu": "numbers", "b": "booleans", "U": "text"}
@@ -62,19 +60,18 @@ class ArchiveReader:
             raise self.refuse(f"it has no array named {name}")
         member = self._archive.getinfo(f"{name}.npy")
         with self._explaining(), self._archive.open(member) as stream:
-            found, fortran, dtype = _read_header(stream)
+            found, fortran, dtype = header = read_header(stream, member.file_size)
             self._check_layout(name, dtype, found, kind, shape)
-            size = dtype.itemsize * math.prod(found)
-            if min((*found, dtype.itemsize)) < 0 or stream.tell() + size != member.file_size:
-                raise self.refuse(f"{name} declares shape {found}, which is not what it holds")
+            size = header.nbytes
+            order: Any = "F" if fortran else "C"
             if size >= _MAP_FROM_BYTES and member.compress_type == zipfile.ZIP_STORED:
                 offset = self._data_offset(member) + stream.tell()
-                order: Any = "F" if fortran else "C"
                 return np.asarray(np.memmap(self._path, dtype, "r", offset, found, order))
             if size > MAX_UNPACKED_RESULT_BYTES:
                 raise self.refuse(f"{name} unpacks to {size / 1e9:.1f} GB; save it uncompressed")
-            stream.seek(0)
-            return _npy.read_array(stream, allow_pickle=False)
+            # Reading to the end is what makes zipfile test the checksum.
+            values = np.frombuffer(bytearray(stream.read(size + 1)), dtype)
+            return values.reshape(found, order=order)
 
     def _check_layout(
         self,
@@ -105,9 +102,3 @@ class ArchiveReader:
     def _explaining(self) -> Iterator[None]:
         with reading(self._path), damaged_as("a .npz file"):
             yield
-
-
-def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    if _npy.read_magic(stream) == (1, 0):
-        return _npy.read_array_header_1_0(stream)
-    return _npy.read_array_header_2_0(stream)

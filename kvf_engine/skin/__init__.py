@@ -1,0 +1,1 @@
+"""The moving surface as meshes whose vertices know where they rest and how they move."""

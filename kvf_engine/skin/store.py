@@ -1,0 +1,90 @@
+"""The skin file: an .npz with a few arrays for each row, written and read a row at a time."""
+
+import os
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints
+from kvf_engine.files.atomic import replacing
+from kvf_engine.result.archive_reader import ArchiveReader
+from kvf_engine.result.archive_writer import ArchiveWriter
+
+FORMAT_VERSION = 1
+
+_DTYPES = {"vertices": "<f8", "faces": "<i4", "rest": "<f8", "velocities": "<f4"}
+
+
+class SkinMesh(NamedTuple):
+    vertices: Floats  # (v, 3)
+    faces: Ints  # (m, 3) facing outwards
+    rest: Floats | None = None  # (v, 3) where each vertex is at the reference row
+    velocities: Floats | None = None  # (v, 3) per unit of time
+
+
+def write_skin(
+    meshes: Iterable[tuple[int, SkinMesh]],
+    times: Floats,
+    reference: int | None,
+    path: str | os.PathLike[str],
+) -> None:
+    """Each mesh comes with its row, in any order."""
+    with replacing(path) as temporary, temporary.open("w+b") as file:
+        archive = ArchiveWriter(file)
+        archive.add("format_version", FORMAT_VERSION)
+        archive.add("times", np.asarray(times, dtype=float))
+        if reference is not None:
+            archive.add("reference", reference)
+        for row, mesh in meshes:
+            for name, values in mesh._asdict().items():
+                if values is not None:
+                    archive.add(
+                        _member(name, row), np.reshape(values, (-1, 3)).astype(_DTYPES[name])
+                    )
+        archive.close()
+
+
+class SkinFile:
+    """An open skin file: a sequence of `SkinMesh`. `reference` is None if it has meshes only."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._archive = archive = ArchiveReader(path, "skin")
+        try:
+            archive.check_version(FORMAT_VERSION)
+            self.times: Floats = archive.array("times", "f", (None,))
+            self.reference = (
+                int(archive.array("reference", "iu", ())) if "reference" in archive else None
+            )
+            if _member("vertices", 0) not in archive:
+                raise archive.refuse("it holds no meshes")
+        except BaseException:
+            archive.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._archive.close()
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, row: int) -> SkinMesh:
+        row = range(len(self))[row]
+        read = self._archive.array
+        vertices = read(_member("vertices", row), "f", (None, 3))
+        faces = read(_member("faces", row), "iu", (None, 3))
+        if faces.size and not 0 <= faces.min() <= faces.max() < len(vertices):
+            raise self._archive.refuse(f"the faces of row {row} name vertices that it lacks")
+        if self.reference is None:
+            return SkinMesh(vertices, faces)
+        rest, velocities = (
+            read(_member(n, row), "f", vertices.shape) for n in ("rest", "velocities")
+        )
+        return SkinMesh(vertices, faces, rest, velocities)
+
+
+def _member(name: str, row: int) -> str:
+    return f"{name}_{row:06d}"
