@@ -155,8 +155,8 @@ def test_any_characters(text):
     gives_a_value("x" + text)
 
 
-PIECES = r"""x y z t p e a b s .x .xy 0 1 2 .5 1e308 + - * / ^ ** % // ( ) [ ] { } | || , ; = == < >=
-? : ² ⁻ ₁ ½ √ π . # @ \frac \left \{ \} sin max smin if else and or dot vec2 Log length return
+PIECES = r"""x y z t p e a b s .x .xy 0 1 2 .5 1e308 + - * / ^ ** % // ( ) [ ] { } | || , ; = ==
+< >= ? : ² ⁻ ₁ ½ √ π . # @ \frac \left \{ \} sin max smin if else and or dot vec2 Log length return
 lambda float np. f(x)="""
 SEEDS = [
     "s = x ^ 2 + y ; max ( s , 0 , - z ) = 1",
