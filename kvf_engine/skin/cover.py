@@ -19,7 +19,6 @@ from kvf_engine.result.store import write_rows
 from kvf_engine.scene import Scene
 from kvf_engine.skin.store import SkinMesh
 from kvf_engine.tracker import track_rows
-from kvf_engine.tracker.planning import plan_shot
 
 # The farthest that a vertex may be from a particle, over the root of the surface's area. About
 # 1,000 evenly spread particles come that close.
@@ -41,10 +40,7 @@ def covers(result: Result, row: int, mesh: SkinMesh) -> bool:
 
 def track_both_ways(scene: Scene, start: int, folder: Path, advance: Callable[[], None]) -> Result:
     """Seed evenly at row `start`, and track to both ends with refill. Files go into `folder`."""
-    # Left to themselves the two legs would each choose a lattice, and miss the cached motion.
-    shot = plan_shot(scene.surface, scene.times, scene.options)
-    options = replace(scene.options, bounds=shot.bounds, cell_size=shot.cell_size)
-    options = replace(options, refill=True, attributes=False, project=True)
+    options = replace(scene.options, refill=True, attributes=False, project=True)
 
     def leg(rows: slice, seeds: Floats | Seeding, name: str) -> Result:
         surface = scene.surface
