@@ -11,7 +11,7 @@ from kvf_engine.formula.operations import ABSORBING_OPERATIONS, OPERATIONS, Oper
 
 # Points go through in chunks whose arrays fit a core's cache together, but are long enough that
 # the cost of a numpy call does not show.
-_CACHE_FLOATS = 2**17
+_CACHE_FLOATS = 2**18
 _SHORTEST_CHUNK = 1024
 
 # An operation and the registers of its operands and, last, of its result.
