@@ -1,4 +1,4 @@
-"""What the commands that run a scene have in common: their flags, and the checks before the work."""
+"""What all commands that run a scene share: their flags, and the checks before the work."""
 
 import argparse
 import tempfile

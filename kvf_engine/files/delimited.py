@@ -9,7 +9,8 @@ from kvf_engine.files.reading import FormatError
 
 # With a decimal point or a decimal comma. NaN counts, so that its row is refused and not skipped.
 NUMBER = re.compile(r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:e[-+]?\d++)?|nan|inf)", re.I | re.A)
-COMMENT_MARKS = ("#", "//", "%")
+# A spreadsheet's error values begin with # too.
+_COMMENT = re.compile(r"\s*(//|%|#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|#+[,;\t]))")
 
 SPACES = " "
 _LOOK_ALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
@@ -21,6 +22,10 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if line.strip(' \t,;|"'):
             yield number, line
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -1,26 +1,24 @@
 """Finding the coordinates in a table of text. Where that would take a guess, it is refused."""
 
 import re
-from array import array
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.files.delimited import (
-    COMMENT_MARKS,
     NUMBER,
-    SPACES,
     count_numbers,
     find_delimiter,
+    is_comment,
     numbered_lines,
     split,
 )
+from kvf_engine.files.point_rows import RowLayout, read_rows
 from kvf_engine.files.reading import FormatError
 
 # x, X (mm), pos_x, P.x, x_coord; ParaView's Points:0 and Houdini's P[0].
-_WORD = r"(?:p|pt|pos|position|points?|co|coords?|coordinates?|loc|location|cent(?:er|re|roid)|vertex|seed)"
+_WORD = r"(?:pt?|pos(?:ition)?|points?|co(?:ord(?:inate)?s?)?|loc(?:ation)?|cent(?:er|re|roid))"
 _AXIS = re.compile(
     rf"{_WORD}?[\W_]*([xyz])(?:[\W_]*(?:{_WORD}|[mcuµμn]?m))?|{_WORD}[\W_]*([012])\]?"
 )
@@ -29,30 +27,19 @@ _NAME_THEM = "Add a first line that names the columns, with x, y and z among the
 _SAMPLE_LINES = 200
 
 
-class _Layout(NamedTuple):
-    first_row: int  # an index among the lines
-    width: int
-    columns: list[int]
-
-
 def parse_points(text: str, dimension: int | None, coordinates_first: bool) -> Floats:
     """(n, 2 or 3) points. In a point cloud's format, any extra columns follow the coordinates."""
     lines = list(numbered_lines(text))
-    sample = [line for _, line in lines[:_SAMPLE_LINES] if not _is_comment(line)]
-    delimiter = find_delimiter(sample)
     head = [line for _, line in lines[:_SAMPLE_LINES]]
+    delimiter = find_delimiter([line for line in head if not is_comment(line)])
     layout = _named_layout(head, delimiter)
     if layout is None:
         layout = _bare_layout(head, delimiter, dimension, coordinates_first)
-    return _read_rows(lines[layout.first_row :], delimiter, layout)
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS)
+    return read_rows(lines[layout.first_row :], delimiter, layout)
 
 
 def _is_row(line: str, delimiter: str) -> bool:
-    return not _is_comment(line) and count_numbers(split(line, delimiter)) >= 2
+    return not is_comment(line) and count_numbers(split(line, delimiter)) >= 2
 
 
 def _axis(name: str) -> str | None:
@@ -60,7 +47,7 @@ def _axis(name: str) -> str | None:
     return match and (match[1] or "xyz"[int(match[2])])
 
 
-def _named_layout(lines: list[str], delimiter: str) -> _Layout | None:
+def _named_layout(lines: list[str], delimiter: str) -> RowLayout | None:
     """From the last line with x and y among its names that has rows after it."""
     for index, line in reversed(list(enumerate(lines))):
         names = _names(line, delimiter)
@@ -74,10 +61,10 @@ def _named_layout(lines: list[str], delimiter: str) -> _Layout | None:
             raise FormatError(f"its header {line.strip()[:80]!r} names a coordinate twice.")
         # R gives its row numbers no name.
         shift = int(len(rows[0]) == len(names) + 1 and _counts_up([row[0] for row in rows]))
-        if _is_comment(line) and len(rows[0]) != len(names) + shift:
+        if is_comment(line) and len(rows[0]) != len(names) + shift:
             continue  # prose, not a header
         columns = [axes.index(axis) + shift for axis in "xyz" if axis in axes]
-        return _Layout(index + 1, len(names) + shift, columns)
+        return RowLayout(index + 1, len(names) + shift, columns)
     return None
 
 
@@ -91,7 +78,7 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 def _bare_layout(
     lines: list[str], delimiter: str, dimension: int | None, coordinates_first: bool
-) -> _Layout:
+) -> RowLayout:
     rows = {i: split(line, delimiter) for i, line in enumerate(lines) if _is_row(line, delimiter)}
     if not rows:
         raise FormatError("it has no rows of 2 or 3 numbers.")
@@ -110,7 +97,7 @@ def _bare_layout(
         raise FormatError(f"it has {len(columns)} columns of numbers. {_NAME_THEM}")
     if dimension is None and len(columns) == 3 and _looks_numbered(table, columns):
         raise FormatError(f"its first column may be x, or the numbers of 2D points. {_NAME_THEM}")
-    return _Layout(first, len(usual), columns[:3])
+    return RowLayout(first, len(usual), columns[:3])
 
 
 def _has_numbered_header(first: list[str], rest: list[list[str]]) -> bool:
@@ -146,36 +133,3 @@ def _counts_up(cells: list[str]) -> bool:
         return False
     values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
     return bool(values[0] in (0, 1) or cells[0].isdigit()) and bool((np.diff(values) == 1).all())
-
-
-def _read_rows(lines: list[tuple[int, str]], delimiter: str, layout: _Layout) -> Floats:
-    values = array("d")
-    marks: dict[str, int] = {}  # the first line with each decimal mark
-    for number, line in lines:
-        cells = split(line.partition(" #")[0] if delimiter == SPACES else line, delimiter)
-        coordinates = [cells[column] for column in layout.columns if column < len(cells)]
-        complete = count_numbers(coordinates) == len(layout.columns)
-        if not cells or (_is_comment(line) and not (complete and layout.columns[0])):
-            continue
-        if (
-            not values
-            and not any(character.isdigit() for character in line)
-            and "nan" not in line.lower()
-        ):
-            continue  # units, or a rule, under the header
-        # Between spaces an empty cell leaves no trace, and a decimal comma adds a cell.
-        if len(cells) > layout.width or (delimiter == SPACES and len(cells) < layout.width):
-            raise FormatError(
-                f"line {number} has {len(cells)} columns, not {layout.width}: {line[:80]!r}."
-            )
-        if not complete:
-            raise FormatError(f"line {number} lacks a number for a coordinate: {line[:80]!r}.")
-        joined = " ".join(coordinates)
-        marks.update({mark: number for mark in ".," if mark in joined and mark not in marks})
-        values.extend(map(float, joined.replace(",", ".").split()))
-    if len(marks) > 1:
-        raise FormatError(
-            f"line {marks['.']} has a point in a number and line {marks[',']} a comma. "
-            "Use one decimal mark, and no thousands separator."
-        )
-    return np.array(values).reshape(-1, len(layout.columns))

@@ -22,7 +22,7 @@ def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
     # The fan of a concave polygon can spill over its edge. Then some triangle faces backwards.
     a, b, c = vertices[triangles.T]
     areas = np.cross(b - a, c - a)
-    normals = np.column_stack([np.bincount(polygon, part, len(sizes)) for part in areas.T])
+    normals: Floats = np.column_stack([np.bincount(polygon, part, len(sizes)) for part in areas.T])
     spilt = np.unique(polygon[dot(areas, normals[polygon]) < 0])
     quads = first_triangles[spilt[sizes[spilt] == 4]]
     outline = np.column_stack([triangles[quads], triangles[quads + 1, 2]])

@@ -1,7 +1,9 @@
 """The files of a numbered sequence, in the order of their numbers and with none missing."""
 
 import re
+import unicodedata
 from collections.abc import Collection
+from fnmatch import fnmatchcase
 from itertools import pairwise
 from pathlib import Path
 
@@ -30,22 +32,27 @@ def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
     return _in_order(frames) if len(frames) > 1 else frames
 
 
+def folded(name: str) -> str:
+    """A file's name as macOS compares it: in any case, with accents composed or not."""
+    return unicodedata.normalize("NFC", name).lower()
+
+
 def _matches(pattern: Path) -> list[Path]:
     """Unlike `glob`, this takes brackets as they stand, and skips hidden files."""
-    if not _WILDCARD.search(pattern.name) and pattern.parent.is_dir():
+    if pattern.exists() or pattern == pattern.parent or not _WILDCARD.search(str(pattern)):
         return [pattern] if pattern.exists() else []
-    parent = pattern.parent
-    folders = [parent] if parent.is_dir() or parent == pattern else _matches(parent)
-    wildcards = _NUMBER.sub("*", pattern.name).replace("[", "[[]")
-    exact = re.compile("[-+]?[0-9]+".join(map(re.escape, _NUMBER.split(pattern.name))))
-    loose = "*" in pattern.name or "?" in pattern.name
-    return [
-        path
-        for folder in folders
-        if folder.is_dir()
-        for path in folder.glob(re.sub(r"\*+", "*", wildcards))
-        if not path.name.startswith(".") and (loose or exact.fullmatch(path.name))
-    ]
+    folders = filter(Path.is_dir, _matches(pattern.parent))
+    entries = [path for folder in folders for path in folder.iterdir() if path.name[0] != "."]
+    exact = [path for path in entries if _fits(path.name, _NUMBER.split(pattern.name))]
+    pieces = [folded(piece) for piece in _NUMBER.split(pattern.name)]
+    return exact or [path for path in entries if _fits(folded(path.name), pieces)]
+
+
+def _fits(name: str, pieces: list[str]) -> bool:
+    """Whether the name is these pieces of a pattern, with a number between each two."""
+    if any("*" in piece or "?" in piece for piece in pieces):
+        return fnmatchcase(name, "*".join(pieces).replace("[", "[[]"))
+    return re.fullmatch("-?[0-9]++".join(map(re.escape, pieces)), name) is not None
 
 
 def _what_is_there(folder: Path) -> str:

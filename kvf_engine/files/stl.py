@@ -16,6 +16,7 @@ def parse_stl(data: bytes) -> tuple[Floats, Ints, Ints]:
     """The same three arrays as `parse_obj`. Each triangle has vertices of its own."""
     declared = int.from_bytes(data[80:_HEADER_BYTES], "little")
     spare = len(data) - _HEADER_BYTES - declared * _TRIANGLE.itemsize
+    vertices: Floats
     # Binary files may begin with "solid" too, but text read as a count is absurdly large.
     if spare == 0 or (spare > 0 and declared > 0 and not _is_text(data)):
         vertices = np.frombuffer(data, _TRIANGLE, declared, _HEADER_BYTES)["corners"].reshape(-1, 3)

@@ -18,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that are not UTF-8 are taken for Windows' western code page, one by one.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
@@ -68,10 +72,10 @@ def _characters(data: bytes) -> str:
             raise FormatError("it is not a text file, or it is cut short.") from None
     # A code page leaves no mark. Numbers and keys are the same in all of them, and a wrong guess
     # in a path or a formula ends in a message, not in another result.
-    for encoding in ("utf-8", locale.getencoding(), "cp1252"):
+    for encoding in ("utf-8", locale.getencoding()):
         with suppress(UnicodeDecodeError):
             return data.decode(encoding)
-    return data.decode("latin-1")
+    return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -5,6 +5,7 @@ in turn stretched, turned and placed. Interpolating those factors, and not their
 rigid motion rigid between the samples.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,7 @@ def element_curves(samples: MetaballSamples) -> Curves:
     return Curves.through(samples.times, table.reshape(len(table), -1))
 
 
+@lru_cache(maxsize=4)  # projection asks again and again about the same time
 def poses_at(curves: Curves, t: float) -> tuple[Poses, Poses]:
     """The poses and their rates. An element with no strength or no volume is left out."""
     now, rate = (

@@ -78,7 +78,7 @@ class Metaballs(LevelSet):
 
         A negative element may hollow out a bubble, so it has landmarks too.
         """
-        poses = poses_at(self.elements, t)[0]
+        poses = poses_at(self.elements, float(t))[0]
         threshold = self.threshold.at(t)[0]
         share = threshold / np.maximum(np.abs(poses.strength), threshold)
         radii = np.where(share < 1, np.sqrt(1 - np.cbrt(share)), 0.2)
@@ -86,13 +86,13 @@ class Metaballs(LevelSet):
         return (poses.centre[:, None] + np.concatenate([arms, -arms], axis=1)).reshape(-1, 3)
 
     def _positive(self, t: float) -> tuple[Poses, float]:
-        poses = poses_at(self.elements, t)[0]
+        poses = poses_at(self.elements, float(t))[0]
         return Poses(*(field[poses.strength > 0] for field in poses)), self.threshold.at(t)[0][0]
 
     def _terms(self, points: Floats, t: float) -> Iterator["_Term"]:
         if points.shape[1] != 3:
             raise InputError("Metaballs are 3D, so the seeds and bounds must be too.")
-        poses, rates = poses_at(self.elements, t)
+        poses, rates = poses_at(self.elements, float(t))
         inverses = np.linalg.inv(poses.axes)
         for i, rows in enumerate(_rows_near(points, poses)):
             if len(rows):
@@ -116,7 +116,7 @@ def _rows_near(points: Floats, poses: Poses) -> Iterator[Ints]:
 
 
 class _Term:
-    """One element's s w³ and its derivatives, at the `rows` of the points that are in its support."""
+    """One element's s w³ and its derivatives, at the `rows` of the points in its support."""
 
     def __init__(
         self, points: Floats, rows: Ints, pose: Poses, rate: Poses, inverse: Floats

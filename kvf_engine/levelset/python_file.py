@@ -1,5 +1,7 @@
 """A level set from a user's Python file. Making one runs the file, so ask for consent first."""
 
+import ast
+import re
 import sys
 import traceback
 from collections.abc import Iterator
@@ -13,6 +15,12 @@ from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import FirstDerivatives, LevelSet, SecondDerivatives
 from kvf_engine.levelset.function import Function
+
+_PURE_MODULES = {"__future__", "dataclasses", "functools", "itertools", "math", "numpy", "typing"}
+# The ways in which Python itself and NumPy reach files, other code or chance.
+_IMPURE = re.compile(
+    r"open|load|from(file|txt|regex)|memmap|DataSource|random|__import__|exec|eval"
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,17 @@ class PythonFile(LevelSet):
                 f"{self.filename} defines no function {self.name}(points, t). "
                 'To use another name, write python = "file.py:name".'
             )
+
+    @property
+    def cacheable(self) -> bool:
+        """Not if φ may depend on more than the text, where the cache would miss an edit."""
+        modules = set()
+        for node in ast.walk(ast.parse(self.source)):
+            if isinstance(node, ast.Import):
+                modules |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                modules.add((node.module or "").partition(".")[0])
+        return modules <= _PURE_MODULES and not _IMPURE.search(self.source)
 
     def value(self, points: Floats, t: float) -> Floats:
         return self._function().value(points, t)

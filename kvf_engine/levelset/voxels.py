@@ -21,7 +21,7 @@ _TOLERANCE = 1e-7  # in voxels
 
 @dataclass(frozen=True, eq=False)
 class VoxelFrame(Frame):
-    """Triangles from marching cubes. The true surface is where the trilinear interpolant is `iso`."""
+    """Triangles from marching cubes, near where the trilinear interpolant is `iso`."""
 
     values: NDArray[Any]  # (nx, ny, nz)
     matrix: Floats  # (4, 4) from indices to the world

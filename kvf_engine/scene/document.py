@@ -19,9 +19,9 @@ from kvf_engine.scene.keys import FORMAT_VERSION, PATH_KEYS, Table, check_keys
 _TOKEN = re.compile(
     r"""
       \#.* | '''[\s\S]*?(?:'''|\Z) | \"\"\"[\s\S]*?(?:\"\"\"|\Z)
-    | (?<![\w"'-]) ["']? (?P<key>[\w-]++) ["']? [ \t]*=
-    | '[^'\n]*'
-    | (?P<quoted> "(?:[^"\\\n]|\\.)*+" (?=[ \t]*(?:[,\]}\#.\n]|\Z)) | "[^"\n]*" )
+    | (?<![\w"'-]) ["']? (?P<key>[\w-]++) ["']? [ \t\xa0]*=
+    | '[^'\n]*' | \xa0
+    | (?P<quoted> "(?:[^"\\\n]|\\.)*+" (?=[ \t\xa0]*(?:[,\]}\#.\n]|\Z)) | "[^"\n]*" )
     """,
     re.VERBOSE,
 )
@@ -67,15 +67,19 @@ def parse(text: str) -> dict[str, Any]:
     if re.search(r"(?:\.[^.,=\n]*+){32}", _TOKEN.sub(lambda token: "=" * bool(token["key"]), text)):
         raise FormatError("its keys are nested too deeply.")
     try:
-        return tomllib.loads(_escape_windows_paths(text))
+        return tomllib.loads(_repaired(text))
     except RecursionError:
         raise FormatError("its brackets are nested too deeply.") from None
     except ValueError as error:
         raise FormatError(_explain(str(error), text)) from None
 
 
-def _escape_windows_paths(text: str) -> str:
-    r"""Double the backslashes of "frames\new\*.ply", which TOML would take for escapes."""
+def _repaired(text: str) -> str:
+    r"""Mend what looks right to people and is not TOML.
+
+    The backslashes of "frames\new\*.ply" would be escapes, and web pages put no-break spaces
+    between keys and values.
+    """
     key = None
 
     def repair(token: re.Match[str]) -> str:
@@ -83,7 +87,7 @@ def _escape_windows_paths(text: str) -> str:
         key = token["key"] or key
         if token["quoted"] and key in PATH_KEYS and "\\" in _MEANT_ESCAPE.sub("", token[0]):
             return token[0].replace("\\", "\\\\")
-        return token[0]
+        return token[0].replace("\xa0", " ") if token["key"] or token[0] == "\xa0" else token[0]
 
     return _TOKEN.sub(repair, text)
 

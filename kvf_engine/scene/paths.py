@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 
 from kvf_engine.errors import InputError
+from kvf_engine.files.sequences import folded
 
 
 def shipped_scenes() -> dict[str, Path]:
@@ -36,6 +37,10 @@ def resolve(text: str, folder: Path) -> Path:
     """The path that `text` names, relative to `folder`. It may hold wildcards."""
     if not text.strip() or "\0" in text:
         raise InputError(f"{text!r} is not the name of a file.")
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:  # an ASCII locale; names on the disk are UTF-8 all the same
+        text = os.fsdecode(text.encode(errors="replace"))
     if _exists(folder / text):
         return folder / text
     if os.name == "nt":
@@ -56,7 +61,7 @@ def _in_any_case(path: Path) -> Path:
         return path
     parent = _in_any_case(path.parent)
     try:
-        [match] = (entry for entry in parent.iterdir() if entry.name.lower() == path.name.lower())
+        [match] = (entry for entry in parent.iterdir() if folded(entry.name) == folded(path.name))
     except (OSError, ValueError):
         return parent / path.name
     return match

@@ -29,6 +29,8 @@ def mesh_sequence(surface: Table, time: Table, folder: Path) -> Loaded:
     triangles = sum(len(read_mesh(path)[1]) for path in dict.fromkeys(paths))
     if triangles == 0:
         raise InputError(f"No frame has any faces, from {paths[0]} on: there is no surface.")
+    if blank := next((path for path in paths if path.stat().st_size == 0), None):
+        warnings += (f"{blank.name} has no bytes, and was taken for a frame with no surface.",)
     readers = [partial(_read_frame, paths[i], m) for i, m in zip(order, matrices, strict=True)]
     return FrameSequence(readers), times, tuple(paths), warnings
 
