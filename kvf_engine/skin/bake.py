@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from kvf_engine.files.atomic import replacing
 from kvf_engine.levelset.frames import Frame
 from kvf_engine.result.result import Result
 from kvf_engine.result.row_number import row_number
+from kvf_engine.result.store import write_rows
 from kvf_engine.scene import Scene
-from kvf_engine.skin.cover import covers, track_both_ways
+from kvf_engine.skin.cover import covering_rows, covers
 from kvf_engine.skin.store import SkinFile, SkinMesh, write_skin
 from kvf_engine.skin.sweep import skin_rows
 from kvf_engine.tracker import surface_meshes
@@ -21,13 +23,13 @@ from kvf_engine.tracker import surface_meshes
 PASSES = 3
 
 Advance = Callable[[], None]
+_Item = TypeVar("_Item")
 
 
 def bake_meshes(scene: Scene, path: Path, advance: Advance = lambda: None) -> None:
     """Write the surface at each row, and nothing more. `advance` is called once a row."""
-    with closing(surface_meshes(scene.surface, scene.times, scene.options)) as frames:
-        meshes = enumerate(map(_bare_mesh, frames))
-        write_skin(_counted(meshes, advance), scene.times, None, path)
+    meshes = map(_bare_mesh, surface_meshes(scene.surface, scene.times, scene.options))
+    write_skin(_counted(enumerate(meshes), advance), scene.times, None, path)
 
 
 def bake_skin(
@@ -46,13 +48,15 @@ def bake_skin(
         bake_meshes(scene, scratch / "meshes.npz", advance)
         with SkinFile(scratch / "meshes.npz") as meshes:
             start = _nearest_surface(meshes, reference)
-            if result is not None and all(covers(result, r, meshes[r]) for r in range(len(meshes))):
+            if result is not None and covers(result, meshes):
                 for _ in scene.times:
                     advance()
             else:
-                result = track_both_ways(scene, start, scratch, advance)
-            rows = _counted(skin_rows(meshes.__getitem__, result, start), advance)
-            write_skin(rows, scene.times, start, temporary)
+                with closing(covering_rows(scene, meshes)) as rows:
+                    write_rows(_counted(rows, advance), scratch / "particles.npz")
+                result = Result.load(scratch / "particles.npz")
+            skin = _counted(skin_rows(meshes.__getitem__, result, start), advance)
+            write_skin(skin, scene.times, start, temporary)
         del result  # Windows cannot remove a scratch file that is still mapped.
     if start == reference:
         return ()
@@ -87,9 +91,7 @@ def _nearest_surface(meshes: SkinFile, reference: int) -> int:
     raise InputError("There is no surface within the bounds at any time.")
 
 
-def _counted(
-    meshes: Iterator[tuple[int, SkinMesh]], advance: Advance
-) -> Iterator[tuple[int, SkinMesh]]:
-    for mesh in meshes:
-        yield mesh
+def _counted(items: Iterator[_Item], advance: Advance) -> Iterator[_Item]:
+    for item in items:
+        yield item
         advance()

@@ -1,7 +1,7 @@
 """The skin file: an .npz with a few arrays for each row, written and read a row at a time."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -70,6 +70,9 @@ class SkinFile:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def __iter__(self) -> Iterator[SkinMesh]:
+        return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, row: int) -> SkinMesh:
         row = range(len(self))[row]
