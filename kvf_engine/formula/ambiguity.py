@@ -58,6 +58,13 @@ def check_after_bare_call(
         raise either(f"{last.text}({a}{symbol}{b})", f"{last.text}({a}){symbol}{b}", right.start)
 
 
+def check_root(text: str, name: str, radicand: Phrase) -> None:
+    """√x² + y², which is what pasting makes of a root drawn over the whole sum."""
+    if radicand.form == Form.POWER and text[radicand.end :].lstrip().startswith(("+", "-", "−")):
+        a = quote(text, radicand.start, radicand.end)
+        raise either(f"{name}({a} + ...)", f"{name}({a}) + ...", radicand.start)
+
+
 def check_neighbours(text: str, left: Phrase, right: Phrase) -> None:
     """Two factors with no sign between them."""
     a, b = quote(text, left.start, left.end), quote(text, right.start, right.end)

@@ -3,7 +3,13 @@
 from functools import reduce
 from itertools import pairwise
 
-from kvf_engine.formula.ambiguity import check_after_bare_call, check_neighbours, either, quote
+from kvf_engine.formula.ambiguity import (
+    check_after_bare_call,
+    check_neighbours,
+    check_root,
+    either,
+    quote,
+)
 from kvf_engine.formula.calls import call
 from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
@@ -38,6 +44,8 @@ def _take_argument(graph: Graph, text: str, function: Phrase, ahead: list[Phrase
     if not ahead:
         raise Mistake(f"{name} needs an argument, as in {name}(x).", function.start)
     factors = [ahead.pop()]
+    if name in _ROOTS:
+        check_root(text, name, factors[0])
     while ahead and factors[0].form != Form.GROUP and not ahead[-1].starts_with_call():
         last, following = factors[-1], ahead[-1]
         touches = last.end == following.start and following.form != Form.GROUP

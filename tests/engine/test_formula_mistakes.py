@@ -43,6 +43,7 @@ PARAMETERS = {"radius": 1.0, "a": 0.0, "b": 2.0, "ab": 3.0, "bx": 4.0}
         ("sin x ‸y", "ambiguous"),
         ("sin^‸-1 x", "ambiguous"),
         ("√2‸x", "Write sqrt(2*x) or sqrt(2)*x"),
+        ("√‸x² + y²", "Write sqrt(x² + ...) or"),
         ("|2|x‸|-1|", "ambiguous"),
         ("x ‸// 2", "ambiguous"),
         ("‸abx", "ambiguous"),
