@@ -51,7 +51,7 @@ class LocalSolver:
 
     def finish(self, ticket: Ticket) -> None:
         while chosen := self._choose(ticket):
-            self._hire(self._typical_seconds())
+            self._hire(min(self._durations, default=0.0))
             self._solve(chosen)
 
     def close(self) -> None:
@@ -94,16 +94,13 @@ class LocalSolver:
         alarm = threading.Timer(_START_UP_SECONDS, self._hire, [_START_UP_SECONDS])
         if len(self._feeders) < self._count - 1:
             alarm.start()
-        start = time.perf_counter()
+        start, modules = time.perf_counter(), len(sys.modules)
         try:
             ticket.solve_here()
         finally:
             alarm.cancel()
-        self._durations = [*self._durations[-1:], time.perf_counter() - start]
-
-    def _typical_seconds(self) -> float:
-        """One solve alone tells nothing: the first also pays for imports."""
-        return min(self._durations) if len(self._durations) > 1 else 0.0
+        if len(sys.modules) == modules:  # one that paid for imports says nothing of the rest
+            self._durations = [*self._durations[-1:], time.perf_counter() - start]
 
     def _hire(self, seconds_a_job: float) -> None:
         """Starts the workers that the jobs seen so far justify."""
