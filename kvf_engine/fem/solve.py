@@ -9,7 +9,7 @@ import numpy as np
 import skfem
 
 from kvf_engine.errors import InputError, TrackingWarning
-from kvf_engine.fem.assembly import assemble
+from kvf_engine.fem.assembly import System, assemble
 from kvf_engine.fem.critical import critical_points
 from kvf_engine.fem.differences import precise_normal_motion
 from kvf_engine.fem.domain import Domain, as_domain, place
@@ -23,6 +23,7 @@ from kvf_engine.levelset.function import Function, Phi
 from kvf_engine.options import check_count
 
 _MOST_QUADRATURE_ORDER = 30
+_MOST_ROUND_OFF = 1e-4
 _NAMED = 3
 
 
@@ -62,7 +63,18 @@ def solve_velocity(
         prescription = partial(general_data, direction, speed, t=float(t), length=length)
     else:
         raise InputError("Give either phi, or both direction and speed.")
-    return solve_system(assemble(domain, prescription, order))
+    system = assemble(domain, prescription, order)
+    _check_unit(system)
+    return solve_system(system)
+
+
+def _check_unit(system: System) -> None:
+    """Only the ∫ μ z in (μ, z)₁ fixes the mean speed, and on tiny cells ∫ ∇μ · ∇z drowns it."""
+    if np.finfo(float).eps * system.gram.diagonal().sum() > _MOST_ROUND_OFF * system.weights.sum():
+        raise InputError(
+            "The mesh's cells are too small for the H¹ product to be computed in double precision. "
+            "Use a unit of length in which the mesh measures about 1."
+        )
 
 
 def _checked_order(order: int | None, degree: int) -> int:

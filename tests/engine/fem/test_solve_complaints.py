@@ -34,6 +34,7 @@ def moved(mesh, node, position):
         (replace(SQUARE, t=SQUARE.t[:, :0]), "no cells"),
         (replace(SQUARE, t=SQUARE.t + 1), "name vertices other than the 81"),
         (replace(SQUARE, doflocs=SQUARE.p[[0, 1, 1]]), r"points of shape \(2, n\)"),
+        (SQUARE.scaled(1e-6), "unit of length"),
         (skfem.MeshQuad(), "triangles or tetrahedra"),
         ("mesh.msh", "not str"),
     ],
