@@ -29,7 +29,7 @@ def run(quick: bool) -> Report:
     for case in (ROTATING, TRANSLATING):
         field = _solve(case.mesh(1), _level_set_data(case.phi, case.t))
         error = np.abs(field.values - case.motion(field.nodes)[0]).max()
-        checks.append(Check(f"{case.name} ellipse: largest error", error, high=1e-4))
+        checks.append(Check(f"{case.name} ellipse: largest error", error, high=1e-5))
     table = error_table("‖u − uₕ‖₁ with linear elements, on the meshes above:", errors)
     return Report("The fast formulation", [table], checks)
 

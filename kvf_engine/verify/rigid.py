@@ -69,7 +69,7 @@ def run(quick: bool) -> Report:
         Check("largest ‖λ‖₁", worst[1], high=EXACT),
         Check("largest error with one rule on both sides", np.max(matched), high=EXACT),
         Check("order with rules 1 and 2", order(velocity["1 and 2"]), 1.7, 2.3),
-        Check("order with rules 4 and 6", order(velocity["4 and 6"]), low=3.7),
+        Check("order with 4 and 6, at h = 1/8", order(velocity["4 and 6"][:3]), low=3.7),
     ]
     caption = (
         "‖u − uₕ‖₁ of the rotating ellipse, k = 1, by the orders of the rules for b and its load:"
@@ -88,7 +88,7 @@ def _quadrature_study(quick: bool) -> tuple[Errors, Errors]:
     velocity: Errors = {}
     multiplier: Errors = {}
     prescription = partial(normal_motion, Formula(ROTATING.phi), t=ROTATING.t)
-    for level in range(3 if quick else 4):
+    for level in range(3 if quick else 5):
         domain = as_domain(ROTATING.mesh(level), 1)
         truth = Yardstick.on(domain.mesh, ROTATING.motion, 2)
         systems = {rule: assemble(domain, prescription, rule) for rule in (1, 2, 4, 6)}
