@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import skfem
-from scipy.sparse import coo_array
+from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from kvf_engine.arrays import Floats, Ints, norm
@@ -115,7 +115,7 @@ def _facet_connected(cells: Ints, orientations: Floats) -> Ints:
             f"The mesh is degenerate: cells {owners[first]} and {owners[first + 1]} overlap."
         )
     links = (np.ones(shared.sum()), (owners[:-1][shared], owners[1:][shared]))
-    return connected_components(coo_array(links, shape=(count, count)), directed=False)[1]
+    return connected_components(coo_matrix(links, shape=(count, count)), directed=False)[1]
 
 
 def _curved_like(given: skfem.Mesh, straight: skfem.Mesh, corner_order: Ints) -> skfem.Mesh:
