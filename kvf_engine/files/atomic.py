@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -76,7 +75,9 @@ def _scratch_folder(target: Path) -> Iterator[Path]:
         raise OSError(f"there is no folder {target.parent}")
     prefix = f".{target.name[:48]}."
     _clear_litter(target.parent, prefix)
-    folder = Path(tempfile.mkdtemp(_SUFFIX, prefix, target.parent))
+    # Not mkdtemp: on Windows its owner-only permissions would stay with the files moved out.
+    folder = target.with_name(f"{prefix}{os.urandom(6).hex()}{_SUFFIX}")
+    folder.mkdir()
     try:
         with (folder / _LOCK).open("wb", buffering=0) as lock:
             with suppress(OSError):  # Some network drives have no locks.

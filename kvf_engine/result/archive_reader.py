@@ -63,15 +63,17 @@ class ArchiveReader:
             found, fortran, dtype = header = read_header(stream, member.file_size)
             self._check_layout(name, dtype, found, kind, shape)
             size = header.nbytes
-            order: Any = "F" if fortran else "C"
             if size >= _MAP_FROM_BYTES and member.compress_type == zipfile.ZIP_STORED:
                 offset = self._data_offset(member) + stream.tell()
+                order: Any = "F" if fortran else "C"
                 return np.asarray(np.memmap(self._path, dtype, "r", offset, found, order))
             if size > MAX_UNPACKED_RESULT_BYTES:
                 raise self.refuse(f"{name} unpacks to {size / 1e9:.1f} GB; save it uncompressed")
-            # Reading to the end is what makes zipfile test the checksum.
-            values = np.frombuffer(bytearray(stream.read(size + 1)), dtype)
-            return values.reshape(found, order=order)
+            stream.seek(0)
+            values = np.load(stream, allow_pickle=False)
+            if stream.read(1):  # Only at the end does zipfile test the checksum.
+                raise self.refuse(f"{name} holds more than its shape {found} declares")
+            return values
 
     def _check_layout(
         self,
