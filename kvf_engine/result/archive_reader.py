@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import read_header
 from kvf_engine.files.reading import damaged_as, reading
-from kvf_engine.limits import MAX_UNPACKED_RESULT_BYTES
+from kvf_engine.limits import MAX_ARRAY_BYTES
 
 _MAP_FROM_BYTES = 1 << 25
 _KINDS = {"f": "floats", "iu": "whole numbers", "fiu": "numbers", "b": "booleans", "U": "text"}
@@ -67,7 +67,7 @@ class ArchiveReader:
                 offset = self._data_offset(member) + stream.tell()
                 order: Any = "F" if fortran else "C"
                 return np.asarray(np.memmap(self._path, dtype, "r", offset, found, order))
-            if size > MAX_UNPACKED_RESULT_BYTES:
+            if size > MAX_ARRAY_BYTES:
                 raise self.refuse(f"{name} unpacks to {size / 1e9:.1f} GB; save it uncompressed")
             stream.seek(0)
             values = np.load(stream, allow_pickle=False)
