@@ -8,6 +8,7 @@ MAX_FORMULA_NESTING = 200
 MAX_FORMULA_OPERATIONS = 100_000
 MAX_SCENE_BYTES = 4_000_000
 MAX_FILE_BYTES = 1_000_000_000  # a mesh or seed file, which is read whole
+MAX_MESH_VERTICES = 10_000_000
 MAX_ARRAY_BYTES = 2_000_000_000  # as declared by a NumPy file, after decompression
 MAX_VOXELS = 300_000_000  # in one frame
 MAX_SURFACE_VOXELS = 5_000_000  # those of a frame that the surface passes through
