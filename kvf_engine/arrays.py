@@ -25,3 +25,15 @@ def unit(vectors: Floats) -> Floats:
     """The vectors scaled to length 1. A zero vector stays zero."""
     lengths = norm(vectors)
     return vectors / np.where(lengths > 0, lengths, 1.0)[..., None]
+
+
+def group_sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sums of the rows of `values` for each group, of which there are at least `count`."""
+    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    sums = np.stack([np.bincount(groups, column, count) for column in columns], axis=1)
+    return sums.reshape(len(sums), *values.shape[1:])
+
+
+def group_means(groups: Ints, values: Floats, weights: Floats) -> Floats:
+    """(groups, k) weighted means of (n, k) values; every group must have some weight."""
+    return group_sums(groups, values * weights[:, None]) / np.bincount(groups, weights)[:, None]

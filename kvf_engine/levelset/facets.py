@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, norm
+from kvf_engine.arrays import Floats, Ints, dot, group_sums, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,13 @@ class Facets:
     @cached_property
     def areas(self) -> Floats:
         return norm(self.area_normals)
+
+    @cached_property
+    def vertex_normals(self) -> Floats:
+        """(n, d) unit means of the facets' normals, weighted by area."""
+        corners = self.faces.shape[1]
+        shares = np.repeat(self.area_normals, corners, axis=0)
+        return unit(group_sums(self.faces.ravel(), shares, len(self.vertices)))
 
     @property
     def area(self) -> float:

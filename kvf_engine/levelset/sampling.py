@@ -1,5 +1,7 @@
 """Points on facets, in proportion to area and without the clumps of random sampling."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, unit
@@ -8,11 +10,20 @@ from kvf_engine.levelset.facets import Facets
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def sample(facets: Facets, count: int) -> tuple[Floats, Floats, Ints]:
-    """(count, d) points, their unit normals, and the facet of each.
+class Samples(NamedTuple):
+    points: Floats  # (n, d)
+    normals: Floats  # (n, d)
+    faces: Ints  # (n,)
+    barycentric: Floats  # (n, d)
 
-    The facets are laid end to end along a space-filling curve, and sampled at equal steps.
-    """
+    @classmethod
+    def at(cls, facets: Facets, faces: Ints, barycentric: Floats) -> "Samples":
+        points = np.einsum("na,nad->nd", barycentric, facets.vertices[facets.faces[faces]])
+        return cls(points, unit(facets.area_normals)[faces], faces, barycentric)
+
+
+def sample(facets: Facets, count: int) -> Samples:
+    """Lay the facets end to end along a space-filling curve, and sample at equal steps."""
     order = _curve_order(facets.vertices[facets.faces].mean(axis=1))
     areas = facets.areas[order]
     ends = np.cumsum(areas)
@@ -24,9 +35,7 @@ def sample(facets: Facets, count: int) -> tuple[Floats, Floats, Ints]:
     else:
         out, across = np.sqrt(along), (np.arange(count) * _GOLDEN + 0.5) % 1
         weights = np.stack([1 - out, out * across, out * (1 - across)], axis=1)
-    chosen = order[places]
-    points = np.einsum("na,nad->nd", weights, facets.vertices[facets.faces[chosen]])
-    return points, unit(facets.area_normals)[chosen], chosen
+    return Samples.at(facets, order[places], weights)
 
 
 def _curve_order(points: Floats) -> Ints:

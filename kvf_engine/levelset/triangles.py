@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, dot, norm, unit
 from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.sampling import sample
+from kvf_engine.levelset.sampling import Samples, sample
 
 _DOUBTFUL = 0.7  # the cosine between a guessed normal and the closest face's
 _SAMPLES = 8000
@@ -40,7 +40,7 @@ class Triangles:
         if len(doubtful) == 0:
             return closest, found
         points, normals = points[doubtful], normals[doubtful]
-        samples, sample_normals, sample_faces = self._samples
+        samples, sample_normals, sample_faces, _ = self._samples
         tree = KDTree(np.hstack([samples, length * sample_normals]), balanced_tree=False)
         faces = sample_faces[tree.query(np.hstack([points, length * normals]))[1]]
         other = self._clamped(points, faces)
@@ -92,5 +92,5 @@ class Triangles:
         return unit(self.facets.area_normals)
 
     @cached_property
-    def _samples(self) -> tuple[Floats, Floats, Ints]:
+    def _samples(self) -> Samples:
         return sample(self.facets, _SAMPLES)

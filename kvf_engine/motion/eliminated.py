@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, unit
+from kvf_engine.arrays import Floats, Ints, dot, group_means, unit
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.levelset.base import LevelSet
 from kvf_engine.levelset.geometry import local_motion
 from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.field import BandField
-from kvf_engine.motion.gauge import RigidModes, angular_velocities, part_means
+from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
 from kvf_engine.motion.stiffness import Elements, Shapes
 
@@ -102,9 +102,9 @@ class _Problem:
         volumes = weights * elements.volumes
         modes = RigidModes.of(elements.nodes, self.normals, elements.lumped(volumes), elements.parts)
         parts = elements.parts[elements.simplices[:, 0]]
-        spin = part_means(parts, volumes, angular_velocities(elements.jacobians(velocity)))
+        spin = group_means(parts, angular_velocities(elements.jacobians(velocity)), volumes)
         noise = np.full(len(spin), P("NOISE", 0))
-        unseen = modes.unseen(velocity, spin, noise)
+        unseen = modes.at(modes.unseen(velocity, spin, noise), elements.nodes, elements.parts)
         return velocity - unseen + dot(unseen, self.normals)[:, None] * self.normals
 
 

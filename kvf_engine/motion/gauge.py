@@ -24,8 +24,8 @@ _INVISIBLE = 1e-4
 class RigidModes:
     """Each part's rigid motions w, ordered by their visibility ‖w · n‖ / ‖w‖."""
 
-    parts: Ints  # (n,)
     mean: sparse.csr_matrix  # (parts, n) averages over each part
+    centres: Floats  # (parts, d)
     radii: Floats  # (parts,) root mean square distance from the centroid
     motions: Floats  # (n, d, r) translations, and rotations of speed 1 at the radius
     mass: Floats  # (parts, r, r) the mean of w_i · w_j
@@ -36,7 +36,8 @@ class RigidModes:
     def of(cls, points: Floats, normals: Floats, weights: Floats, parts: Ints) -> "RigidModes":
         shares = weights / np.bincount(parts, weights)[parts]
         mean = sparse.csr_matrix((shares, (parts, np.arange(len(parts)))))
-        offsets = points - (mean @ points)[parts]
+        centres = mean @ points
+        offsets = points - centres[parts]
         radii = np.sqrt(mean @ np.square(offsets).sum(axis=1)) + 1e-9
         motions = rigid_motions(offsets / radii[parts, None])
         count = motions.shape[2]
@@ -50,10 +51,10 @@ class RigidModes:
         seen = whiten @ gram(normals[:, None] @ motions) @ whiten.transpose(0, 2, 1)
         squares, vectors = np.linalg.eigh(seen)
         visibility = np.sqrt(np.maximum(squares, 0.0))
-        return cls(parts, mean, radii, motions, mass, visibility, whiten.transpose(0, 2, 1) @ vectors)
+        return cls(mean, centres, radii, motions, mass, visibility, whiten.transpose(0, 2, 1) @ vectors)
 
     def unseen(self, field: Floats, spin: Floats, noise: Floats) -> Floats:
-        """(n, d) the share of `field` that lies along faint modes.
+        """(parts, r) the coefficients of the share of `field` that lies along faint modes.
 
         `spin` is each part's mean angular velocity, (parts, r − d). A mode fades where its
         visibility is below the part's `noise`, (parts,).
@@ -61,8 +62,6 @@ class RigidModes:
         dimension = field.shape[1]
         fading = 1 / (1 + (self.visibility / np.maximum(noise, _INVISIBLE)[:, None]) ** 4)
         faint = fading > 1e-3
-        if not faint.any():
-            return np.zeros_like(field)
         turns = np.arange(self.mass.shape[1]) >= dimension
         product = self.mass + np.diag(2 * _UNIT_IN_RADII**2 * turns)
         moments = self.mean @ (field[:, None] @ self.motions)[:, 0]
@@ -71,16 +70,15 @@ class RigidModes:
         across = basis.transpose(0, 2, 1)
         gram = across @ product @ basis + np.eye(len(turns)) * ~faint[:, None]
         amounts = np.linalg.solve(gram, across @ moments[..., None]) * fading[..., None]
-        return (self.motions @ (basis @ amounts)[self.parts])[..., 0]
+        return (basis @ amounts)[..., 0]
+
+    def at(self, coefficients: Floats, points: Floats, parts: Ints) -> Floats:
+        """(n, d) each part's rigid motion, at any points."""
+        motions = rigid_motions((points - self.centres[parts]) / self.radii[parts, None])
+        return np.einsum("ndr,nr->nd", motions, coefficients[parts])
 
 
 def angular_velocities(jacobians: Floats) -> Floats:
     """Half the curl, from (m, d, d) gradients: (m, 1) in 2D and (m, 3) in 3D."""
     rows, columns = ([1], [0]) if jacobians.shape[1] == 2 else ([2, 0, 1], [1, 2, 0])
     return (jacobians[:, rows, columns] - jacobians[:, columns, rows]) / 2
-
-
-def part_means(parts: Ints, weights: Floats, values: Floats) -> Floats:
-    """(parts, k) weighted means of (m, k) values."""
-    sums = [np.bincount(parts, weights * column) for column in values.T]
-    return np.stack(sums, axis=1) / np.bincount(parts, weights)[:, None]

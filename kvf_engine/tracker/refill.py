@@ -22,7 +22,7 @@ def bare_spots(facets: Facets, living: Floats, spacing: float) -> Floats:
     check_total(needed)
     if needed == 0:
         return living[:0]
-    points = sample(facets, int(_CANDIDATES_EACH * needed) + 1)[0]
+    points = sample(facets, int(_CANDIDATES_EACH * needed) + 1).points
     gaps = KDTree(living).query(points, distance_upper_bound=_BARE * spacing)[0]
     bare = np.flatnonzero(np.isinf(gaps))
     return points[bare[_thinned(points[bare], _APART * spacing)]]

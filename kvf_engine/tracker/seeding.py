@@ -48,7 +48,7 @@ def _even(
     facets: Facets, count: int, settle: Callable[[Floats, Floats], Projection], bounds: Floats
 ) -> Floats:
     """Samples in proportion to area, which then push their neighbours away along the surface."""
-    points, normals, _ = sample(facets, count)
+    points, normals, _, _ = sample(facets, count)
     dimension = points.shape[1]
     reach = 1.25 * spacing(facets.area, count, dimension)
     nearest = range(2, min(3 * dimension - 1, count + 1))

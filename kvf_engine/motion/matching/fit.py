@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, unit
+from kvf_engine.arrays import Floats, Ints, group_means, group_sums, unit
 from kvf_engine.motion.direct import Ordering, factorise
-from kvf_engine.motion.gauge import RigidModes, angular_velocities, part_means
+from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.matching.cage import Cage
 from kvf_engine.motion.matching.pairs import P, Pairs
 
@@ -40,9 +40,9 @@ class Fit:
         elements = self.cage.elements
         rotations, strain = self._strain(displacement)
         weights = self._weights
-        if P("SOFT", 0):
+        if P("SOFT", 1):
             density = (np.square(strain).sum(axis=(1, 2)) * elements.volumes).reshape(-1, 5).sum(1)
-            ref = P("SOFT", 0) * np.average(density, weights=self.areas) + 1e-6
+            ref = P("SOFT", 1) * np.average(density, weights=self.areas) + 1e-6
             weights = weights * np.repeat((1 + density / ref) ** -P("SOFTP", 0.5), 5)
         stress = rotations @ strain * (2 * weights * elements.volumes)[:, None, None]
         force = self._at_nodes(elements.simplices, elements.gradients @ stress.transpose(0, 2, 1))
@@ -50,8 +50,8 @@ class Fit:
         pull = penalty * self.sample_area / 2 * pairs.weights[:, None] * pairs.normals
         cells, barycentric = self._places
         points = self.points + self.cage.interpolate(displacement, cells, barycentric)
-        springs = _sums(pairs.sources, pull[:, :, None] * pairs.normals[:, None], len(points))
-        tension = _sums(pairs.sources, pull * pairs.gaps(points)[:, None], len(points))
+        springs = group_sums(pairs.sources, pull[:, :, None] * pairs.normals[:, None], len(points))
+        tension = group_sums(pairs.sources, pull * pairs.gaps(points)[:, None], len(points))
         force += self._at_nodes(elements.simplices[cells], barycentric[..., None] * tension[:, None])
         matrix = elements.stiffness(weights, rotations) + elements.penalty(cells, barycentric, springs)
         matrix = matrix.plus_diagonal(P("DAMP", _DAMPING) * self._masses[:, None, None] * np.eye(3))
@@ -61,12 +61,23 @@ class Fit:
         """Without the rigid motions that the surface shows less clearly than `noise`."""
         elements = self.cage.elements
         cells, barycentric = self._places
-        parts = elements.parts[elements.simplices[cells, 0]]
-        modes = RigidModes.of(self.points, self.normals, np.ones(len(parts)), parts)
+        # A part too small for a sample has no modes, and is left as it is.
+        sampled, parts = np.unique(elements.parts[elements.simplices[cells, 0]], return_inverse=True)
+        equal = np.ones(len(parts))
+        modes = RigidModes.of(self.points, self.normals, equal, parts)
         spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies]
         at_samples = self.cage.interpolate(displacement, cells, barycentric)
-        unseen = modes.unseen(at_samples, part_means(parts, np.ones(len(parts)), spins), noise)
-        return displacement - unseen(elements.nodes, elements.parts)
+        unseen = modes.unseen(at_samples, group_means(parts, spins, equal), np.full(len(sampled), noise))
+        nodes = np.flatnonzero(np.isin(elements.parts, sampled))
+        gauged = displacement.copy()
+        gauged[nodes] -= modes.at(
+            unseen, elements.nodes[nodes], np.searchsorted(sampled, elements.parts[nodes])
+        )
+        return gauged
+
+    def mean_strain(self, displacement: Floats) -> float:
+        strain = np.square(self._strain(displacement)[1]).sum(axis=(1, 2))
+        return float(np.average(strain, weights=self._weights * self.cage.elements.volumes))
 
     def energy(self, displacement: Floats) -> float:
         strain = self._strain(displacement)[1]
@@ -81,7 +92,7 @@ class Fit:
         return rotations, stretch + stretch.transpose(0, 2, 1) - 2 * np.eye(3)
 
     def _at_nodes(self, nodes: Ints, vectors: Floats) -> Floats:
-        return _sums(nodes.ravel(), vectors.reshape(-1, 3), len(self.cage.elements.nodes))
+        return group_sums(nodes.ravel(), vectors.reshape(-1, 3), len(self.cage.elements.nodes))
 
     @cached_property
     def _places(self) -> tuple[Ints, Floats]:
@@ -108,9 +119,3 @@ def polar_rotations(matrices: Floats) -> Floats:
     left, _, right = np.linalg.svd(matrices)
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
     return left @ right
-
-
-def _sums(groups: Ints, values: Floats, count: int) -> Floats:
-    columns = values.reshape(len(values), -1).T
-    sums = np.stack([np.bincount(groups, column, count) for column in columns], axis=1)
-    return sums.reshape(count, *values.shape[1:])

@@ -13,6 +13,7 @@ from kvf_engine.motion.matching.cage import Cage
 from kvf_engine.motion.matching.displacement import Displacement
 from kvf_engine.motion.matching.fit import Fit
 from kvf_engine.motion.matching.pairs import Cloud, P, pair_up
+from kvf_engine.motion.matching.rounding import rounded
 from kvf_engine.motion.matching.shifts import part_shifts
 
 
@@ -24,11 +25,7 @@ class _Level:
     scales: tuple[float, ...]
 
 
-_LEVELS = eval(os.environ.get("LEVELS", """(
-    _Level(4, 1, (1, 1, 3, 3, 10, 10, 30, 30), (4,4,2,2,1,1,.5,.5)),
-    _Level(2, 2, (10, 10, 30, 30, 100, 100), (.5,.5,.3,.3,.2,.2)),
-    _Level(1, 6, (30, 100, 100), (.3,.2,.1)),
-)"""))
+_LEVELS = eval(os.environ.get("LEVELS", """(_Level(4, 1, (1, 3, 10, 10, 30, 30), (4,2,2,1,1,.5)),_Level(2, 2, (10,30,100,100,300), (.5,.3,.3,.2,.2,.1)),_Level(1, 6, (100,300,1000,1000),(.2,.1,.05,.03)))"""))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +52,7 @@ class MatchJob:
     ) -> tuple[Displacement, float]:
         source = self.source
         sample_area = self.cell_size**2 / level.samples
-        points, normals, faces = sample(source, int(source.area / sample_area) + 1)
+        points, normals, faces, _ = rounded(source, sample(source, int(source.area / sample_area) + 1))
         count = len(points)
         extra = np.setdiff1d(np.arange(len(source.faces)), faces)
         points = np.vstack([points, source.vertices[source.faces[extra]].mean(axis=1)])
@@ -74,12 +71,18 @@ class MatchJob:
             corners = lattice.origin + lattice.cell_size * cage.elements.nodes[cage.corners]
             at_corners = coarser.extended(points[one], normals[one], corners)
         displacement = _averaged(cage.corners, at_corners, areas + 0.01) / lattice.cell_size
-        there, facing, _ = sample(self.target, int(self.target.area / sample_area) + 1)
-        length = P("NL", 2) / level.cells ** P("NLP", 0.5)
+        there, facing, _, _ = rounded(self.target, sample(self.target, int(self.target.area / sample_area) + 1))
+        length = P("NL", 3) / level.cells ** P("NLP", 0.5)
         target = Cloud(lattice.coordinates(there), facing, length)
-        for penalty, scale in zip(level.penalties, level.scales):
-            pairs = pair_up(Cloud(*fit.carried(displacement), length), target, P("SLACK", 1), scale)
+        for most, scale in zip(level.penalties, level.scales):
+            cloud = Cloud(*fit.carried(displacement), length)
+            pairs = pair_up(cloud, target, P("SLACK", 1), scale)
+            misfit = np.average(pairs.gaps(cloud.points) ** 2, weights=pairs.weights + 1e-12)
+            strain = fit.mean_strain(displacement)
+            penalty = float(np.clip(P("EM", 30) * strain / (misfit + 1e-12), P("PMIN", 1), most))
+            if P("DBG", 0): print(level.cells, f"{penalty:.1f} strain {strain:.2g} misfit {misfit:.2g} noise {pairs.noise:.3f}")
             displacement = fit.step(displacement, pairs, penalty)
+            displacement = fit.gauged(displacement, P('GN', 1) * pairs.noise)
         solved = Displacement(cage, displacement, Cloud(coordinates, normals, 1.0), copies)
         return solved, fit.energy(displacement)
 

@@ -64,11 +64,11 @@ def pair_up(source: Cloud, target: Cloud, slack: float, scale: float) -> Pairs:
     agreement = dot(own, normals)
     weights *= np.clip((agreement - P("AG", 0.0)) / (1 - P("AG", 0.0)), 0, 1) ** P("AGP", 2)
     noise = float(np.median(norm(own - normals)))
-    mode = P("NMODE", 0)
+    mode = P("NMODE", 2)
     if mode == 1:
         normals = (own + normals) / 2
     elif mode == 2:
         normals = np.concatenate([normals[: len(forward)], own[len(forward) :]])
     gaps = dot(source.points[sources] - anchors, normals)
-    weights /= (1 + (gaps / scale) ** 2) ** P("RP", 1)
+    weights /= (1 + (gaps / scale) ** 2) ** P("RP", 2)
     return Pairs(sources, anchors, normals, weights, noise)
