@@ -1,6 +1,7 @@
 """Ending a run early, so that its workers stop and its temporary files go."""
 
 import _thread
+import math
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from contextlib import contextmanager, suppress
 _SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+_PATIENCE_SECONDS = 3.0
 # How long cleaning up may take once nobody is left to wait for it.
 _GRACE_SECONDS = 10.0
 
@@ -30,10 +32,14 @@ def stoppable(watch_stdin: bool = False) -> Iterator[None]:
     # A signal that is ignored stays so: that is how nohup works.
     caught = [n for n in _SIGNALS if n == signal.SIGTERM or signal.getsignal(n) != signal.SIG_IGN]
 
+    stopped_at = -math.inf
+
     def stop(number: int, _: object) -> None:
-        for each in caught:  # an impatient second signal must not cut the cleaning up short
-            signal.signal(each, signal.SIG_IGN)
-        raise Stopped(number)
+        nonlocal stopped_at
+        # An impatient second signal must not cut the cleaning up short.
+        if time.monotonic() > stopped_at + _PATIENCE_SECONDS:
+            stopped_at = time.monotonic()
+            raise Stopped(number)
 
     previous = {number: signal.signal(number, stop) for number in caught}
     try:

@@ -9,8 +9,8 @@ from kvf_engine.files.reading import FormatError
 
 # With a decimal point or a decimal comma. NaN counts, so that its row is refused and not skipped.
 NUMBER = re.compile(r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:e[-+]?\d++)?|nan|inf)", re.I | re.A)
-# A spreadsheet's error values begin with # too.
-_COMMENT = re.compile(r"\s*(//|%|#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|#+[,;\t]))")
+# A spreadsheet's error values begin with # too, and so do labels such as #12.
+_COMMENT = re.compile(r"\s*(//|%|#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|[#\w]*[,;\t]))")
 
 SPACES = " "
 _LOOK_ALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
@@ -31,7 +31,7 @@ def is_comment(line: str) -> bool:
 def split(line: str, delimiter: str) -> list[str]:
     """The trimmed cells of a line, without the empty ones at its end."""
     if delimiter == SPACES:
-        line = " ".join(line.split())
+        line = " ".join(line.partition(" #")[0].split())
     if '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

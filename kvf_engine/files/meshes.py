@@ -1,14 +1,15 @@
 """A mesh from a file of any known kind."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints
-from kvf_engine.files.arrays import check_real, read_npz
+from kvf_engine.files.arrays import check_real, npz_headers, read_npz
 from kvf_engine.files.obj import parse_obj
 from kvf_engine.files.ply import parse_ply
-from kvf_engine.files.polygons import triangulate
+from kvf_engine.files.polygons import check_mesh_size, triangulate
 from kvf_engine.files.reading import FormatError, read_bytes, reading
 from kvf_engine.files.stl import parse_stl
 
@@ -36,6 +37,8 @@ def _polygons(path: Path) -> tuple[Floats, Ints, Ints]:
         raise FormatError(f"a mesh's name must end in one of {', '.join(MESH_SUFFIXES)}.")
     if suffix in _PARSERS:
         return _PARSERS[suffix](read_bytes(path))
+    triples = {name: math.prod(header.shape) // 3 for name, header in npz_headers(path).items()}
+    check_mesh_size(triples.get("vertices", 0), triples.get("faces", 0))
     vertices, faces = read_npz(path, "vertices", "faces").values()
     check_real(vertices.dtype, "vertices")
     if vertices.size and vertices.shape[1:] != (3,):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.files.polygons import check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, is_number, parse_numbers
 
@@ -16,6 +17,7 @@ _OTHER_STATEMENT = re.compile(r"\n[ \t]*(?!(?:[ogs]|mtllib|usemtl)\s)[^\s#]")
 
 def parse_obj(data: bytes) -> tuple[Floats, Ints, Ints]:
     """The (n, 3) vertices, the corners of all polygons in a row, and each polygon's size."""
+    check_mesh_size(data.count(b"\nv "), data.count(b"\nf "))
     text = "\n" + decode(data).replace("\\\n", " ").replace("\xa0", " ") + "\n"
     vertices = _vertices(_VERTEX.findall(text))
     if len(vertices) == 0 and _OTHER_STATEMENT.search(text):

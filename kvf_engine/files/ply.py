@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.files.polygons import check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, is_wide, parse_numbers
 
@@ -55,6 +56,8 @@ def parse_ply(data: bytes) -> tuple[Floats, Ints, Ints]:
     if offset < len(body) and order == "=":
         raise FormatError("it holds more numbers than its header declares.")
     vertex, face = tables.get("vertex", {}), tables.get("face", {})
+    if not any(element.rows for element in elements):
+        return np.empty((0, 3)), np.empty(0, int), np.empty(0, int)
     if any(axis not in vertex or (vertex[axis].sizes != 1).any() for axis in "xyz"):
         raise FormatError("it has no vertices with the properties x, y and z.")
     vertices = np.column_stack([vertex[axis].values for axis in "xyz"])
@@ -74,6 +77,8 @@ def _split(data: bytes) -> tuple[str, list[_Element], bytes]:
     if end is None or lines[0].strip() != "ply":
         raise FormatError("it has no PLY header, from 'ply' to 'end_header'.")
     order, elements = _parse_header(lines[1:])
+    rows = {element.name: element.rows for element in elements}
+    check_mesh_size(rows.get("vertex", 0), rows.get("face", 0))
     if order == "=":
         return order, elements, parse_numbers(decode(data[end.end() :])).tobytes()
     # After a header with bare returns, a newline is already data.

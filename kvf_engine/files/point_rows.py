@@ -23,8 +23,8 @@ def read_rows(lines: list[tuple[int, str]], delimiter: str, layout: RowLayout) -
     values = array("d")
     marks: dict[str, int] = {}  # a line with each decimal mark
     for number, line in lines:
-        if not values and not re.search(r"(?i)\d|nan|inf", line):
-            continue  # units, or a rule, under the header
+        if is_comment(line) or (not values and _is_preamble(line)):
+            continue
         try:
             coordinates = _coordinates(line, delimiter, layout)
         except FormatError as error:
@@ -43,14 +43,16 @@ def read_rows(lines: list[tuple[int, str]], delimiter: str, layout: RowLayout) -
     return np.array(values).reshape(-1, len(layout.columns))
 
 
+def _is_preamble(line: str) -> bool:
+    """What may stand between a header and its rows: units, a rule, or the number of points."""
+    return line.strip().isdigit() or not re.search(r"(?i)\d|nan|inf", line)
+
+
 def _coordinates(line: str, delimiter: str, layout: RowLayout) -> str:
-    """The line's coordinates with spaces between them; none for a comment."""
-    cells = split(line.partition(" #")[0] if delimiter == SPACES else line, delimiter)
+    """The line's coordinates, with spaces between them."""
+    cells = split(line, delimiter)
     coordinates = [cells[column] if column < len(cells) else "" for column in layout.columns]
     bad = [cell for cell in coordinates if not NUMBER.fullmatch(cell)]
-    # A row may begin with a label such as #12 or #ff0000.
-    if not cells or (is_comment(line) and (bad or layout.columns[0] == 0 or " " in cells[0])):
-        return ""
     # Between spaces an empty cell leaves no trace, and a decimal comma adds a cell.
     if len(cells) > layout.width or (delimiter == SPACES and len(cells) < layout.width):
         raise FormatError(f"has {len(cells)} columns, not {layout.width}.")

@@ -20,9 +20,9 @@ from kvf_engine.files.reading import FormatError
 # x, X (mm), pos_x, P.x, x_coord; ParaView's Points:0 and Houdini's P[0].
 _WORD = r"(?:pt?|pos(?:ition)?|points?|co(?:ord(?:inate)?s?)?|loc(?:ation)?|cent(?:er|re|roid))"
 _AXIS = re.compile(
-    rf"{_WORD}?[\W_]*([xyz])(?:[\W_]*(?:{_WORD}|[mcuµμn]?m))?|{_WORD}[\W_]*([012])\]?"
+    rf"{_WORD}?[\W_]*([xyz])\]?(?:[\W_]*(?:{_WORD}|[mcuµμn]?m))?|{_WORD}[\W_]*([012])\]?"
 )
-_UNIT = re.compile(r"\([^()]*\)|\[[^\d\[\]]*\]")
+_UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
 _NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
 _SAMPLE_LINES = 200
 
@@ -83,7 +83,8 @@ def _bare_layout(
     if not rows:
         raise FormatError("it has no rows of 2 or 3 numbers.")
     kinds = {i: tuple(bool(NUMBER.fullmatch(cell)) for cell in row) for i, row in rows.items()}
-    usual = Counter(reversed(kinds.values())).most_common(1)[0][0]
+    votes = Counter(kinds.values())
+    usual = max(votes, key=lambda kind: (votes[kind], sum(kind)))
     # A title may hold numbers too, but it has words and another width. Anything else is a row.
     first = next(i for i, kind in kinds.items() if all(kind) or len(kind) == len(usual))
     if _has_numbered_header(rows[first], [row for i, row in rows.items() if i > first]):

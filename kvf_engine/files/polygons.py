@@ -1,11 +1,22 @@
-"""Cutting the polygons of a mesh file into triangles."""
+"""The polygons of a mesh file: how many there may be, and cutting them into triangles."""
 
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, dot
+from kvf_engine.files.reading import FormatError
+from kvf_engine.limits import MAX_MESH_VERTICES
 
 # Ear clipping takes cubic time at worst, so beyond this a polygon stays a fan.
 _MOST_CORNERS = 200
+
+
+def check_mesh_size(vertices: int, faces: int) -> None:
+    # A closed mesh has twice as many triangles as vertices.
+    if vertices > MAX_MESH_VERTICES or faces > 2 * MAX_MESH_VERTICES:
+        raise FormatError(
+            f"it has {vertices:,} vertices and {faces:,} faces, and the limits are "
+            f"{MAX_MESH_VERTICES:,} and {2 * MAX_MESH_VERTICES:,}. Decimate it."
+        )
 
 
 def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:

@@ -1,10 +1,12 @@
 """STL, binary or text: loose triangles."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.files.polygons import check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers
 
@@ -16,10 +18,11 @@ def parse_stl(data: bytes) -> tuple[Floats, Ints, Ints]:
     """The same three arrays as `parse_obj`. Each triangle has vertices of its own."""
     declared = int.from_bytes(data[80:_HEADER_BYTES], "little")
     spare = len(data) - _HEADER_BYTES - declared * _TRIANGLE.itemsize
-    vertices: Floats
     # Binary files may begin with "solid" too, but text read as a count is absurdly large.
     if spare == 0 or (spare > 0 and declared > 0 and not _is_text(data)):
-        vertices = np.frombuffer(data, _TRIANGLE, declared, _HEADER_BYTES)["corners"].reshape(-1, 3)
+        check_mesh_size(declared // 2, declared)  # as it would be once welded
+        triangles: Any = np.frombuffer(data, _TRIANGLE, declared, _HEADER_BYTES)
+        vertices = triangles["corners"].reshape(-1, 3)
     elif _is_text(data):
         vertices = _text_vertices(decode(data).lower())
     else:

@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +11,9 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.files.reading import FormatError, read_bytes, reading
 from kvf_engine.limits import MAX_FILE_BYTES
+
+_SPACE = re.compile(r"\s")
+_PIECE_CHARACTERS = 1 << 16
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -45,13 +49,21 @@ def is_wide(data: bytes) -> bool:
 
 def parse_numbers(text: str) -> Floats:
     """All the numbers of a text that holds nothing else but white space."""
-    if not text or text.isspace():
-        return np.empty(0)
-    text = text.replace("\n", " ").replace("−", "-")
+    pieces, start = [np.empty(0)], 0
+    while start < len(text):  # in pieces, since NumPy takes ten times a line's size to parse it
+        space = _SPACE.search(text, start + _PIECE_CHARACTERS)
+        end = space.end() if space else len(text)
+        if line := text[start:end].replace("\n", " ").replace("−", "-").strip():
+            pieces.append(_parse_line(line))
+        start = end
+    return np.concatenate(pieces)
+
+
+def _parse_line(line: str) -> Floats:
     try:
-        return np.loadtxt([text], comments=None, ndmin=1)
+        return np.loadtxt([line], comments=None, ndmin=1)
     except ValueError:
-        word = next((word for word in text.split() if not is_number(word)), text)
+        word = next((word for word in line.split() if not is_number(word)), line)
         advice = " Write a decimal point, not a comma." if "," in word else ""
         raise FormatError(f"{word[:40]!r} is not a number.{advice}") from None
 

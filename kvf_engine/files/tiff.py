@@ -104,7 +104,10 @@ def _take(path: Path, index: Index) -> NDArray[Any]:
         # Compressed pages are decoded one by one, and only those of this frame.
         page_shape = series.keyframe.shape
         check_voxel_count(page_shape)
-        outer = len(series.shape) - sum(side > 1 for side in page_shape)
+        sides = series.shape
+        outer = min(
+            i for i in range(len(sides) + 1) if math.prod(sides[i:]) <= math.prod(page_shape)
+        )
         pages = np.arange(len(series)).reshape(series.shape[:outer])[index[:outer]]
         slices = [
             _decoded(series[int(page)]).reshape(series.shape[outer:])[index[outer:]].copy()

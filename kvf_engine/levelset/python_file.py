@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from types import ModuleType
-from typing import Any
+
+import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
@@ -71,11 +72,11 @@ class PythonFile(LevelSet):
     def _function(self) -> Function:
         return Function(self._call, self.length, self.duration)
 
-    def _call(self, points: Floats, t: float) -> Any:
+    def _call(self, points: Floats, t: float) -> Floats:
         phi = getattr(_run(self.source, self.filename), self.name)
         with _blamed_on(self.filename):
             # A copy, since `points -= centre` is a natural thing to write.
-            return phi(points.copy(), t, **dict(self.parameters))
+            return np.asarray(phi(points.copy(), t, **dict(self.parameters)), dtype=float)
 
 
 @lru_cache(maxsize=8)

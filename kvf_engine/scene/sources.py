@@ -52,13 +52,13 @@ def _python(surface: Table, time: Table, folder: Path) -> Source:
     named = re.fullmatch(r"(.{2,}):(\w+)", spelling)
     file, name = named.groups() if named else (spelling, "phi")
     path = resolve(file, folder)
-    sides = np.diff(as_bounds(surface["bounds"]), axis=0) if "bounds" in surface else np.ones(1)
+    sides = np.diff(as_bounds(surface["bounds"]), axis=0) if "bounds" in surface else np.array(4.0)
     level_set = PythonFile(
         source=read_text(path, MAX_SCENE_BYTES),
         filename=str(path.resolve()),
         name=name,
         parameters=tuple(_parameters(surface).items()),
-        length=float(sides.min()),
+        length=float(sides.min()) / 4,
         duration=float(np.ptp(times)),
     )
     return Source(level_set, times, (path,))

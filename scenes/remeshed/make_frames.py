@@ -13,10 +13,12 @@ VOXEL = 0.125
 
 
 def bean(points, t):
-    turn = Rotation.from_euler("xyz", [40 * t, 25 * t, 45 * t], degrees=True)
-    x, y, z = turn.inv().apply(points - [0.6 * t - 0.3, 0, 0]).T
-    z = z - (0.1 + 0.55 * np.sin(np.pi * t / 2) ** 2) * (x**2 - 0.3)
-    return x**2 + (y / 0.55) ** 2 + (z / 0.42) ** 2 - 1
+    """An ellipsoid whose long axis is bent into an ever tighter arc."""
+    turn = Rotation.from_euler("xyz", [25 * t, 30 * t, 30 * t], degrees=True)
+    x, y, z = turn.inv().apply(points - [0.6 * t - 0.3, 0, -0.2 * t]).T
+    radius = 1 / (0.2 + 0.9 * np.sin(np.pi * t / 2) ** 2)
+    along, across = radius * np.arctan2(x, radius - z), radius - np.hypot(x, radius - z)
+    return (along / 1.2) ** 2 + (y / 0.5) ** 2 + (across / 0.38) ** 2 - 1
 
 
 def write_ply(path, vertices, faces):
