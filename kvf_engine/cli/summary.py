@@ -27,8 +27,8 @@ class Summary(NamedTuple):
             f"Wrote {self.out}: {frames} in {self.seconds:.1f} s\n"
             f"  particles              {self.particles:,} ({self.retired:,} retired)\n"
             f"  distortion             {_figure(self.distortion)}\n"
-            f"  distance from surface  {_figure(self.surface_distance)} at most\n"
-            f"  strain energy          {_figure(self.energy)} on average"
+            f"  distance from surface  {_figure(self.surface_distance, ' at most')}\n"
+            f"  strain energy          {_figure(self.energy, ' on average')}"
         )
 
 
@@ -68,5 +68,5 @@ class Tally:
         )
 
 
-def _figure(value: float) -> str:
-    return f"{value:.3g}" if np.isfinite(value) else "unknown"
+def _figure(value: float, qualifier: str = "") -> str:
+    return f"{value:.3g}{qualifier}" if np.isfinite(value) else "unknown"

@@ -27,18 +27,22 @@ class Header(NamedTuple):
 
 def read_npy(path: Path) -> NDArray[Any]:
     with reading(path):
-        mapped = map_npy(path)
-        _check_size(mapped.nbytes)
-        return np.array(mapped)
+        _check_size(npy_header(path).nbytes)
+        return np.array(map_npy(path))
 
 
 def map_npy(path: Path) -> NDArray[Any]:
     """The array, left on the disk until parts of it are used."""
-    with reading(path), damaged_as("a .npy file"), path.open("rb") as stream:
-        header = read_header(stream, path.stat().st_size)
-        if header.nbytes == 0:
-            return np.empty(header.shape, header.dtype)
+    header = npy_header(path)
+    if header.nbytes == 0:
+        return np.empty(header.shape, header.dtype)
+    with reading(path):
         return np.load(path, mmap_mode="r", allow_pickle=False)
+
+
+def npy_header(path: Path) -> Header:
+    with reading(path), damaged_as("a .npy file"), path.open("rb") as stream:
+        return read_header(stream, path.stat().st_size)
 
 
 def read_npz(path: Path, *names: str) -> dict[str, NDArray[Any]]:
@@ -87,7 +91,8 @@ def read_header(stream: IO[bytes], size: int) -> Header:
     header = Header(*read(stream))
     if header.dtype.hasobject:
         raise FormatError("it holds pickled Python objects, which are never loaded. Save numbers.")
-    if min(header.shape, default=0) < 0 or header.nbytes > size - stream.tell():
+    possible = all(0 <= side < 2**40 for side in header.shape)
+    if not possible or header.nbytes > size - stream.tell():
         raise FormatError(
             f"it is too short for the array of shape {header.shape} that it declares."
         )

@@ -17,7 +17,7 @@ _OTHER_STATEMENT = re.compile(r"\n[ \t]*(?!(?:[ogs]|mtllib|usemtl)\s)[^\s#]")
 
 def parse_obj(data: bytes) -> tuple[Floats, Ints, Ints]:
     """The (n, 3) vertices, the corners of all polygons in a row, and each polygon's size."""
-    check_mesh_size(data.count(b"\nv "), data.count(b"\nf "))
+    check_mesh_size(data.startswith(b"v ") + data.count(b"\nv "), data.count(b"\nf "))
     text = "\n" + decode(data).replace("\\\n", " ").replace("\xa0", " ") + "\n"
     vertices = _vertices(_VERTEX.findall(text))
     if len(vertices) == 0 and _OTHER_STATEMENT.search(text):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats
-from kvf_engine.files.arrays import check_real, map_npy, npz_headers, read_npz
+from kvf_engine.files.arrays import check_real, npy_header, npz_headers, read_npy, read_npz
 from kvf_engine.files.meshes import read_mesh
 from kvf_engine.files.point_tables import parse_points
 from kvf_engine.files.reading import FormatError, read_bytes, reading
@@ -46,7 +46,9 @@ def _read(path: Path, dimension: int | None) -> NDArray[Any]:
             vertices = read_mesh(path)[0]
             return vertices[np.sort(np.unique(vertices, axis=0, return_index=True)[1])]
         case ".npy":
-            return _columns(map_npy(path))
+            if (rows := max(npy_header(path).shape, default=0)) > MAX_PARTICLES:
+                raise _too_many(rows)
+            return _columns(read_npy(path))
         case ".npz":
             return _from_archive(path)
         case suffix if suffix in _SPREADSHEETS + _POINT_CLOUDS:
@@ -64,7 +66,6 @@ def _columns(array: NDArray[Any]) -> NDArray[Any]:
     names = {name.lower(): name for name in array.dtype.names}
     if array.ndim != 1 or not {"x", "y"} <= set(names):
         raise FormatError("its records have no fields x and y.")
-    _check_shape((len(array), 3))
     return np.column_stack([array[names[axis]] for axis in "xyz" if axis in names])
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.files.arrays import map_npy, npz_headers, read_npz
+from kvf_engine.files.arrays import map_npy, npy_header, npz_headers, read_npz
 from kvf_engine.files.reading import FormatError
 
 Index = tuple[int | slice, ...]
@@ -23,8 +23,8 @@ class Stack(NamedTuple):
 
 
 def npy_stack(path: Path) -> Stack:
-    array = map_npy(path)
-    return Stack(array.shape, array.dtype, "txyz"[-array.ndim :], partial(_take_npy, path))
+    shape, _, dtype = npy_header(path)
+    return Stack(shape, dtype, "txyz"[-len(shape) :], partial(_take_npy, path))
 
 
 def npz_stack(path: Path, name: str | None) -> Stack:

@@ -110,6 +110,12 @@ def test_tiff_movies(tmp_path, array, how, keys):
     assert_follows_the_ball(load(tmp_path, "a.tif", **keys), 2)
 
 
+def test_a_tiff_with_lzw_compression(tmp_path):
+    pytest.importorskip("imagecodecs")
+    tifffile.imwrite(tmp_path / "a.tif", MOVIE, compression="lzw", **IMAGEJ)
+    assert_follows_the_ball(load(tmp_path, "a.tif"), 2)
+
+
 def test_a_tiff_for_each_frame_written_slice_by_slice(tmp_path):
     for frame, stack in enumerate(MOVIE):
         for pixels in stack:
