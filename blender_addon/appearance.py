@@ -1,4 +1,4 @@
-"""Settings that take effect at once. They live in Blender's own data, to work without the add-on."""
+"""Settings that take effect at once. They live in Blender's data, to work without the add-on."""
 
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +27,14 @@ def setter(name: str) -> Callable[[Any, Any], None]:
     return assign
 
 
+def are_particles_hidden(settings: Any) -> bool:
+    return bool(settings.id_data.hide_render)
+
+
+def hide_particles(settings: Any, hidden: bool) -> None:
+    _hide(settings.id_data, hidden)
+
+
 def is_source_hidden(settings: Any) -> bool:
     source = source_of(settings.id_data)
     return source is not None and source.hide_render
@@ -34,10 +42,14 @@ def is_source_hidden(settings: Any) -> bool:
 
 def hide_source(settings: Any, hidden: bool) -> None:
     for member in source_objects(settings.id_data):
-        member.hide_render = hidden
-        # Not `hide_viewport`, which would take a metaball out of the next bake.
-        if bpy.context.view_layer and member.name in bpy.context.view_layer.objects:
-            member.hide_set(hidden)
+        _hide(member, hidden)
+
+
+def _hide(target: Object, hidden: bool) -> None:
+    target.hide_render = hidden
+    # Not `hide_viewport`, which would also stop Blender from evaluating it.
+    if bpy.context.view_layer and target.name in bpy.context.view_layer.objects:
+        target.hide_set(hidden)
 
 
 def source_objects(tracker: Object) -> list[Object]:

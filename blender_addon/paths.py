@@ -1,11 +1,21 @@
 """Paths as Blender's users write them."""
 
 from pathlib import Path
+from typing import Any
 
 import bpy
 from bpy.types import ID
 
 from kvf_engine.errors import InputError
+
+# The option that lets a path property start with //, in the Blenders that ask for one.
+_RELATIVE_PATH: set[Any] = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
+
+def file_property(description: str) -> Any:
+    return bpy.props.StringProperty(
+        name="File", description=description, subtype="FILE_PATH", options=_RELATIVE_PATH
+    )
 
 
 def absolute_path(text: str, owner: ID | None = None) -> Path:
@@ -21,7 +31,7 @@ def absolute_path(text: str, owner: ID | None = None) -> Path:
 
 
 def output_path(text: str, default_name: str) -> Path:
-    """The file to write, in a folder that exists. A path that names a folder gets `default_name`."""
+    """The file to write, in a folder that exists. A folder's path gets `default_name`."""
     path = absolute_path(text)
     if text.endswith(("/", "\\")) or path.is_dir():
         path /= default_name

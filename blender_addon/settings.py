@@ -19,14 +19,13 @@ from kvf_engine.limits import MAX_PARTICLES
 from kvf_engine.options import Seeding
 
 from . import appearance, choices
+from .paths import file_property
 from .sources.choice import SOURCE_TYPES
-
-_RELATIVE_PATH: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
 
 
 def _setting(kind: Any, name: str, description: str, **options: Any) -> Any:
     """A bake reads each setting once, so none can be animated."""
-    return kind(name=name, description=description, **{"options": set(), **options})
+    return kind(name=name, description=description, options=set(), **options)
 
 
 def _is_other_object(settings: Any, candidate: Any) -> bool:
@@ -52,9 +51,8 @@ class TrackerSettings(bpy.types.PropertyGroup):
         items=choices.KINDS)
     source: _setting(PointerProperty, "Object", "The metaball, mesh or volume to track",
         type=bpy.types.Object, poll=_is_source)
-    scene_file: _setting(StringProperty, "File",
-        "The scene file, or a shipped scene's name, that gives the surface and its times",
-        subtype="FILE_PATH", options=_RELATIVE_PATH)
+    scene_file: file_property(
+        "The scene file, or a shipped scene's name, that gives the surface and its times")
     formula: _setting(StringProperty, "Formula",
         "A function of x, y, z and t that is zero on the surface, or an equation",
         default="(x - t)^2 + (1 + t) y^2 + z^2 / (1 + t) = 1")
@@ -78,10 +76,9 @@ class TrackerSettings(bpy.types.PropertyGroup):
         "The object with the points or the vertex group. Empty uses the source",
         type=bpy.types.Object, poll=_is_other_object)
     vertex_group: _setting(StringProperty, "Group", "The vertex group to spread the particles on")
-    seed_file: _setting(StringProperty, "Seed File", "A PLY, OBJ, XYZ, CSV or npy file of points",
-        subtype="FILE_PATH", options=_RELATIVE_PATH)
+    seed_file: file_property("A PLY, OBJ, XYZ, CSV or npy file of points")
     refill: _setting(BoolProperty, "Refill", "Give new surface new particles as it appears")
-    attributes: _setting(BoolProperty, "Orientation and Stretch",
+    attributes: _setting(BoolProperty, "Attributes",
         "Also store each particle's orientation, normal and stretch. Without them a bake takes "
         "less than half the space", default=True)
 
@@ -118,12 +115,15 @@ class TrackerSettings(bpy.types.PropertyGroup):
     radius: _setting(FloatProperty, "Radius", "The radius of the spheres",
         min=0, precision=4, step=0.1, subtype="DISTANCE",
         get=appearance.getter("Radius"), set=appearance.setter("Radius"))
-    color_by: _setting(EnumProperty, "Color By", "What the color attribute shows",
+    color_by: _setting(EnumProperty, "Color By", "What the Color attribute shows",
         items=choices.COLOURINGS,
         get=appearance.getter("Color By"), set=appearance.setter("Color By"))
     hide_source: _setting(BoolProperty, "Hide Source",
         "Hide the source object in viewports and renders, so that the baked surface replaces it",
         get=appearance.is_source_hidden, set=appearance.hide_source)
+    hide_particles: _setting(BoolProperty, "Hide Particles",
+        "Hide the particles in viewports and renders, so that the surface shows",
+        get=appearance.are_particles_hidden, set=appearance.hide_particles)
 # fmt: on
 
 

@@ -1,4 +1,4 @@
-"""Long work as a generator of short steps, which a script runs through and the panel interleaves."""
+"""Long work as a generator of short steps: a script runs through them, the window interleaves."""
 
 import time
 from collections.abc import Generator

@@ -15,13 +15,18 @@ def settings_of(tracker: Object) -> Any:
     return tracker.kvf  # type: ignore[attr-defined]
 
 
-def new_tracker(context: Context, name: str) -> Object:
+def is_tracker(candidate: Object) -> bool:
+    # Merely reading the settings would add them to every object that is asked.
+    return bool(candidate.is_property_set("kvf") and settings_of(candidate).is_tracker)
+
+
+def new_tracker(context: Any, name: str) -> Object:
     """An unbaked tracker at the world's origin, made the active and only selected object."""
-    assert context.collection and context.view_layer and context.scene
     tracker = bpy.data.objects.new(name, bpy.data.meshes.new(name))
     settings = settings_of(tracker)
     settings.is_tracker = True
     settings.frame_start, settings.frame_end = context.scene.frame_start, context.scene.frame_end
+    settings.reference_frame = settings.frame_start
     context.collection.objects.link(tracker)
     context.view_layer.update()
     for selected in list(context.view_layer.objects.selected):
@@ -35,9 +40,9 @@ def new_tracker(context: Context, name: str) -> Object:
 def active_tracker(context: Context) -> Object | None:
     """The active object, or the tracker whose surface or source that is."""
     active = context.view_layer.objects.active if context.view_layer else None
-    if active is None or settings_of(active).is_tracker:
+    if active is None or is_tracker(active):
         return active
-    if Player.find(active, SURFACE) and active.parent and settings_of(active.parent).is_tracker:
+    if Player.find(active, SURFACE) and active.parent and is_tracker(active.parent):
         return active.parent
     for candidate in context.scene.objects if context.scene else ():
         source = source_of(candidate)
@@ -47,8 +52,8 @@ def active_tracker(context: Context) -> Object | None:
 
 
 def source_of(tracker: Object) -> Object | None:
-    settings = settings_of(tracker)
-    return settings.source if settings.is_tracker and settings.kind == "OBJECT" else None
+    has_source = is_tracker(tracker) and settings_of(tracker).kind == "OBJECT"
+    return settings_of(tracker).source if has_source else None
 
 
 def surface_of(tracker: Object) -> Object | None:

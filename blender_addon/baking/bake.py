@@ -7,13 +7,15 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
+from kvf_engine.errors import InputError
+
 from ..scenes.tables import find_scene_file
 from ..scenes.writing import Timeline, write_tracker_scene
 from ..steps import Handle, Steps
 from ..storage.particles import check_fits
 from ..storage.record import Provenance
 from ..trackers import settings_of
-from .child import run_kvf
+from .child import Killed, run_kvf
 from .freshness import fingerprint
 from .storing import store_bake
 from .trust import trusts_scripts
@@ -33,7 +35,7 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
     settings, handle = settings_of(tracker), Handle(tracker)
     if settings.kind != "FILE" and settings.seeding in ("EVEN", "SPHERE", "GROUP"):
         check_fits(settings.count, settings.frame_end - settings.frame_start + 1)
-    first_frame, inputs = settings.frame_start, fingerprint(tracker)
+    first_frame, digest = settings.frame_start, fingerprint(tracker)
     reference = settings.reference_frame - first_frame if settings.use_surface else None
     covered = settings.seeding == "EVEN" and settings.count >= _ENOUGH_FOR_A_SKIN
     consent = ["--allow-python"] if _may_run_python(settings) else []
@@ -43,14 +45,24 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
         written = yield from write_tracker_scene(tracker, timeline, folder / _SCENE)
         summary = yield from run_kvf("Tracking", ["track", _SCENE, "-o", _RESULT, *consent], folder)
         check_fits(summary["particles"], summary["rows"])
-        skin, warnings = None, []
+        skin, warnings = None, list[str]()
         if reference is not None and _is_three_dimensional(folder / _RESULT):
             row = min(max(reference, 0), summary["rows"] - 1)
-            command = ["skin", _SCENE, *[_RESULT] * covered, "--reference", str(row)]
-            report = yield from run_kvf("Surface", [*command, "--out", _SKIN, *consent], folder)
-            skin, warnings = folder / _SKIN, report["warnings"]
-        provenance = Provenance(first_frame, inputs, written.signatures)
+            inputs = [_SCENE, _RESULT] if covered else [_SCENE]
+            skin, warnings = yield from _skin([*inputs, "--reference", str(row), *consent], folder)
+        provenance = Provenance(first_frame, digest, written.signatures)
         yield from store_bake(handle, folder / _RESULT, skin, provenance, warnings)
+
+
+def _skin(arguments: list[str], folder: Path) -> Steps[tuple[Path | None, list[str]]]:
+    """The file of the surface, and warnings. The particles are worth keeping without it."""
+    try:
+        summary = yield from run_kvf("Surface", ["skin", *arguments, "--out", _SKIN], folder)
+    except Killed:
+        raise
+    except InputError as error:
+        return None, [f"The surface could not be baked. {error}"]
+    return folder / _SKIN, summary["warnings"]
 
 
 def _may_run_python(settings: Any) -> bool:

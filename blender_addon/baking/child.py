@@ -20,6 +20,10 @@ from ..steps import Progress, Steps
 _GRACE_SECONDS = 0.3
 
 
+class Killed(InputError):
+    """Something else ended the child, so its work says nothing about the input."""
+
+
 def run_kvf(stage: str, arguments: Sequence[str], folder: Path) -> Steps[dict[str, Any]]:
     """Runs in `folder`, and gives the child's summary. Closing the steps ends the child."""
     log = folder / "stderr.txt"
@@ -44,7 +48,7 @@ def run_kvf(stage: str, arguments: Sequence[str], folder: Path) -> Steps[dict[st
     while not events.empty():
         last = events.get()
     if child.returncode != 0 or last.get("event") != "done":
-        raise InputError(_explain(child.returncode, last, log))
+        raise _explain(child.returncode, last, log)
     return last
 
 
@@ -89,11 +93,11 @@ def _stop(child: subprocess.Popen[bytes]) -> None:
     child.wait()
 
 
-def _explain(status: int, last: dict[str, Any], log: Path) -> str:
+def _explain(status: int, last: dict[str, Any], log: Path) -> InputError:
     output = log.read_text(encoding="utf-8", errors="replace").strip()
     if last.get("event") == "error" and status == 2:
-        return str(last["message"])
+        return InputError(last["message"])
     print(output, file=sys.stderr)
     if status < 0 or not output:
-        return "The bake's process was killed. If memory ran out, raise the cell size."
-    return f"The engine failed, and the console has the details: {output.splitlines()[-1]}"
+        return Killed("The bake's process was killed. If memory ran out, raise the cell size.")
+    return InputError(f"The engine failed; the console has details: {output.splitlines()[-1]}")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..appearance import source_objects
 from ..scenes.tables import scene_tables
 from ..sources.animation import animation_of
 from ..sources.choice import recorder_for
+from ..storage.attributes import read_attribute
 from ..storage.record import Provenance
 from ..trackers import settings_of, source_of
 
@@ -29,10 +31,12 @@ def fingerprint(tracker: Object) -> str:
     tables = scene_tables(settings)
     del tables["solver"]["workers"]
     others: list[Any] = [getattr(settings, name) for name in _BEYOND_THE_TABLES]
+    objects = source_objects(tracker)
     if settings.seeding in ("POINTS", "GROUP") and settings.seed_object:
-        others.append(len(getattr(settings.seed_object.data, "vertices", ())))
+        objects.append(settings.seed_object)
+        others += _describe_seeds(settings.seed_object)
     digest = hashlib.sha256(json.dumps([tables, others], default=_describe).encode())
-    for part in animation_of(source_objects(tracker)):
+    for part in animation_of(objects):
         digest.update(part)
     return digest.hexdigest()
 
@@ -57,6 +61,13 @@ def _has_another_shape(source: Object | None, provenance: Provenance, depsgraph:
     kind, source = recorder_for(source, depsgraph)
     now, baked = kind.signature(source, depsgraph), provenance.signatures[int(row)]
     return len(now) != len(baked) or not np.allclose(now, baked, rtol=1e-5, atol=1e-6)
+
+
+def _describe_seeds(owner: Any) -> list[Any]:
+    """What does not change from frame to frame."""
+    has_points = owner.type in ("MESH", "POINTCLOUD")
+    points = zlib.crc32(read_attribute(owner.data, "position").tobytes()) if has_points else None
+    return [points, None if owner.animation_data else np.array(owner.matrix_basis).tolist()]
 
 
 def _describe(value: object) -> object:

@@ -15,6 +15,7 @@ from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits, new_particle_mesh, new_samples
 from ..storage.record import Provenance, Record, write_record
 from ..storage.surfaces import append_surface, new_surfaces
+from ..trackers import settings_of
 
 if TYPE_CHECKING:
     from kvf_engine.result.result import Result
@@ -48,6 +49,8 @@ def store_bake(
         write_record(particles, record)
         install_particles(tracker, particles, new_samples(result, origin), record)
         install_surface(tracker, surfaces, record)
+        if settings_of(tracker).kind == "FILE" or not provenance.fingerprint:  # the file decides
+            settings_of(tracker).frame_end = provenance.first_frame + len(record.times) - 1
     finally:
         discard(surfaces)
 

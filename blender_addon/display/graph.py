@@ -59,12 +59,10 @@ class Graph:
 
     def arrange(self) -> None:
         """Put each node one column left of its leftmost reader, for users who open the tree."""
-        columns = dict.fromkeys(self.tree.nodes, 0)
+        columns: dict[Any, int] = dict.fromkeys(self.tree.nodes, 0)
         # Nodes were added in the order of the flow, so readers come before their sources here.
         for link in reversed(list(self.tree.links)):
-            source, reader = link.from_node, link.to_node
-            assert source is not None and reader is not None
-            columns[source] = max(columns[source], columns[reader] + 1)
+            columns[link.from_node] = max(columns[link.from_node], columns[link.to_node] + 1)
         filled: dict[int, int] = {}
         for node, column in columns.items():
             filled[column] = filled.get(column, -1) + 1

@@ -50,7 +50,7 @@ def discard(*blocks: Any) -> None:
         if block is None or block.users or block.library:
             continue
         holders = list(block.objects) if isinstance(block, Collection) else [block]
-        own = [each for each in holders if isinstance(each, Object) and each.users <= 1]
+        own: list[Any] = [each for each in holders if isinstance(each, Object) and each.users <= 1]
         bpy.data.batch_remove({block, *own, *(each.data for each in own if each.data.users == 1)})
 
 

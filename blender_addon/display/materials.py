@@ -7,6 +7,7 @@ from bpy.types import Material, NodeSocket
 
 from ..storage.surfaces import REST_POSITION
 from .graph import Graph
+from .particle_nodes import COLOUR
 from .shared import shared
 
 
@@ -14,7 +15,7 @@ def particle_material() -> Material:
     def build() -> Material:
         # Solid shading ignores the colours of points, so give it one that stands out.
         material, graph = _new_material("KVF Particles", (1.0, 0.35, 0.05))
-        _shade(graph, graph.call("ShaderNodeAttribute", attribute_name="color"))
+        _shade(graph, graph.call("ShaderNodeAttribute", attribute_name=COLOUR))
         return material
 
     return shared(bpy.data.materials, "particles", build)

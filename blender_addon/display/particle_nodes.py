@@ -9,6 +9,7 @@ from ..storage import particles as stored
 from .clock import Clock, add_clock
 from .graph import ModifierGraph
 
+COLOUR = "Color"  # in lower case, Cycles would take it for the colour of a volume
 _MIX_TYPES = {"FLOAT": "FLOAT", "FLOAT_VECTOR": "VECTOR", "QUATERNION": "ROTATION"}
 _SHRUNK_TO_STRETCHED = ((0.02, 0.12, 0.8), (0.8, 0.8, 0.8), (0.8, 0.03, 0.02))
 _SLOW_TO_FAST = ((0.05, 0.0, 0.2), (0.01, 0.3, 0.27), (0.98, 0.8, 0.02))
@@ -76,7 +77,7 @@ def build_particle_tree() -> NodeTree:
     rows_lived = graph.math("MAXIMUM", graph.math("SUBTRACT", clock.time, birth), 0)
     points = graph.store(points, "age", "FLOAT", graph.math("DIVIDE", rows_lived, clock.fps))
     points = _with_local_frames(graph, samples, points)
-    points = graph.store(points, "color", "FLOAT_COLOR", _colour(graph, clock, colouring))
+    points = graph.store(points, COLOUR, "FLOAT_COLOR", _colour(graph, clock, colouring))
     for name in (stored.BIRTH_ROW, stored.LAST_ROW, stored.START_COLOUR):
         points = graph.discard(points, name)
     return graph.finish(points, material)

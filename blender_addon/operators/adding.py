@@ -5,22 +5,21 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, StringProperty
-from bpy_extras.io_utils import ImportHelper
 
 from kvf_engine.errors import InputError
 
 from ..baking.storing import store_bake
-from ..paths import absolute_path
+from ..paths import absolute_path, file_property
 from ..scenes.importing import import_scene
 from ..sources.choice import SOURCE_TYPES
 from ..steps import Handle, run_through
 from ..storage.record import Provenance
-from ..trackers import new_tracker, settings_of
+from ..trackers import is_tracker, new_tracker, settings_of
 from .background import refuse
 
 
 class _Adding(bpy.types.Operator):
-    bl_options = {"REGISTER", "UNDO"}
+    bl_options = {"UNDO"}
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -32,7 +31,6 @@ class KVF_OT_add_tracker(_Adding):
     bl_idname = "kvf.add_tracker"
     bl_label = "Add Tracker"
     bl_description = "Make a tracker for the active object, over the scene's frame range"
-    bl_options = {"UNDO"}
 
     bake: BoolProperty(name="Bake", description="Bake it at once", options={"SKIP_SAVE"})
 
@@ -53,7 +51,6 @@ class KVF_OT_add_tracker(_Adding):
             return refuse(self, InputError("Select a metaball, mesh or volume object first."))
         settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
         settings.kind, settings.source = "OBJECT", source
-        settings.reference_frame = settings.frame_start
         settings.use_surface = False  # the source shows itself
         if self.bake:
             try:
@@ -72,38 +69,43 @@ class KVF_OT_add_formula(_Adding):
         settings = settings_of(new_tracker(context, "Formula Tracker"))
         settings.kind = "FORMULA"
         settings.frame_end = settings.frame_start + 60
-        settings.reference_frame = settings.frame_start
         return {"FINISHED"}
 
 
-class KVF_OT_import_scene(_Adding, ImportHelper):
+class _Importing:
+    filepath: file_property("The file to import")
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+
+class KVF_OT_import_scene(_Importing, _Adding):
     bl_idname = "kvf.import_scene"
     bl_label = "Import Scene File"
     bl_description = "Make a tracker from a scene file, with one step a frame"
-    bl_options = {"UNDO"}
 
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
     def execute(self, context: Any) -> set[Any]:
         try:
-            import_scene(context, self.properties.filepath)
+            import_scene(context, self.filepath)
         except InputError as error:
             return refuse(self, error)
         return {"FINISHED"}
 
 
-class KVF_OT_import_result(_Adding, ImportHelper):
+class KVF_OT_import_result(_Importing, _Adding):
     bl_idname = "kvf.import_result"
     bl_label = "Import Result"
     bl_description = "Show an .npz file that kvf track wrote, from the scene's first frame on"
-    bl_options = {"UNDO"}
 
     filter_glob: StringProperty(default="*.npz", options={"HIDDEN"})
 
     def execute(self, context: Any) -> set[Any]:
         previous, tracker = context.view_layer.objects.active, None
         try:
-            path = absolute_path(self.properties.filepath)
+            path = absolute_path(self.filepath)
             tracker = new_tracker(context, path.stem)
             provenance = Provenance(context.scene.frame_start, "", [])
             run_through(store_bake(Handle(tracker), path, None, provenance))
@@ -116,9 +118,7 @@ class KVF_OT_import_result(_Adding, ImportHelper):
 
 
 def can_track(candidate: Any) -> bool:
-    return bool(
-        candidate and candidate.type in SOURCE_TYPES and not settings_of(candidate).is_tracker
-    )
+    return bool(candidate and candidate.type in SOURCE_TYPES and not is_tracker(candidate))
 
 
 CLASSES = (KVF_OT_add_tracker, KVF_OT_add_formula, KVF_OT_import_scene, KVF_OT_import_result)

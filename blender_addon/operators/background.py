@@ -145,7 +145,7 @@ def _advance(job: Job, context: Context) -> None:
 
 
 def _is_rendering() -> bool:
-    return bool(bpy.app.is_job_running("RENDER"))
+    return bool(bpy.app.is_job_running("RENDER"))  # type: ignore[func-returns-value]
 
 
 def _redraw(context: Any) -> None:

@@ -12,7 +12,7 @@ from kvf_engine.errors import InputError
 
 from ..baking.bake import scratch_folder
 from ..display.player import Player
-from ..paths import output_path
+from ..paths import file_property, output_path
 from ..scenes.writing import Timeline, move_scene, write_tracker_scene
 from ..steps import Steps
 from ..storage.particles import read_result
@@ -34,7 +34,7 @@ class KVF_OT_export_particles(bpy.types.Operator):
     bl_label = "Export Particles"
     bl_description = "Write the baked particles to files for other programs"
 
-    filepath: StringProperty(name="File Path", description="The file to write", subtype="FILE_PATH")
+    filepath: file_property("The file to write")
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
     format: EnumProperty(
         name="Format",
@@ -83,12 +83,17 @@ class KVF_OT_export_scene(BackgroundOperator):
         "A source object's frames go into a folder beside it"
     )
 
-    filepath: StringProperty(name="File Path", description="The file to write", subtype="FILE_PATH")
+    filepath: file_property("The file to write")
     check_existing: BoolProperty(default=True, options={"HIDDEN"})
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         return _browse(self, context, ".toml")
+
+    def execute(self, context: Any) -> set[Any]:
+        if self.options.is_invoke and not bpy.app.background:  # the file browser has closed
+            return self.start_in_background(context)
+        return super().execute(context)
 
     def steps(self, tracker: Object, timeline: Timeline) -> Steps[None]:
         path = _target(self.filepath, tracker, ".toml")

@@ -36,7 +36,7 @@ class KVF_PT_source(_TrackerPanel):
         wide = _wide(layout)
         wide.row().prop(settings, "kind", expand=True)
         if settings.kind == "FILE":
-            wide.prop(settings, "scene_file", text="")
+            wide.prop(settings, "scene_file", text="", placeholder="Scene file")
             layout.prop(settings, "frame_start")
             return
         if settings.kind == "FORMULA":
@@ -70,6 +70,7 @@ class KVF_PT_particles(_TrackerPanel):
             column.prop(settings, "radius")
             column.prop(settings, "color_by")
             player.draw_material(column)
+            _draw_hint(column, "Colors show in Material Preview")
 
 
 class KVF_PT_surface(_TrackerPanel):
@@ -83,6 +84,8 @@ class KVF_PT_surface(_TrackerPanel):
             player.draw_material(column)
         if source_of(tracker) and is_baked(tracker):
             column.prop(settings, "hide_source")
+        if is_baked(tracker):
+            column.prop(settings, "hide_particles")
         layout.operator("kvf.sticky_texture", icon="TEXTURE")
 
 
@@ -92,10 +95,11 @@ class KVF_PT_solver(_TrackerPanel):
 
     def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
         column = layout.column()
-        for name in ("method", "cell_size", "band", "degree", "integrator", "project", "workers"):
+        for name in ("cell_size", "band", "workers"):
             column.prop(settings, name)
-        _wide(layout).prop(settings, "attributes")
-        layout.prop(settings, "bounding")
+        _draw_hint(column, "0 means automatic")
+        for name in ("method", "degree", "integrator", "project", "attributes", "bounding"):
+            column.prop(settings, name)
         if settings.bounding != "AUTO":
             grid = _wide(layout).grid_flow(row_major=True, columns=2, align=True)
             for axis, letter in enumerate("XYZ" if settings.bounding == "BOX" else "XY"):
@@ -116,6 +120,12 @@ def _wide(layout: Any) -> Any:
     column = layout.column()
     column.use_property_split = False
     return column
+
+
+def _draw_hint(layout: Any, text: str) -> None:
+    row = layout.row()
+    row.alignment, row.active = "RIGHT", False
+    row.label(text=text)
 
 
 def _draw_range(layout: Any, settings: Any, label: str, start: str, end: str) -> None:

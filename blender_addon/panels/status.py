@@ -19,19 +19,21 @@ _MARGINS = 85  # pixels of a sidebar's width that a boxed label with an icon can
 def draw_progress(layout: Any, progress: Progress) -> None:
     text = progress.stage
     if progress.done:
-        text += f" {progress.done}/{progress.total}"
+        text += f" {progress.done / progress.total:.0%}"
     if progress.remaining is not None:
         minutes, seconds = divmod(math.ceil(progress.remaining), 60)
         text += f", {minutes}:{seconds:02d} left"
-    column = layout.column()
-    column.scale_y = 1.4
-    column.progress(factor=progress.done / progress.total, text=text)
-    layout.operator("kvf.cancel", text="Cancel (Esc)", icon="X")
+    # The bar must not be where Bake was: Blender goes on drawing one that the pointer rests on.
+    row = layout.row()
+    row.scale_y = 1.4
+    row.operator("kvf.cancel", text="Cancel (Esc)", icon="X")
+    layout.progress(factor=progress.done / progress.total, text=text)
 
 
 def draw_status(layout: Any, context: Any, tracker: Object) -> None:
     if error := settings_of(tracker).error:
-        draw_note(layout, context, error, "CANCEL", alert=True)
+        # Further lines point into a formula, which needs a font of fixed width.
+        draw_note(layout, context, error.partition("\n")[0], "CANCEL", alert=True)
     if not is_baked(tracker):
         return
     try:
@@ -71,14 +73,11 @@ def _wrap(text: str, context: Any) -> list[str]:
     scale = context.preferences.system.ui_scale or 1.0
     width = (context.region.width if context.region else 280) - _MARGINS * scale
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
-    lines = []
-    for paragraph in text[:1000].splitlines():
-        line = ""
-        for character in paragraph:
-            line += character
-            if blf.dimensions(0, line)[0] > width and len(line) > 1:
-                head, space, tail = line.rpartition(" ")
-                lines.append(head if space else line[:-1])
-                line = tail if space else character
-        lines += [line] if line else []
-    return lines
+    lines, line = [], ""
+    for character in text[:1000]:
+        line += character
+        if blf.dimensions(0, line)[0] > width and len(line) > 1:
+            head, space, tail = line.rpartition(" ")
+            lines.append(head if space else line[:-1])
+            line = tail if space else character
+    return [*lines, line]

@@ -31,7 +31,6 @@ def import_scene(context: Context, name: str) -> Object:
     tracker = new_tracker(context, path.stem.replace("_", " ").title())
     settings = settings_of(tracker)
     numbers = Numbers(settings)
-    settings.reference_frame = settings.frame_start
     if is_formula:
         _take_formula(settings, surface, scene.times, numbers)
     else:

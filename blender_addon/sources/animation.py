@@ -23,7 +23,7 @@ def animation_of(objects: Iterable[Any]) -> list[bytes]:
 
 
 def _influences(objects: Iterable[Any]) -> set[Any]:
-    """The objects, with their data, parents, and whatever modifiers, constraints and drivers use."""
+    """The objects, their data and parents, and what modifiers, constraints and drivers use."""
     found: set[Any] = set()
     pending = list(objects)
     while pending:

@@ -21,7 +21,6 @@ class MeshRecorder(Recorder):
         self._files: list[Path] = []
 
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        _check_liquid(source)
         vertices, faces, count = [np.empty((0, 3))], [np.empty((0, 3), np.int32)], 0
         for part, triangles in _parts(source, depsgraph):
             vertices.append(part)
@@ -64,6 +63,8 @@ def triangles_of(mesh: Any) -> Ints:
 
 def _parts(source: Object, depsgraph: Depsgraph) -> Iterator[tuple[Floats, Ints]]:
     shape = evaluated(source, depsgraph)
+    if _is_dry_domain(source, shape):
+        return
     if shape.type == "MESH":  # the mesh of any other type comes as one of its instances
         yield _part(shape.data, shape.matrix_world)
         if not shape.is_instancer and all(each.type != "NODES" for each in shape.modifiers):
@@ -79,8 +80,8 @@ def _part(mesh: Any, matrix: Any) -> tuple[Floats, Ints]:
     return to_world(read_attribute(mesh, "position"), matrix), triangles_of(mesh)
 
 
-def _check_liquid(source: Any) -> None:
-    """A domain without a liquid mesh evaluates to its box, which nobody means to track."""
+def _is_dry_domain(source: Any, shape: Any) -> bool:
+    """On a frame without a liquid mesh a domain evaluates to its box, which is no surface."""
     for modifier in source.modifiers:
         domain = modifier.domain_settings if modifier.type == "FLUID" else None
         if domain and domain.domain_type == "LIQUID":
@@ -90,3 +91,5 @@ def _check_liquid(source: Any) -> None:
                     f"The liquid {source.name} has no mesh: enable Mesh in its Physics settings "
                     "and bake it first."
                 )
+            return len(shape.data.vertices) == len(source.data.vertices)
+    return False

@@ -10,7 +10,7 @@ from bpy.types import Depsgraph, Object
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
-from .recorder import Recorder, evaluated
+from .recorder import Recorder, check_in_scene, is_enabled
 
 
 class MetaballRecorder(Recorder):
@@ -51,7 +51,9 @@ def family(source: Object, objects: Any) -> list[Object]:
 
 def is_instanced(members: list[Object], objects: Any) -> bool:
     """Whether a parent or a particle system repeats a member: a common way to make a liquid."""
-    return any(member.parent and member.parent.instance_type != "NONE" for member in members) or any(
+    return any(
+        member.parent and member.parent.instance_type != "NONE" for member in members
+    ) or any(
         system.settings.render_type == "OBJECT" and system.settings.instance_object in members
         for emitter in objects
         for system in emitter.particle_systems
@@ -65,14 +67,15 @@ def _split_name(member: Object) -> tuple[str, int]:
 
 def _sample(source: Object, depsgraph: Depsgraph) -> dict[str, Any]:
     """The fields of `MetaballSamples` at one time."""
-    evaluated(source, depsgraph)
-    assert depsgraph.view_layer is not None
+    check_in_scene(source, depsgraph)
+    assert depsgraph.scene is not None
     members: list[Any] = [
-        member.evaluated_get(depsgraph) for member in family(source, depsgraph.view_layer.objects)
+        member.evaluated_get(depsgraph) for member in family(source, depsgraph.scene.objects)
     ]
     elements = [(member, element) for member in members for element in member.data.elements]
     if not elements:
-        raise InputError(f"{source.name} has no metaball elements in this view layer.")
+        raise InputError(f"{source.name} has no metaball elements.")
+    left_out = {member for member in members if _is_left_out(member, depsgraph)}
     return {
         "threshold": members[0].data.threshold,
         "type": [element.type for _, element in elements],
@@ -83,12 +86,10 @@ def _sample(source: Object, depsgraph: Depsgraph) -> dict[str, Any]:
         "radius": [element.radius for _, element in elements],
         "stiffness": [element.stiffness for _, element in elements],
         "negative": [element.use_negative for _, element in elements],
-        "hidden": [element.hide or _is_left_out(member) for member, element in elements],
+        "hidden": [element.hide or member in left_out for member, element in elements],
     }
 
 
-def _is_left_out(member: Any) -> bool:
+def _is_left_out(member: Any, depsgraph: Depsgraph) -> bool:
     """Blender skips members that are disabled in viewports, or scaled to nothing."""
-    return bool(
-        not member.is_evaluated or member.hide_viewport or member.matrix_world.determinant() == 0
-    )
+    return not is_enabled(member.original, depsgraph) or member.matrix_world.determinant() == 0

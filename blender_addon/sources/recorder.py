@@ -35,13 +35,29 @@ class Recorder(ABC):
 
 
 def evaluated(original: Object, depsgraph: Depsgraph) -> Any:
-    """With its animation and modifiers applied. Blender would silently hand back the original."""
-    if depsgraph.scene is None or original.name not in depsgraph.scene.objects:
+    """With its animation and modifiers applied, which Blender silently skips if it is disabled."""
+    check_in_scene(original, depsgraph)
+    if not is_enabled(original, depsgraph):
+        raise InputError(
+            f"{original.name} is disabled in viewports, or its collection is, so Blender does not "
+            "work out its shape. Enable it; hiding it with the eye icon is fine."
+        )
+    return original.evaluated_get(depsgraph)
+
+
+def check_in_scene(original: Object, depsgraph: Any) -> None:
+    if depsgraph.scene not in original.users_scene:
         raise InputError(f"{original.name} is not in this scene: it may have been deleted.")
-    copy = original.evaluated_get(depsgraph)
-    if not copy.is_evaluated:
-        raise InputError(f"{original.name} is disabled in viewports, so its shape is unknown.")
-    return copy
+
+
+def is_enabled(original: Object, depsgraph: Any) -> bool:
+    def holds(layer: Any) -> bool:
+        if layer.collection.hide_viewport:
+            return False
+        here = not layer.exclude and layer.collection.objects.get(original.name) == original
+        return here or any(holds(child) for child in layer.children)
+
+    return not original.hide_viewport and holds(depsgraph.view_layer.layer_collection)
 
 
 def to_world(points: Floats, matrix: Any) -> Floats:

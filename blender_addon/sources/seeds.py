@@ -29,7 +29,8 @@ def point_seeds(owner: Object, depsgraph: Depsgraph) -> Floats:
 
 def group_seeds(owner: Object, name: str, count: int, depsgraph: Depsgraph) -> Floats:
     """(count, 3) Spread evenly over the faces where the group has half its top weight or more."""
-    from kvf_engine.tracker.seeding import spread_on_mesh
+    from kvf_engine.levelset.facets import Facets
+    from kvf_engine.levelset.sampling import sample
 
     shape = evaluated(owner, depsgraph)
     if shape.type != "MESH" or name not in owner.vertex_groups:
@@ -49,4 +50,4 @@ def group_seeds(owner: Object, name: str, count: int, depsgraph: Depsgraph) -> F
             "the mesh, paint the group on a copy without it."
         )
     vertices = to_world(read_attribute(shape.data, "position"), shape.matrix_world)
-    return spread_on_mesh(vertices, faces[face_weights >= face_weights.max() / 2], count)
+    return sample(Facets(vertices, faces[face_weights >= face_weights.max() / 2]), count)[0]

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import bpy
 import numpy as np
 from bpy.types import Depsgraph, Object
 
@@ -66,11 +65,7 @@ def _own_file(shape: Any, frame: int) -> Path | None:
     """The engine reads it in place. A sequence has none outside its range."""
     if not shape.data.filepath:
         raise InputError(f"The volume {shape.name} has no file.")
-    shape.data.grids.load()  # only then is the file of the frame known
-    name = shape.data.grids.frame_filepath if shape.data.is_sequence else shape.data.filepath
-    if not name:
-        return None
-    path = Path(bpy.path.abspath(name, library=shape.original.data.library)).absolute()
-    if not path.is_file():
-        raise InputError(f"{shape.name} needs {path} on frame {frame}, and that file is missing.")
-    return path
+    grids = shape.data.grids
+    if not grids.load():
+        raise InputError(f"Cannot read {shape.name} on frame {frame}: {grids.error_message}.")
+    return Path(grids.frame_filepath).absolute() if grids.frame_filepath else None

@@ -43,7 +43,7 @@ def write_record(mesh: ID, record: Record) -> None:
 
 
 def is_baked(tracker: Object) -> bool:
-    return tracker.data is not None and _KEY in tracker.data
+    return tracker.data is not None and tracker.data.get(_KEY) is not None
 
 
 def read_record(tracker: Object) -> Record:

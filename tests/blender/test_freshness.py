@@ -1,0 +1,63 @@
+"""When the panel calls a bake out of date."""
+
+import bpy
+import pytest
+
+from blender_addon.baking.freshness import is_out_of_date
+from blender_addon.storage.record import read_record
+from tests.blender.staging import add_metaball, add_tracker, keyframe
+
+
+def out_of_date(tracker):
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    return is_out_of_date(tracker, read_record(tracker).provenance, depsgraph)
+
+
+def assert_noticed(tracker, owner, name, value):
+    before = getattr(owner, name)
+    before = before.copy() if hasattr(before, "x") else before
+    setattr(owner, name, value)
+    assert out_of_date(tracker), name
+    setattr(owner, name, before)
+    assert not out_of_date(tracker), name
+
+
+def test_metaballs(scene, tmp_path):
+    blob, other = add_metaball(), add_metaball("Blob.001", location=(1, 0, 0))
+    keyframe(other, "location", {1: (1, 0, 0), 3: (1, 0.1, 0)})
+    tracker = add_tracker(blob, cell_size=0.4, frame_end=3)
+    bpy.ops.kvf.bake()
+    for frame in (1, 2, 3, 50, 1):
+        scene.frame_set(frame)
+        assert not out_of_date(tracker)
+    tracker.name, tracker.kvf.radius, tracker.kvf.workers = "Renamed", 0.3, 2
+    blob.name, other.name, tracker.kvf.hide_source = "Drop", "Drop.001", True
+    assert not out_of_date(tracker)
+
+    assert_noticed(tracker, tracker.kvf, "count", 7)
+    assert_noticed(tracker, tracker.kvf, "frame_end", 1)
+    assert_noticed(tracker, blob, "location", (0, 0, 0.01))
+    assert_noticed(tracker, other.data.elements[0], "stiffness", 2.1)
+    assert_noticed(tracker, other, "name", "Stranger")
+
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
+    tracker, other = bpy.data.objects["Renamed"], bpy.data.objects["Drop.001"]
+    assert not out_of_date(tracker)
+    keyframe(other, "location", {3: (1, 0.2, 0)})  # which leaves the present frame as it was
+    bpy.context.scene.frame_set(1)
+    assert out_of_date(tracker)
+
+
+def test_meshes():
+    bpy.ops.mesh.primitive_ico_sphere_add()
+    ball = bpy.context.object
+    displace = ball.modifiers.new("Displace", "DISPLACE")
+    tracker = add_tracker(ball, cell_size=0.5, frame_end=2)
+    bpy.ops.kvf.bake()
+    assert_noticed(tracker, displace, "strength", 1.1)
+    assert_noticed(tracker, ball.data.vertices[0], "co", (0, 0, -1.05))
+    bpy.context.collection.objects.unlink(ball)
+    assert out_of_date(tracker)
+    with pytest.raises(RuntimeError, match="not in this scene"):
+        bpy.ops.kvf.bake()
