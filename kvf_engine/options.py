@@ -63,6 +63,16 @@ class Options:
         if self.workers is not None:
             check_count("workers", self.workers, 1024)
 
+    def formulation(self, best: str) -> str:
+        """The method to use for a source that `best` suits best."""
+        if self.method != "auto":
+            return self.method
+        return "saddle" if self.degree > 1 else best
+
+    def band_width(self, cell_size: float) -> float:
+        """By default as in the paper: 0.02 on either side, with cells of 0.0875."""
+        return self.band or 0.02 / 0.0875 * cell_size
+
 
 def as_bounds(bounds: Any) -> Floats:
     """The low and the high corner of a box, as a (2, d) array."""

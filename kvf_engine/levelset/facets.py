@@ -29,10 +29,14 @@ class Facets:
 
     @cached_property
     def vertex_normals(self) -> Floats:
-        """(n, d) unit means of the facets' normals, weighted by area."""
-        corners = self.faces.shape[1]
-        shares = np.repeat(self.area_normals, corners, axis=0)
-        return unit(group_sums(self.faces.ravel(), shares, len(self.vertices)))
+        """(n, 3) for triangles, with Max's weights: exact where the vertices lie on a sphere."""
+        corners = self.vertices[self.faces]
+        edges = np.roll(corners, 1, axis=1) - corners
+        squares = dot(edges, edges)
+        # The floor keeps a remesher's slivers, whose normals are poor, from taking over.
+        products = squares * np.roll(squares, -1, axis=1) + (0.1 * squares.mean()) ** 2
+        shares = self.area_normals[:, None] / products[..., None]
+        return unit(group_sums(self.faces.ravel(), shares.reshape(-1, 3), len(self.vertices)))
 
     @property
     def area(self) -> float:

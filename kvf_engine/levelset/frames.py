@@ -13,9 +13,9 @@ class Frame:
     vertices: Floats  # (n, 3)
     faces: Ints  # (m, 3)
 
-    def refine(self, points: Floats) -> Floats:
-        """Move (n, 3) points from the triangles to the surface that those approximate."""
-        return points
+    def refine(self, closest: Floats, points: Floats) -> Floats:
+        """(n, 3) points on the true surface, given the `closest` to them on the triangles."""
+        return closest
 
 
 @dataclass(frozen=True, eq=False)

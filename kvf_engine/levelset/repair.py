@@ -1,6 +1,5 @@
 """Make raw triangles fit to query: welded, with no slivers of zero area, and facing outwards."""
 
-import igl
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, dot, norm
@@ -25,12 +24,13 @@ def repaired(vertices: Floats, faces: Ints) -> Facets:
 
 def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     used, faces = np.unique(faces, return_inverse=True)
-    vertices = vertices[used]
+    vertices = vertices[used]  # stray vertices must not set the scale
     offsets = vertices - vertices.min(axis=0)
     first, merged = _unique_rows(np.round(offsets / (_WELD * offsets.max() or 1.0)))
     vertices, faces = vertices[first], merged[faces.reshape(-1, 3)]
     faces = faces[_unique_rows(np.sort(faces, axis=1))[0]]
-    return vertices, faces[Facets(vertices, faces).areas > 0]
+    used, faces = np.unique(faces[Facets(vertices, faces).areas > 0], return_inverse=True)
+    return vertices[used], faces.reshape(-1, 3)
 
 
 def _unique_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
@@ -44,6 +44,8 @@ def _unique_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
 
 def _outwards(vertices: Floats, faces: Ints) -> Ints:
     """A closed patch faces away from its inside; an open one as most of its faces did."""
+    import igl
+
     consistent, patches = igl.bfs_orient(faces)
     facets = Facets(vertices, consistent)
     normals = facets.area_normals

@@ -21,6 +21,25 @@ class Samples(NamedTuple):
         points = np.einsum("na,nad->nd", barycentric, facets.vertices[facets.faces[faces]])
         return cls(points, unit(facets.area_normals)[faces], faces, barycentric)
 
+    @classmethod
+    def at_vertices(cls, facets: Facets) -> "Samples":
+        """One for each vertex, all of which must be in use, with the vertex's normal."""
+        faces, corners = np.divmod(np.unique(facets.faces, return_index=True)[1], facets.faces.shape[1])
+        barycentric = np.eye(facets.faces.shape[1])[corners]
+        return cls(facets.vertices, facets.vertex_normals, faces, barycentric)
+
+    @classmethod
+    def at_centres(cls, facets: Facets, but_for: Ints) -> "Samples":
+        faces = np.setdiff1d(np.arange(len(facets.faces)), but_for)
+        dimension = facets.faces.shape[1]
+        return cls.at(facets, faces, np.full((len(faces), dimension), 1 / dimension))
+
+    def picked(self, indices: Ints) -> "Samples":
+        return Samples(*(np.take(field, indices, axis=0) for field in self))
+
+    def joined(self, other: "Samples") -> "Samples":
+        return Samples(*map(np.concatenate, zip(self, other, strict=True)))
+
 
 def sample(facets: Facets, count: int) -> Samples:
     """Lay the facets end to end along a space-filling curve, and sample at equal steps."""

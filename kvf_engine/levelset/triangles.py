@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import igl
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -61,6 +60,8 @@ class Triangles:
         closest, normals = self.closest(points)
         if len(points) == 0:
             return np.empty(0), normals
+        import igl
+
         # Winding numbers are computed in single precision.
         centre = self.facets.vertices.mean(axis=0)
         winding = igl.fast_winding_number(self.facets.vertices - centre, self.facets.faces, points - centre)
@@ -83,6 +84,8 @@ class Triangles:
 
     @cached_property
     def _tree(self) -> Any:
+        import igl
+
         tree = igl.AABB()
         tree.init(self.facets.vertices, self.facets.faces)
         return tree

@@ -27,14 +27,17 @@ class VoxelFrame(Frame):
     matrix: Floats  # (4, 4) from indices to the world
     iso: float
 
-    def refine(self, points: Floats) -> Floats:
-        """Newton's method along the normal. A point that it cannot place nearby stays as it is."""
+    def refine(self, closest: Floats, points: Floats) -> Floats:
+        """Newton's method along the normal. A point that it cannot place stays on the triangles."""
         linear = self.matrix[:3, :3]
         inverse = np.linalg.inv(linear)
         metric = inverse @ inverse.T  # so that steps are shortest in the world, not among indices
+        # A detour over the triangles would make a point at rest creep along the surface.
+        apart = (points - closest) @ inverse.T
+        points = np.where((dot(apart, apart) < 0.25)[:, None], points, closest)
         start = (points - self.matrix[:3, 3]) @ inverse.T
         shifts, rows = np.zeros_like(start), np.arange(len(start))
-        refined = np.array(points, dtype=float)
+        refined = np.array(closest, dtype=float)
         with np.errstate(all="ignore"):
             for _ in range(_NEWTON_STEPS):
                 value, gradient = _trilinear(self.values, start[rows] + shifts[rows])
@@ -44,7 +47,7 @@ class VoxelFrame(Frame):
                 near = dot(shifts[rows], shifts[rows]) < 1
                 settled = dot(step, step) < _TOLERANCE**2
                 done = rows[near & settled]
-                refined[done] += shifts[done] @ linear.T
+                refined[done] = points[done] + shifts[done] @ linear.T
                 rows = rows[near & ~settled]
         return refined
 

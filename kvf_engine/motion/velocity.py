@@ -13,6 +13,8 @@ from kvf_engine.motion.field import BandField
 from kvf_engine.motion.normal import normal_energy, normal_velocity
 from kvf_engine.motion.saddle import saddle_field
 
+_SECONDS_A_NODE = {"normal": 3e-6, "eliminated": 1e-5, "saddle": 1.5e-4}
+
 
 @dataclass(frozen=True, eq=False)
 class VelocityJob:
@@ -23,6 +25,16 @@ class VelocityJob:
     width: float
     method: str
     degree: int
+
+    @property
+    def cost(self) -> float:
+        """Roughly, in seconds."""
+        if len(self.probes) < 2:
+            return 0.0
+        dimension = self.lattice.dimension
+        radius = np.sqrt(self.probes.var(axis=0).sum()) / self.lattice.cell_size
+        nodes = 20 * radius ** (dimension - 1)
+        return float(nodes * _SECONDS_A_NODE[self.method] * self.degree**4)
 
     def __call__(self) -> Arrays:
         band = narrow_band(self.level_set, self.t, self.lattice, self.width, self.probes)

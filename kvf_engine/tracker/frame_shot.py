@@ -1,33 +1,23 @@
 """A shot of a surface that is known at its rows only, as meshes and volumes are."""
 
-import itertools
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats
-from kvf_engine.band.lattice import Lattice
+from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.blend import Blend
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.frames import Frame, FrameSequence
 from kvf_engine.levelset.geometry import Projection
 from kvf_engine.levelset.repair import repaired
-from kvf_engine.levelset.sampling import sample
 from kvf_engine.levelset.triangles import Triangles
-from kvf_engine.motion.matching.displacement import Displacement
-from kvf_engine.motion.matching.job import MatchJob
-from kvf_engine.motion.velocity import Velocity, VelocityJob
 from kvf_engine.options import Options
-from kvf_engine.solving import solve_all
-from kvf_engine.tracker.shot import Leg, Path, Snapshot, Stop
-from kvf_engine.tracker.survey import padded
+from kvf_engine.tracker.frame_legs import blended_legs, matched_legs
+from kvf_engine.tracker.shot import Leg
+from kvf_engine.tracker.survey import fitting_cell_size
 
-import os
-_AREA_IN_CELLS = float(os.environ.get("AREA", 1200))
 _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
 
@@ -47,7 +37,7 @@ class FrameSnapshot:
 
     @property
     def cell_size(self) -> float:
-        return self.given_cell_size or (self.facets.area / _AREA_IN_CELLS) ** 0.5
+        return self.given_cell_size or fitting_cell_size(self.facets)
 
     def nearest(self, points: Floats) -> Projection:
         return self._landing(points, lambda: self._triangles.closest(points))
@@ -62,7 +52,7 @@ class FrameSnapshot:
         if not found.any():
             return Projection(points, np.zeros_like(points), found, distance)
         closest, normals = find()
-        return Projection(self.frame.refine(closest), normals, found, distance)
+        return Projection(self.frame.refine(closest, points), normals, found, distance)
 
     @cached_property
     def _triangles(self) -> Triangles:
@@ -95,23 +85,9 @@ class FrameShot:
         yield from map(self._snapshot, range(1, len(self.times)))
 
     def legs(self) -> Generator[Leg, None, None]:
-        return matched_legs(self.snapshots(), self.options)
+        legs = matched_legs if self.options.formulation("matching") == "matching" else blended_legs
+        return legs(self.snapshots(), self.options)
 
     def _snapshot(self, row: int) -> FrameSnapshot:
         frame = self.sequence.readers[row]()
         return FrameSnapshot(float(self.times[row]), frame, self.options.cell_size)
-
-
-def matched_legs(snapshots: Iterator[Snapshot], options: Options) -> Generator[Leg, None, None]:
-    """One leg from each snapshot to the next."""
-    pairs, submitted = itertools.tee(itertools.pairwise(snapshots))
-    jobs = (MatchJob(a.facets, b.facets, max(a.cell_size, b.cell_size)) for a, b in submitted)
-    with closing(solve_all(jobs, options)) as results:
-        for arrays, (before, after) in zip(results, pairs, strict=True):
-            energy = float(arrays.get("energy", 0.0)) / (after.t - before.t) ** 2
-            yield Leg(partial(_path, Displacement.from_arrays(arrays) if arrays else None), energy, [Stop(after, True, energy)])
-
-
-def _path(displacement: Displacement | None, points: Floats, normals: Floats) -> Path:
-    end = displacement(points, normals) if displacement else (points, normals)
-    return lambda t: end

@@ -1,6 +1,5 @@
 """A shot of a level set that is known at all times, and so has a velocity."""
 
-import itertools
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -13,21 +12,21 @@ from kvf_engine.arrays import Floats
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.scan import inside
+from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
 from kvf_engine.levelset.geometry import Projection, project
 from kvf_engine.motion.schedule import Knot, Schedule
 from kvf_engine.motion.velocity import Velocity, VelocityJob
 from kvf_engine.options import Options
 from kvf_engine.solving import solve_all
+from kvf_engine.tracker.frame_legs import matched_legs
 from kvf_engine.tracker.integrators import path_through
+from kvf_engine.tracker.lookahead import twice
 from kvf_engine.tracker.shot import Leg, Stop
 from kvf_engine.tracker.survey import first_sighting, outline
 
-import os
-# The paper's band: 0.02 on either side, with cells of 0.0875.
-BAND_IN_CELLS = 0.02 / 0.0875
 # How far a normal may turn in one step, in radians.
-_TOLERANCES = {"euler": np.inf, "heun": 0.1, "rk4": float(os.environ.get("TOL", 0.5))}
+_TOLERANCES = {"euler": np.inf, "heun": 0.1, "rk4": 0.5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +93,18 @@ class LevelSetShot:
             yield LevelSetSnapshot(self, knot.t, knot.probes)
 
     def legs(self) -> Generator[Leg, None, None]:
+        if self.options.method != "matching":
+            return self._velocity_legs()
+        if self.lattice.dimension == 2:
+            raise InputError('method "matching" needs a 3D scene.')
+        return matched_legs(self.snapshots(), self.options)
+
+    def _velocity_legs(self) -> Generator[Leg, None, None]:
         options = self.options
         integrator = "rk4" if options.integrator == "auto" else options.integrator
         # New surface is filled at the end of a step, so refill needs one at every row.
         knots = self._knots(integrator, options.integrator == "auto" and not options.refill)
-        jobs, submitted = itertools.tee(map(self._job, knots))
+        jobs, submitted = twice(map(self._job, knots))
         with closing(solve_all(submitted, options)) as results:
             solved = ((job, Velocity.of(job, arrays)) for arrays, job in zip(results, jobs, strict=True))
             step = [next(solved)]
@@ -122,8 +128,7 @@ class LevelSetShot:
 
     def _job(self, knot: Knot) -> VelocityJob:
         options = self.options
-        method = "saddle" if options.degree > 1 else options.method
-        width = options.band or BAND_IN_CELLS * self.cell_size
+        method, width = options.formulation("eliminated"), options.band_width(self.cell_size)
         return VelocityJob(
             self.level_set, knot.t, knot.probes, self.lattice, width, method, options.degree
         )

@@ -12,6 +12,7 @@ from kvf_engine.levelset.frames import FrameSequence
 from kvf_engine.levelset.function import Phi
 from kvf_engine.limits import MAX_FRAMES, MAX_PARTICLES
 from kvf_engine.options import Options, Seeding
+from kvf_engine.tracker.frame_shot import FrameShot
 from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.shot import Shot
 from kvf_engine.tracker.survey import find_bounds, find_cell_size
@@ -23,8 +24,6 @@ def plan_shot(surface: Surface, times: Any, options: Options, seeds: Floats | No
     times = as_times(times)
     if isinstance(surface, FrameSequence):
         _check_dimensions(3, options.bounds, seeds)
-        from kvf_engine.tracker.frame_shot import FrameShot  # libigl is slow to import
-
         return FrameShot(surface, times, options)
     duration = float(np.ptp(times)) or 1.0
     bounds = options.bounds

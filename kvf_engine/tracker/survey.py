@@ -66,16 +66,19 @@ def find_cell_size(level_set: LevelSet, times: Floats, bounds: Floats) -> float:
     return max(sizes) or float(np.ptp(bounds, axis=0).max()) / 64
 
 
+def fitting_cell_size(facets: Facets) -> float:
+    dimension = facets.vertices.shape[1]
+    return (facets.area / _AREA_IN_CELLS[dimension]) ** (1 / (dimension - 1))
+
+
 def _cell_size_at(level_set: LevelSet, t: float, bounds: Floats) -> float:
     probes = find_surface(level_set, t, bounds, _SAMPLES, _PROBES)
     if len(probes) == 0:
         return 0.0
-    dimension = bounds.shape[1]
     widest = float(np.ptp(bounds, axis=0).max())
     cell_size = max(float(np.ptp(probes, axis=0).max()) / 16, widest / 4096)
     for _ in range(6):
-        area = outline(level_set, t, Lattice.covering(bounds, cell_size), probes).area
-        fitting = (area / _AREA_IN_CELLS[dimension]) ** (1 / (dimension - 1))
+        fitting = fitting_cell_size(outline(level_set, t, Lattice.covering(bounds, cell_size), probes))
         if fitting > cell_size / 3:
             return fitting
         cell_size = max(cell_size / 3, widest / 2**19)

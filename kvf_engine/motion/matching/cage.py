@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Floats, Ints
+from kvf_engine.arrays import Floats, Ints, unit
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.motion.stiffness import Elements, lattice_shapes
@@ -27,12 +27,12 @@ class Cage:
     def around(
         cls, facets: Facets, points: Floats, faces: Ints, lattice: Lattice
     ) -> tuple["Cage", Ints]:
-        """The cage of `points` on the given `faces`, and the copy that holds each point.
+        """The cage of `points`, in lattice coordinates, on the given `faces`, and the copy that holds each point.
 
         Every face needs a point, or the surface falls apart there.
         """
         keys, cube_of = np.unique(
-            lattice.cubes_at(lattice.coordinates(points)) @ lattice.strides, return_inverse=True
+            lattice.cubes_at(points) @ lattice.strides, return_inverse=True
         )
         # A visit is a vertex of the mesh together with a cube that one of its faces enters.
         count = len(facets.vertices)
@@ -88,6 +88,12 @@ class Cage:
         elements, dimension = self.elements, self.lattice.dimension
         weighted = elements.jacobians(field) * elements.volumes[:, None, None]
         return weighted.reshape(len(self.cubes), -1, dimension, dimension).sum(axis=1)
+
+    def turned(self, displacement: Floats, normals: Floats, copies: Ints) -> Floats:
+        """(n, 3) normals after a displacement: the cofactors det(F) F⁻ᵀ carry them."""
+        a, b, c = (np.eye(3) + self.mean_jacobians(displacement)).transpose(1, 0, 2)
+        cofactors = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
+        return unit(np.einsum("nij,nj->ni", cofactors.take(copies, axis=0), normals))
 
 
 def groups(first: Ints, second: Ints, count: int) -> Ints:

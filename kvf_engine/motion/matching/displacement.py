@@ -1,14 +1,12 @@
 """A solved displacement from one frame to the next, ready to carry particles."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats, Ints, unit
+from kvf_engine.arrays import Arrays, Floats, Ints
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.motion.matching.cage import Cage
-from kvf_engine.motion.matching.fit import cofactors
 from kvf_engine.motion.matching.pairs import Cloud
 
 
@@ -48,8 +46,7 @@ class Displacement:
         coordinates = lattice.coordinates(points)
         copies = self._copies_at(coordinates, normals)
         shift = cage.interpolate(self.values, *cage.locate(coordinates, copies))
-        turned = np.einsum("nij,nj->ni", self._cofactors.take(copies, axis=0), normals)
-        return points + lattice.cell_size * shift, unit(turned)
+        return points + lattice.cell_size * shift, cage.turned(self.values, normals, copies)
 
     def extended(self, points: Floats, normals: Floats, nearby: Floats) -> Floats:
         """(n, k, 3) the displacement of the sheet through each point, at k places near it."""
@@ -67,7 +64,3 @@ class Displacement:
             nearest = self.samples.nearest_to(Cloud(coordinates[unclear], normals[unclear], 1.0))[1]
             copies[unclear] = self.copies[nearest]
         return copies
-
-    @cached_property
-    def _cofactors(self) -> Floats:
-        return cofactors(np.eye(3) + self.cage.mean_jacobians(self.values))

@@ -6,17 +6,27 @@ a large angle between two frames at no cost.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, group_means, group_sums, unit
+from kvf_engine.arrays import Floats, Ints, group_means, group_sums
 from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.matching.cage import Cage
-from kvf_engine.motion.matching.pairs import P, Pairs
+from kvf_engine.motion.matching.pairs import Pairs
 
 # Holds still whatever no pair acts on, such as a part that vanishes.
 _DAMPING = 1e-4
+# The stiffness of a cube that the surface only grazes, as an area.
+_LEAST_AREA = 0.02
+
+
+class Strain(NamedTuple):
+    rotations: Floats  # (m, 3, 3) R, of each simplex's cube
+    tensors: Floats  # (m, 3, 3) RᵀF + FᵀR − 2I
+    densities: Floats  # (c,) the energy of each cube
+    mean: float  # of the densities, over the surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,94 +38,79 @@ class Fit:
     normals: Floats  # (s, 3)
     copies: Ints  # (s,)
     areas: Floats  # (c,) of the source in each copy of a cube
-    sample_area: float
 
     def carried(self, displacement: Floats) -> tuple[Floats, Floats]:
         """The samples and their normals, displaced."""
-        points = self.points + self.cage.interpolate(displacement, *self._places)
-        turn = cofactors(np.eye(3) + self.cage.mean_jacobians(displacement))
-        return points, unit(np.einsum("nij,nj->ni", turn[self.copies], self.normals))
+        cage = self.cage
+        points = self.points + cage.interpolate(displacement, *self._places)
+        return points, cage.turned(displacement, self.normals, self.copies)
 
-    def step(self, displacement: Floats, pairs: Pairs, penalty: float) -> Floats:
+    def strain(self, displacement: Floats) -> Strain:
         elements = self.cage.elements
-        rotations, strain = self._strain(displacement)
-        weights = self._weights
-        if P("SOFT", 1):
-            density = (np.square(strain).sum(axis=(1, 2)) * elements.volumes).reshape(-1, 5).sum(1)
-            ref = P("SOFT", 1) * np.average(density, weights=self.areas) + 1e-6
-            weights = weights * np.repeat((1 + density / ref) ** -P("SOFTP", 0.5), 5)
-        stress = rotations @ strain * (2 * weights * elements.volumes)[:, None, None]
+        turns = _nearest_rotations(np.eye(3) + self.cage.mean_jacobians(displacement))
+        rotations = self._per_simplex(turns)
+        stretch = rotations.transpose(0, 2, 1) @ (np.eye(3) + elements.jacobians(displacement))
+        tensors = stretch + stretch.transpose(0, 2, 1) - 2 * np.eye(3)
+        energies = elements.volumes * np.einsum("mij,mij->m", tensors, tensors)
+        densities = energies.reshape(len(turns), -1).sum(axis=1)
+        return Strain(rotations, tensors, densities, np.average(densities, weights=self.areas))
+
+    def step(self, displacement: Floats, strain: Strain, pairs: Pairs, penalty: float) -> Floats:
+        """The next displacement, from this one and its strain."""
+        elements = self.cage.elements
+        # A cube is as stiff as the surface in it is large, and yields where it is strained more
+        # than most: so strain gathers in the joints, and the limbs stay rigid.
+        yielding = np.sqrt(1 + strain.densities / (strain.mean + 1e-6))
+        weights = self._per_simplex((self.areas + _LEAST_AREA) / yielding)
+        stress = strain.rotations @ strain.tensors * (2 * weights * elements.volumes)[:, None, None]
         force = self._at_nodes(elements.simplices, elements.gradients @ stress.transpose(0, 2, 1))
-        # A sample's pairs add up to one spring.
-        pull = penalty * self.sample_area / 2 * pairs.weights[:, None] * pairs.normals
+
+        # All the pairs of one sample add up to one spring.
         cells, barycentric = self._places
         points = self.points + self.cage.interpolate(displacement, cells, barycentric)
+        pull = penalty * pairs.weights[:, None] * pairs.normals
         springs = group_sums(pairs.sources, pull[:, :, None] * pairs.normals[:, None], len(points))
         tension = group_sums(pairs.sources, pull * pairs.gaps(points)[:, None], len(points))
         force += self._at_nodes(elements.simplices[cells], barycentric[..., None] * tension[:, None])
-        matrix = elements.stiffness(weights, rotations) + elements.penalty(cells, barycentric, springs)
-        matrix = matrix.plus_diagonal(P("DAMP", _DAMPING) * self._masses[:, None, None] * np.eye(3))
+
+        matrix = elements.stiffness(weights, strain.rotations)
+        matrix += elements.penalty(cells, barycentric, springs)
+        masses = elements.lumped(weights * elements.volumes)
+        matrix = matrix.plus_diagonal(_DAMPING * masses[:, None, None] * np.eye(3))
         return displacement - factorise(matrix, Ordering.of(matrix))(force)
 
-    def gauged(self, displacement: Floats, noise: float) -> Floats:
-        """Without the rigid motions that the surface shows less clearly than `noise`."""
-        elements = self.cage.elements
-        cells, barycentric = self._places
-        # A part too small for a sample has no modes, and is left as it is.
+    def gauged(self, displacement: Floats, noise: Floats) -> Floats:
+        """Without the rigid motions that show less clearly than the first samples' `noise`."""
+        elements, used = self.cage.elements, slice(len(noise))
+        cells, barycentric = (places[used] for places in self._places)
+        # A part too small for a sample is left as it is.
         sampled, parts = np.unique(elements.parts[elements.simplices[cells, 0]], return_inverse=True)
         equal = np.ones(len(parts))
-        modes = RigidModes.of(self.points, self.normals, equal, parts)
-        spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies]
-        at_samples = self.cage.interpolate(displacement, cells, barycentric)
-        unseen = modes.unseen(at_samples, group_means(parts, spins, equal), np.full(len(sampled), noise))
-        nodes = np.flatnonzero(np.isin(elements.parts, sampled))
-        gauged = displacement.copy()
-        gauged[nodes] -= modes.at(
-            unseen, elements.nodes[nodes], np.searchsorted(sampled, elements.parts[nodes])
+        modes = RigidModes.of(self.points[used], self.normals[used], equal, parts)
+        spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies[used]]
+        unseen = modes.unseen(
+            self.cage.interpolate(displacement, cells, barycentric),
+            group_means(parts, spins, equal),
+            np.sqrt(group_means(parts, noise[:, None] ** 2, equal)[:, 0]),
         )
+        nodes = np.flatnonzero(np.isin(elements.parts, sampled))
+        node_parts = np.searchsorted(sampled, elements.parts[nodes])
+        gauged = displacement.copy()
+        gauged[nodes] -= modes.at(unseen, elements.nodes[nodes], node_parts)
         return gauged
-
-    def mean_strain(self, displacement: Floats) -> float:
-        strain = np.square(self._strain(displacement)[1]).sum(axis=(1, 2))
-        return float(np.average(strain, weights=self._weights * self.cage.elements.volumes))
-
-    def energy(self, displacement: Floats) -> float:
-        strain = self._strain(displacement)[1]
-        return float(self.cage.elements.volumes @ np.square(strain).sum(axis=(1, 2)))
-
-    def _strain(self, displacement: Floats) -> tuple[Floats, Floats]:
-        """Each simplex's rotation R, and its strain RᵀF + FᵀR − 2I."""
-        turns = polar_rotations(np.eye(3) + self.cage.mean_jacobians(displacement))
-        rotations = np.repeat(turns, self.cage.lattice.cut.per_cube, axis=0)
-        deformation = np.eye(3) + self.cage.elements.jacobians(displacement)
-        stretch = rotations.transpose(0, 2, 1) @ deformation
-        return rotations, stretch + stretch.transpose(0, 2, 1) - 2 * np.eye(3)
 
     def _at_nodes(self, nodes: Ints, vectors: Floats) -> Floats:
         return group_sums(nodes.ravel(), vectors.reshape(-1, 3), len(self.cage.elements.nodes))
+
+    def _per_simplex(self, per_cube: Floats) -> Floats:
+        return np.repeat(per_cube, self.cage.lattice.cut.per_cube, axis=0)
 
     @cached_property
     def _places(self) -> tuple[Ints, Floats]:
         return self.cage.locate(self.points, self.copies)
 
-    @cached_property
-    def _weights(self) -> Floats:
-        """(m,) a cube is as stiff as the surface in it is large."""
-        return np.repeat(self.areas + P("AFLOOR", 0.02), self.cage.lattice.cut.per_cube)
 
-    @cached_property
-    def _masses(self) -> Floats:
-        return self.cage.elements.lumped(self._weights * self.cage.elements.volumes)
-
-
-def cofactors(matrices: Floats) -> Floats:
-    """det(F) F⁻ᵀ of (n, 3, 3) matrices, which carries normals."""
-    a, b, c = matrices.transpose(1, 0, 2)
-    return np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
-
-
-def polar_rotations(matrices: Floats) -> Floats:
-    """The rotation nearest to each of (n, 3, 3) matrices."""
+def _nearest_rotations(matrices: Floats) -> Floats:
     left, _, right = np.linalg.svd(matrices)
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
     return left @ right

@@ -1,93 +1,67 @@
 """Match one frame to the next, from a coarse and stiff cage to a fine and supple one."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats, Ints, unit
-from kvf_engine.band.lattice import Lattice
+from kvf_engine.arrays import Arrays
+from kvf_engine.errors import InputError
 from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.sampling import sample
-from kvf_engine.motion.matching.cage import Cage
-from kvf_engine.motion.matching.displacement import Displacement
-from kvf_engine.motion.matching.fit import Fit
-from kvf_engine.motion.matching.pairs import Cloud, P, pair_up
-from kvf_engine.motion.matching.rounding import rounded
-from kvf_engine.motion.matching.shifts import part_shifts
+from kvf_engine.limits import MAX_MATCHING_NODES
+from kvf_engine.motion.matching.corners import may_share_corners
+from kvf_engine.motion.matching.level import Level, Stage
 
-
-@dataclass(frozen=True)
-class _Level:
-    cells: float  # the cage's cell, in the finest cage's
-    samples: float  # for each of the finest cells' faces
-    penalties: tuple[float, ...]  # one for each Gauss-Newton step
-    scales: tuple[float, ...]
-
-
-_LEVELS = eval(os.environ.get("LEVELS", """(_Level(4, 1, (1, 3, 10, 10, 30, 30), (4,2,2,1,1,.5)),_Level(2, 2, (10,30,100,100,300), (.5,.3,.3,.2,.2,.1)),_Level(1, 6, (100,300,1000,1000),(.2,.1,.05,.03)))"""))
+_COARSE = Stage(4, 1, 1.0, ((1, 4), (3, 2), (10, 2), (10, 1), (30, 1), (30, 0.5)))
+_MIDDLE = Stage(2, 2, 0.2, ((10, 0.5), (30, 0.3), (100, 0.3), (100, 0.2)))
+_FINE = Stage(1, 6, 0.2, ((100, 0.2), (300, 0.1), (1000, 0.05)))
 
 
 @dataclass(frozen=True, eq=False)
 class MatchJob:
+    """Gives a `Displacement` as arrays, with its energy; nothing if either frame is empty."""
+
     source: Facets
     target: Facets
     cell_size: float
 
-    cost = 0.5  # seconds
+    def __post_init__(self) -> None:
+        if self._nodes > MAX_MATCHING_NODES:
+            raise InputError(
+                f"With cells of {self.cell_size:g}, matching two frames needs about "
+                f"{self._nodes:,.0f} nodes; the limit is {MAX_MATCHING_NODES:,}. Raise cell_size."
+            )
+
+    @property
+    def cost(self) -> float:
+        return 2e-4 * self._nodes
 
     def __call__(self) -> Arrays:
         if len(self.source.faces) == 0 or len(self.target.faces) == 0:
             return {}
-        vertices = self.source.vertices
-        box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
-        solved = None
-        for level in _LEVELS:
-            lattice = Lattice.covering(box, level.cells * self.cell_size)
-            solved, energy = self._solve(level, lattice, solved)
-        return solved.to_arrays() | {"energy": np.array(energy * self.cell_size**3)}
+        level = self._match_polyhedra() or self._match_smooth_surfaces()
+        return level.solution.to_arrays() | {"energy": np.array(level.energy())}
 
-    def _solve(
-        self, level: _Level, lattice: Lattice, coarser: Displacement | None
-    ) -> tuple[Displacement, float]:
-        source = self.source
-        sample_area = self.cell_size**2 / level.samples
-        points, normals, faces, _ = rounded(source, sample(source, int(source.area / sample_area) + 1))
-        count = len(points)
-        extra = np.setdiff1d(np.arange(len(source.faces)), faces)
-        points = np.vstack([points, source.vertices[source.faces[extra]].mean(axis=1)])
-        normals = np.vstack([normals, unit(source.area_normals[extra])])
-        faces = np.append(faces, extra)
-        cage, copies = Cage.around(source, points, faces, lattice)
-        coordinates = lattice.coordinates(points)
-        area = sample_area / lattice.cell_size**2
-        areas = area * np.bincount(copies[:count], minlength=len(cage.cubes))
-        fit = Fit(cage, coordinates[:count], normals[:count], copies[:count], areas, area)
-        one = np.unique(copies, return_index=True)[1]
-        if coarser is None:
-            shifts = part_shifts(source, self.target)[faces[one]]
-            at_corners = np.repeat(shifts[:, None], 8, axis=1)
-        else:
-            corners = lattice.origin + lattice.cell_size * cage.elements.nodes[cage.corners]
-            at_corners = coarser.extended(points[one], normals[one], corners)
-        displacement = _averaged(cage.corners, at_corners, areas + 0.01) / lattice.cell_size
-        there, facing, _, _ = rounded(self.target, sample(self.target, int(self.target.area / sample_area) + 1))
-        length = P("NL", 3) / level.cells ** P("NLP", 0.5)
-        target = Cloud(lattice.coordinates(there), facing, length)
-        for most, scale in zip(level.penalties, level.scales):
-            cloud = Cloud(*fit.carried(displacement), length)
-            pairs = pair_up(cloud, target, P("SLACK", 1), scale)
-            misfit = np.average(pairs.gaps(cloud.points) ** 2, weights=pairs.weights + 1e-12)
-            strain = fit.mean_strain(displacement)
-            penalty = float(np.clip(P("EM", 30) * strain / (misfit + 1e-12), P("PMIN", 1), most))
-            if P("DBG", 0): print(level.cells, f"{penalty:.1f} strain {strain:.2g} misfit {misfit:.2g} noise {pairs.noise:.3f}")
-            displacement = fit.step(displacement, pairs, penalty)
-            displacement = fit.gauged(displacement, P('GN', 1) * pairs.noise)
-        solved = Displacement(cage, displacement, Cloud(coordinates, normals, 1.0), copies)
-        return solved, fit.energy(displacement)
+    def _match_polyhedra(self) -> Level | None:
+        """None unless the facets move with the surface."""
+        if not may_share_corners(self.source, self.target):
+            return None
+        middle = self._relaxed(_MIDDLE, self._relaxed(_COARSE, None, smooth=False), smooth=False)
+        if not middle.corners_line_up():
+            return None
+        middle.relax(with_corners=True)
+        return self._relaxed(_FINE, middle, smooth=False, with_corners=True)
 
+    def _match_smooth_surfaces(self) -> Level:
+        return self._relaxed(_FINE, self._relaxed(_MIDDLE, self._relaxed(_COARSE, None)))
 
-def _averaged(nodes: Ints, values: Floats, weights: Floats) -> Floats:
-    weights = np.repeat(weights, nodes.shape[1])
-    sums = [np.bincount(nodes.ravel(), weights * column) for column in values.reshape(-1, 3).T]
-    return np.stack(sums, axis=1) / np.bincount(nodes.ravel(), weights)[:, None]
+    def _relaxed(
+        self, stage: Stage, coarser: Level | None, smooth: bool = True, with_corners: bool = False
+    ) -> Level:
+        level = Level.of((self.source, self.target), self.cell_size, stage, smooth, coarser)
+        level.relax(with_corners)
+        return level
+
+    @property
+    def _nodes(self) -> float:
+        area = max(self.source.area, self.target.area)
+        return 2.5 * area / self.cell_size**2 if area else 0.0

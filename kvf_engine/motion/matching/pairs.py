@@ -1,15 +1,13 @@
 """Which sample of one surface should land near which of the other."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats, Ints, dot, norm
-
-P = lambda k, v: float(os.environ.get(k, v))
+from kvf_engine.arrays import Floats, Ints, dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,37 +18,39 @@ class Cloud:
     normals: Floats  # (n, 3)
     length: float
 
+    def nearest_to(self, other: "Cloud") -> tuple[Floats, Ints]:
+        """The distance and index of a sample near each of the other's; near enough is quicker."""
+        return self._tree.query(other._features, eps=0.3)
+
     @cached_property
-    def features(self) -> Floats:
+    def _features(self) -> Floats:
         return np.hstack([self.points, self.length * self.normals])
 
     @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.features, balanced_tree=False, compact_nodes=False)
-
-    def nearest_to(self, other: "Cloud") -> tuple[Floats, Ints]:
-        return self.tree.query(other.features, eps=P("EPS", 0.3))
+    def _tree(self) -> KDTree:
+        return KDTree(self._features, balanced_tree=False, compact_nodes=False)
 
 
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """Each asks that a source sample lie on a plane through a target sample."""
+class Pairs(NamedTuple):
+    """Each asks that a sample of the source lie on a plane."""
 
     sources: Ints  # (p,)
     anchors: Floats  # (p, 3)
     normals: Floats  # (p, 3)
-    weights: Floats  # (p,) from 0 to 1
-    noise: float  # the typical angle between paired normals
+    weights: Floats  # (p,) the area that each speaks for
 
     def gaps(self, points: Floats) -> Floats:
         return dot(points[self.sources] - self.anchors, self.normals)
 
+    def joined(self, other: "Pairs") -> "Pairs":
+        return Pairs(*map(np.concatenate, zip(self, other, strict=True)))
 
-def pair_up(source: Cloud, target: Cloud, slack: float, scale: float) -> Pairs:
-    """Pair in both directions, so that no limb of either surface is left out.
 
-    A pair counts little if its other end has a much closer partner, beyond `slack`: the sample is
-    then on surface that appears or vanishes. So does one whose gap is far above `scale`.
+def pair_up(source: Cloud, target: Cloud, sample_area: float, outlier: float) -> Pairs:
+    """Pair in both directions, so that no limb of either surface is left out. Lengths in cells.
+
+    A pair counts little if its other end has a much closer partner, for the sample is then on
+    surface that appears or vanishes; if its normals disagree; or if its gap is past `outlier`.
     """
     forward_distance, forward = target.nearest_to(source)
     backward_distance, backward = source.nearest_to(target)
@@ -58,17 +58,9 @@ def pair_up(source: Cloud, target: Cloud, slack: float, scale: float) -> Pairs:
     targets = np.concatenate([forward, np.arange(len(backward))])
     distance = np.concatenate([forward_distance, backward_distance])
     rival = np.concatenate([backward_distance[forward], forward_distance[backward]])
-    weights = 1 / (1 + (distance / (P("RIVAL", 2) * rival + slack)) ** 4)
-    anchors, normals = target.points[targets], target.normals[targets]
-    own = source.normals[sources]
-    agreement = dot(own, normals)
-    weights *= np.clip((agreement - P("AG", 0.0)) / (1 - P("AG", 0.0)), 0, 1) ** P("AGP", 2)
-    noise = float(np.median(norm(own - normals)))
-    mode = P("NMODE", 2)
-    if mode == 1:
-        normals = (own + normals) / 2
-    elif mode == 2:
-        normals = np.concatenate([normals[: len(forward)], own[len(forward) :]])
-    gaps = dot(source.points[sources] - anchors, normals)
-    weights /= (1 + (gaps / scale) ** 2) ** P("RP", 2)
-    return Pairs(sources, anchors, normals, weights, noise)
+    weights = sample_area / 2 / (1 + (distance / (2 * rival + 1)) ** 4)
+    weights *= np.maximum(dot(source.normals[sources], target.normals[targets]), 0) ** 2
+    # Each direction uses the plane of the sample that it found, so that curvature cancels.
+    normals = np.vstack([target.normals[forward], source.normals[backward]])
+    pairs = Pairs(sources, target.points[targets], normals, weights)
+    return pairs._replace(weights=weights / (1 + (pairs.gaps(source.points) / outlier) ** 2) ** 2)

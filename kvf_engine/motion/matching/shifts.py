@@ -1,7 +1,8 @@
 """A first guess for parts that move further than their own size: where their likeness went."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.levelset.facets import Facets
@@ -22,7 +23,7 @@ def part_shifts(source: Facets, target: Facets) -> Floats:
         unlike = np.abs(np.log(target_sizes / sizes[:, None])).max(axis=2) / _UNLIKE
         # Staying behind is dearer than any plausible pair, and cheaper than an implausible one.
         cost = np.where(np.maximum(travel, unlike) < 1, travel**2 + (unlike / 4) ** 2, 2.0)
-        rows, columns = linear_sum_assignment(cost)
+        rows, columns = min_weight_full_bipartite_matching(sparse.csr_matrix(1 + cost))
         found = cost[rows, columns] < 2
         shifts[rows[found]] = target_centres[columns[found]] - centres[rows[found]]
     return shifts[parts]

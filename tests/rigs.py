@@ -1,0 +1,80 @@
+"""Rigged clips made from a seed: smooth creatures whose limbs swing, with known point paths."""
+
+import igl
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+# Each bone is (parent, tip, radius, swing in radians); it starts at its parent's tip.
+SKELETONS = {
+    "biped": [
+        (-1, (0, 0, 0.55), 0.2, 0.15),
+        (0, (0, 0.05, 0.9), 0.15, 0.4),
+        *[(0, (side * 0.5, 0, 0.45), 0.09, 0.7) for side in (-1, 1)],
+        *[(2 + i, (side * 0.85, 0.1, 0.3), 0.07, 0.8) for i, side in enumerate((-1, 1))],
+        *[(-1, (side * 0.22, 0.05, -0.5), 0.11, 0.5) for side in (-1, 1)],
+        *[(6 + i, (side * 0.26, -0.05, -1.0), 0.08, 0.7) for i, side in enumerate((-1, 1))],
+    ],
+    "tentacle": [
+        (bone - 1, (0.1 * np.sin(bone), 0.4 * (bone + 1), 0), 0.22 - 0.025 * bone, 0.45)
+        for bone in range(6)
+    ],
+    "starfish": [
+        (2 * arm if outer else -1, (r * np.cos(1.26 * arm), r * np.sin(1.26 * arm), 0), w, 0.5)
+        for arm in range(5)
+        for outer, r, w in ((0, 0.5, 0.15), (1, 1.0, 0.1))
+    ],
+}
+
+
+def rigged_clip(name, seed=0, frames=24, resolution=0.05):
+    """Vertices (frames, n, 3) and faces of a creature, skinned linearly, for one cycle."""
+    parents, tips, radii, swings = (np.array(column) for column in zip(*SKELETONS[name], strict=True))
+    roots = np.where(parents[:, None] < 0, 0.0, tips[parents])
+
+    def bone_distances(points):
+        offsets, axes = points[:, None] - roots, tips - roots
+        along = np.clip((offsets * axes).sum(-1) / (axes**2).sum(-1), 0, 1)
+        return np.linalg.norm((offsets - along[..., None] * axes) * [1, 1, 1.15], axis=-1) - radii
+
+    def body(points):
+        return -np.log(np.exp(-30 * bone_distances(points)).sum(axis=1))
+
+    box = np.vstack([roots, tips])
+    rest, faces = mesh_of(body, box.min(axis=0) - 0.4, box.max(axis=0) + 0.4, resolution)
+    weights = np.exp(-20 * bone_distances(rest))
+    weights /= weights.sum(axis=1, keepdims=True)
+    rng = np.random.default_rng(seed)
+    # Joints bend across their bones, as most do.
+    hinges = np.cross(tips - roots, rng.normal(size=tips.shape))
+    hinges *= (swings / np.linalg.norm(hinges, axis=1))[:, None]
+    phases, drift = rng.uniform(0, 2 * np.pi, len(tips)), rng.normal(size=3) / 2
+
+    def posed(t):
+        poses = {-1: (np.eye(3), t * drift)}
+        for bone, parent in enumerate(parents):
+            angle = np.sin(2 * np.pi * t + phases[bone]) - np.sin(phases[bone]) / 2
+            turn = Rotation.from_rotvec(angle * hinges[bone]).as_matrix()
+            matrix, shift = poses[parent]
+            poses[bone] = matrix @ turn, shift + matrix @ (roots[bone] - turn @ roots[bone])
+        return sum(w[:, None] * (rest @ poses[b][0].T + poses[b][1]) for b, w in enumerate(weights.T))
+
+    return np.array([posed(t) for t in np.arange(frames) / 24]), faces
+
+
+def mesh_of(phi, low, high, resolution):
+    """The marching cubes mesh of `phi(points)`, so with new vertices for every shape."""
+    axes = [np.arange(a, b + resolution, resolution) for a, b in zip(low, high, strict=True)]
+    grid = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, 3)
+    return igl.marching_cubes(phi(grid), grid, *map(len, axes), 0.0)[:2]
+
+
+def remeshed(vertices, faces, resolution):
+    """The same shape as a voxel remesher gives it: new triangles, and no hidden surface."""
+    vertices, faces = vertices.astype(float), faces.astype(np.int64)
+    sign = igl.SignedDistanceType.SIGNED_DISTANCE_TYPE_FAST_WINDING_NUMBER
+    low = resolution * (np.floor(vertices.min(axis=0) / resolution) - 1.37)
+
+    def distance(points):
+        return igl.signed_distance(points, vertices, faces, sign)[0]
+
+    return mesh_of(distance, low, vertices.max(axis=0) + resolution, resolution)
