@@ -21,7 +21,9 @@ class MeshRecorder(Recorder):
         self._files: list[Path] = []
 
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        vertices, faces, count = [np.empty((0, 3))], [np.empty((0, 3), np.int32)], 0
+        vertices: list[Floats] = [np.empty((0, 3))]
+        faces: list[Ints] = [np.empty((0, 3), np.int32)]
+        count = 0
         for part, triangles in _parts(source, depsgraph):
             vertices.append(part)
             faces.append(triangles + count)

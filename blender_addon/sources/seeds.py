@@ -28,7 +28,7 @@ def point_seeds(owner: Object, depsgraph: Depsgraph) -> Floats:
 
 
 def group_seeds(owner: Object, name: str, count: int, depsgraph: Depsgraph) -> Floats:
-    """(count, 3) Spread evenly over the faces where the group has half its top weight or more."""
+    """(count, 3) Spread evenly over the faces whose corners all have half the top weight."""
     from kvf_engine.levelset.facets import Facets
     from kvf_engine.levelset.sampling import sample
 
@@ -43,7 +43,7 @@ def group_seeds(owner: Object, name: str, count: int, depsgraph: Depsgraph) -> F
         ]
     )
     faces = triangles_of(shape.data)
-    face_weights = weights[faces].mean(axis=1)
+    face_weights = weights[faces].min(axis=1)
     if not face_weights.any():
         raise InputError(
             f"The vertex group {name!r} covers no face of {owner.name}. If a modifier rebuilds "

@@ -7,6 +7,7 @@ import argparse
 import os
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import psutil
@@ -50,9 +51,12 @@ def first_bake(desktop, folder):
     desktop.wait("progress", lambda state: state["stage"] == "Tracking" and state["done"] > 1)
     desktop.screenshot("progress", settle=0.2)
     check(engine_processes(folder), "the bake runs in another process")
+    started = time.monotonic()
     desktop.press("Escape")
-    seconds = desktop.wait("the cancel", lambda state: not state["stage"])
-    check(seconds < 1, f"Esc cancels in {seconds:.2f} s")
+    desktop.wait("the cancel", lambda state: not state["stage"])
+    seconds = time.monotonic() - started
+    desktop.idle()
+    check(seconds < 1 and not desktop.state()["points"], f"Esc cancels in {seconds:.2f} s")
     check(not engine_processes(folder), "no process is left")
     check(desktop.state()["frame"] == 5, "the user's frame is back")
     desktop.screenshot("cancelled")
@@ -82,11 +86,11 @@ def colours_and_texture(desktop):
     desktop.click("HEADER", -60, 13)
     desktop.wait("Material Preview", lambda state: state["shading"] == "MATERIAL")
     desktop.point("WINDOW", 200, 700)
-    desktop.screenshot("panel", settle=40)  # a software renderer compiles shaders slowly
+    desktop.screenshot("panel", settle=5)
     desktop.click("UI", 140, desktop.first_blue() + 412)
     wait_for_bake(desktop)
     check(desktop.state()["sticky"], "one button makes a sticky texture")
-    desktop.screenshot("sticky_texture", settle=20)
+    desktop.screenshot("sticky_texture", settle=5)
     desktop.click("HEADER", -80, 13)
 
 
@@ -96,7 +100,8 @@ def bad_formula(desktop):
     desktop.click("UI", 140, desktop.first_blue() + 23)
     desktop.idle()
     desktop.press("ctrl+a")
-    desktop.type("x^2 + sinn(y) + z^2 = 1\n")
+    desktop.type("x^2 + sinn(y) + z^2 = 1")
+    desktop.press("Return")
     desktop.click(*BAKE)
     desktop.wait("the message", lambda state: state["errors"])
     desktop.screenshot("bad_formula")

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 WIDTH, HEIGHT = 1400, 1000
-PATIENCE = 180  # seconds
+PATIENCE = 120  # seconds
 
 
 class Desktop:
@@ -24,14 +24,12 @@ class Desktop:
         return json.loads(report.read_text()) if report.exists() else {}
 
     def wait(self, what, condition):
-        """Gives the seconds that it took."""
         started = time.monotonic()
         while not ((state := self.state()) and condition(state)):
             if time.monotonic() - started > PATIENCE:
                 self.screenshot("stuck")
                 raise SystemExit(f"Waited in vain for {what}: {state}")
             time.sleep(0.02)
-        return time.monotonic() - started
 
     def idle(self):
         """Until Blender has drawn what came before, however slow the machine is."""

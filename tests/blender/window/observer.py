@@ -20,6 +20,9 @@ def set_the_stage():
         for frame, location in ((1, start), (40, end)):
             bpy.context.object.location = location
             bpy.context.object.keyframe_insert("location", frame=frame)
+    material = bpy.data.materials["Material"]
+    material.node_tree.nodes["Principled BSDF"].inputs[0].default_value = (0.03, 0.03, 0.04, 1)
+    bpy.data.metaballs["Mball"].materials.append(material)
     bpy.context.object.select_set(False)
     bpy.context.view_layer.objects.active = None
     bpy.context.scene.frame_set(5)
