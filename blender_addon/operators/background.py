@@ -45,7 +45,8 @@ def refuse(operator: Any, error: Exception) -> set[Any]:
 def _message(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"Cannot use {error.filename or 'the disk'}: {error.strerror}."
-    return str(error)
+    # Further lines point into a formula, which needs a font of fixed width.
+    return str(error).partition("\n")[0]
 
 
 class BackgroundOperator(bpy.types.Operator):
@@ -72,7 +73,8 @@ class BackgroundOperator(bpy.types.Operator):
         try:
             run_through(job.steps)
         except (InputError, OSError) as error:
-            return self._fail(job, error)
+            _remember(job, error)
+            return refuse(self, error)
         return {"FINISHED"}
 
     def start_in_background(self, context: Any) -> set[Any]:
@@ -101,13 +103,17 @@ class BackgroundOperator(bpy.types.Operator):
             return {"FINISHED"}
         except Exception as error:
             self.cancel(context)
-            if isinstance(error, InputError | OSError):
-                return self._fail(job, error)
-            raise
+            if not isinstance(error, InputError | OSError):
+                raise
+            _remember(job, error)
+            self.report({"WARNING"}, _message(error))  # an error would pop up over the user's work
+            return {"CANCELLED"}
         return {"PASS_THROUGH"}
 
     def cancel(self, context: Any) -> None:
-        """Blender calls this too, when it quits or opens another file."""
+        """Blender calls this too, on quitting, opening another file or leaving a file browser."""
+        if not hasattr(self, "_timer"):
+            return
         context.window_manager.event_timer_remove(self._timer)
         if self._job is running_job():
             cancel_job()
@@ -124,10 +130,11 @@ class BackgroundOperator(bpy.types.Operator):
 
         return Job(handle, steps(), Progress("Starting"))
 
-    def _fail(self, job: Job, error: Exception) -> set[Any]:
-        if tracker := job.tracker.find():
-            settings_of(tracker).error = _message(error)
-        return refuse(self, error)
+
+def _remember(job: Job, error: Exception) -> None:
+    """For the panel to show."""
+    if tracker := job.tracker.find():
+        settings_of(tracker).error = _message(error)
 
 
 def _advance(job: Job, context: Context) -> None:

@@ -32,8 +32,7 @@ def draw_progress(layout: Any, progress: Progress) -> None:
 
 def draw_status(layout: Any, context: Any, tracker: Object) -> None:
     if error := settings_of(tracker).error:
-        # Further lines point into a formula, which needs a font of fixed width.
-        draw_note(layout, context, error.partition("\n")[0], "CANCEL", alert=True)
+        draw_note(layout, context, error, "CANCEL", alert=True)
     if not is_baked(tracker):
         return
     try:
