@@ -27,6 +27,14 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.where(lengths > 0, lengths, 1.0)[..., None]
 
 
+def tangent_frames(normals: Floats) -> Floats:
+    """(n, d − 1, d) unit tangents that make a right-handed frame with each unit normal."""
+    if normals.shape[1] == 2:
+        return (normals[:, ::-1] * [-1.0, 1.0])[:, None]
+    first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    return np.stack([first, np.cross(normals, first)], axis=1)
+
+
 def group_sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
     """The sums of the rows of `values` for each group, of which there are at least `count`."""
     columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T

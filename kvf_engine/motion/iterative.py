@@ -20,7 +20,7 @@ _MOST_ITERATIONS = 400
 
 
 def solve_iteratively(
-    matrix: BlockMatrix, load: Floats, nodes: Floats, frames: Floats, guess: Floats | None
+    matrix: BlockMatrix, load: Floats, nodes: Floats, frames: Floats
 ) -> Floats | None:
     """The (n, k) solution along (n, k, 3) `frames` at `nodes`, or None if it is not reached."""
     operator = matrix.to_sparse()
@@ -41,7 +41,6 @@ def solve_iteratively(
     solution, status = cg(
         operator,
         load.ravel(),
-        x0=None if guess is None else guess.ravel(),
         rtol=_TOLERANCE,
         maxiter=_MOST_ITERATIONS,
         M=LinearOperator(operator.shape, precondition, dtype=float),

@@ -86,6 +86,10 @@ class Elements:
         graph = sparse.coo_matrix((np.ones(len(low)), (low, high)), shape=(len(self.nodes),) * 2)
         return connected_components(graph, directed=False)[1]
 
+    @cached_property
+    def simplex_parts(self) -> Ints:
+        return self.parts[self.simplices[:, 0]]
+
     def lumped(self, amounts: Floats) -> Floats:
         """(n,) each simplex's amount, shared among its vertices."""
         corners = self.simplices.shape[1]
@@ -145,6 +149,17 @@ class Elements:
         entries = np.where(first < second, corners * a + b, corners * b + a)
         low, high = np.divmod(edges, len(self.nodes))
         return low, high, edge_of.reshape(keys.shape), entries
+
+
+def with_damping(stiffness: BlockMatrix, damping: Floats) -> BlockMatrix:
+    """Add (n,) `damping` × (d + 1) ∫ ∇u : ∇v, whose blocks follow from the strain's traces."""
+
+    def isotropic(blocks: Floats, weights: Floats) -> Floats:
+        return (weights / 2 * np.einsum("nii->n", blocks))[:, None, None] * np.eye(blocks.shape[1])
+
+    diagonal, low = isotropic(stiffness.diagonal, damping), stiffness.low
+    upper = isotropic(stiffness.upper, damping[low])
+    return stiffness + BlockMatrix(diagonal, low, stiffness.high, upper)
 
 
 def _gathered(targets: Ints, size: int, picks: Ints, scales: Floats, table: Floats) -> Floats:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kvf_engine.arrays import Floats
-from kvf_engine.motion.eliminated import tangent_frames
+from kvf_engine.arrays import Floats, tangent_frames
 
 
 @dataclass(frozen=True, eq=False)

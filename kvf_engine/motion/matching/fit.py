@@ -84,7 +84,7 @@ class Fit:
         elements, used = self.cage.elements, slice(len(noise))
         cells, barycentric = (places[used] for places in self._places)
         # A part too small for a sample is left as it is.
-        sampled, parts = np.unique(elements.parts[elements.simplices[cells, 0]], return_inverse=True)
+        sampled, parts = np.unique(elements.simplex_parts[cells], return_inverse=True)
         equal = np.ones(len(parts))
         modes = RigidModes.of(self.points[used], self.normals[used], equal, parts)
         spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies[used]]

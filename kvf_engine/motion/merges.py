@@ -1,0 +1,70 @@
+"""Tell from a first solve whether surface is being made or destroyed, and how to solve again.
+
+Where two blobs touch, ∇φ vanishes and the normal speed has no bound. The strain in the neck then
+drags the whole surface, and spins each blob, since that costs a round one almost nothing. The
+remedy is to let the neck yield, and to damp rotation, in that part alone and while it lasts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, group_means
+from kvf_engine.motion.stiffness import Elements
+
+# Strain is measured against the part's normal speed times its curvature. Bending, twisting and
+# growing peak at 1 to 3 of that, and a new neck at 10 to 100.
+_CALM, _VIOLENT = 4.5, 7.5
+_YIELD = 3.0
+_DAMPING = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class StrainReport:
+    parts: Ints  # (m,) of each simplex
+    strains: Floats  # (m,) squared, in the measure above
+    typical: Floats  # (parts,) the root mean square
+    peak: Floats  # (parts,) the strain where the energy lies
+
+    @classmethod
+    def of(
+        cls, elements: Elements, weights: Floats, velocity: Floats, normals: Floats, speeds: Floats
+    ) -> "StrainReport":
+        parts = elements.simplex_parts
+        strains = elements.strains(velocity)
+        turning = elements.jacobians(normals)
+        curvatures = np.sqrt(np.einsum("mij,mij->m", turning, turning))
+        squared_speeds = np.square(speeds)[elements.simplices[:, 0]]
+        columns = np.stack([strains, squared_speeds, curvatures], axis=1)
+        mean, squared_speed, curvature = group_means(parts, columns, weights * elements.volumes).T
+        # A flat part has its extent for a radius of curvature.
+        curvature += 1 / np.ptp(elements.nodes, axis=0).max()
+        scale = squared_speed * curvature**2 + 1e-12 * mean + np.finfo(float).tiny
+        strains = strains / scale[parts]
+        mean_square = group_means(parts, strains[:, None] ** 2, weights * elements.volumes)[:, 0]
+        mean /= scale
+        return cls(parts, strains, np.sqrt(mean), np.sqrt(mean_square / (mean + 1e-12)))
+
+    @property
+    def upheaval(self) -> Floats:
+        """(parts,) from 0 for a smooth deformation, which is left as the paper has it, to 1."""
+        return np.clip((self.peak - _CALM) / (_VIOLENT - _CALM), 0, 1)
+
+    @property
+    def stiffness(self) -> Floats:
+        """(m,) factors that make the pull of a simplex fade as its strain grows."""
+        return np.maximum(1 / (1 + self.upheaval[self.parts] * self.strains / _YIELD**2), 1e-6)
+
+    @property
+    def damping(self) -> Floats:
+        """(parts,) how much the whole gradient counts beside the strain."""
+        return _DAMPING * self.upheaval
+
+    @property
+    def noise(self) -> Floats:
+        """(parts,) the visibility below which a rigid motion is lost among the deformation.
+
+        It is zero if the part moves rigidly. Otherwise a bulge that travels over a round blob
+        would turn the whole blob to follow it.
+        """
+        return np.minimum(self.typical, 0.06) + 0.06 * np.clip(self.typical - 1, 0, 1)
