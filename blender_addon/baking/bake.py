@@ -21,8 +21,6 @@ from .storing import store_bake
 from .trust import trusts_scripts
 
 _SCENE, _RESULT, _SKIN = "scene.toml", "result.npz", "skin.npz"
-# Fewer particles than this describe a surface too coarsely to carry its texture.
-_ENOUGH_FOR_A_SKIN = 2000
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
@@ -37,7 +35,6 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
         check_fits(settings.count, settings.frame_end - settings.frame_start + 1)
     first_frame, digest = settings.frame_start, fingerprint(tracker)
     reference = settings.reference_frame - first_frame if settings.use_surface else None
-    covered = settings.seeding == "EVEN" and settings.count >= _ENOUGH_FOR_A_SKIN
     consent = ["--allow-python"] if _may_run_python(settings) else []
 
     with scratch_folder() as name:
@@ -48,16 +45,16 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
         skin, warnings = None, list[str]()
         if reference is not None and _is_three_dimensional(folder / _RESULT):
             row = min(max(reference, 0), summary["rows"] - 1)
-            inputs = [_SCENE, _RESULT] if covered else [_SCENE]
-            skin, warnings = yield from _skin([*inputs, "--reference", str(row), *consent], folder)
+            skin, warnings = yield from _skin(["--reference", str(row), *consent], folder)
         provenance = Provenance(first_frame, digest, written.signatures)
         yield from store_bake(handle, folder / _RESULT, skin, provenance, warnings)
 
 
 def _skin(arguments: list[str], folder: Path) -> Steps[tuple[Path | None, list[str]]]:
     """The file of the surface, and warnings. The particles are worth keeping without it."""
+    command = ["skin", _SCENE, _RESULT, "--out", _SKIN, *arguments]
     try:
-        summary = yield from run_kvf("Surface", ["skin", *arguments, "--out", _SKIN], folder)
+        summary = yield from run_kvf("Surface", command, folder)
     except Killed:
         raise
     except InputError as error:

@@ -19,6 +19,8 @@ def trusts_scripts(scene_file: Path) -> bool:
     preferences: Any = bpy.context.preferences
     if not preferences.filepaths.use_scripts_auto_execute or bpy.app.autoexec_fail:
         return False
+    if not getattr(bpy.app, "autoexec", True):  # opened as untrusted, which Blender 4 cannot tell
+        return False
     paths = [os.path.normcase(path) for path in (bpy.data.filepath, scene_file) if path]
     return not any(_excludes(rule, path) for rule in preferences.autoexec_paths for path in paths)
 

@@ -24,7 +24,7 @@ def particle_material() -> Material:
 def surface_material() -> Material:
     def build() -> Material:
         material, graph = _new_material("KVF Surface", (0.6, 0.6, 0.6))
-        _shade(graph, (0.6, 0.6, 0.6, 1.0))
+        _shade(graph, (0.12, 0.12, 0.13, 1.0))
         return material
 
     return shared(bpy.data.materials, "surface", build)

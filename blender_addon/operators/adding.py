@@ -12,6 +12,7 @@ from ..baking.storing import store_bake
 from ..paths import absolute_path, file_property
 from ..scenes.importing import import_scene
 from ..sources.choice import SOURCE_TYPES
+from ..sources.metaballs import family
 from ..steps import Handle, run_through
 from ..storage.record import Provenance
 from ..trackers import is_tracker, new_tracker, settings_of
@@ -49,6 +50,8 @@ class KVF_OT_add_tracker(_Adding):
         source = context.view_layer.objects.active
         if not can_track(source):
             return refuse(self, InputError("Select a metaball, mesh or volume object first."))
+        if source.type == "META":  # the basis stands for the family, as it does for Blender
+            source = family(source, context.scene.objects)[0]
         settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
         settings.kind, settings.source = "OBJECT", source
         settings.use_surface = False  # the source shows itself
@@ -75,6 +78,16 @@ class KVF_OT_add_formula(_Adding):
 class _Importing:
     filepath: file_property("The file to import")
 
+    def load(self, context: Any) -> None:
+        raise NotImplementedError
+
+    def execute(self, context: Any) -> set[Any]:
+        try:
+            self.load(context)
+        except InputError as error:
+            return refuse(self, error)
+        return {"FINISHED"}
+
     def invoke(self, context: Any, event: Any) -> set[Any]:
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
@@ -87,12 +100,8 @@ class KVF_OT_import_scene(_Importing, _Adding):
 
     filter_glob: StringProperty(default="*.toml", options={"HIDDEN"})
 
-    def execute(self, context: Any) -> set[Any]:
-        try:
-            import_scene(context, self.filepath)
-        except InputError as error:
-            return refuse(self, error)
-        return {"FINISHED"}
+    def load(self, context: Any) -> None:
+        import_scene(context, self.filepath)
 
 
 class KVF_OT_import_result(_Importing, _Adding):
@@ -102,19 +111,16 @@ class KVF_OT_import_result(_Importing, _Adding):
 
     filter_glob: StringProperty(default="*.npz", options={"HIDDEN"})
 
-    def execute(self, context: Any) -> set[Any]:
-        previous, tracker = context.view_layer.objects.active, None
+    def load(self, context: Any) -> None:
+        path, previous = absolute_path(self.filepath), context.view_layer.objects.active
+        tracker: Any = new_tracker(context, path.stem)
+        provenance = Provenance(context.scene.frame_start, "", [])
         try:
-            path = absolute_path(self.filepath)
-            tracker = new_tracker(context, path.stem)
-            provenance = Provenance(context.scene.frame_start, "", [])
             run_through(store_bake(Handle(tracker), path, None, provenance))
-        except InputError as error:
-            if tracker is not None:
-                bpy.data.batch_remove([tracker, tracker.data])
-                context.view_layer.objects.active = previous
-            return refuse(self, error)
-        return {"FINISHED"}
+        except InputError:
+            bpy.data.batch_remove([tracker, tracker.data])
+            context.view_layer.objects.active = previous
+            raise
 
 
 def can_track(candidate: Any) -> bool:

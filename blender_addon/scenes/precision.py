@@ -17,11 +17,17 @@ class Numbers:
         return float(value)
 
     def restore(self, name: str, value: float) -> float:
-        single = np.float32(value)
+        single = _single(value)
         imported = self._imported.get(name)
-        if imported is not None and np.float32(imported) == single:
+        if imported is not None and _single(imported) == single:
             return imported
         return float(str(single))  # the shortest decimal, which is what the user typed
 
     def text(self) -> str:
         return json.dumps(self._imported)
+
+
+def _single(value: float) -> np.float32:
+    """As a property holds it."""
+    most = float(np.finfo(np.float32).max)
+    return np.float32(min(max(value, -most), most))

@@ -37,7 +37,9 @@ class Timeline:
         scene = self._scene.get()
         self._home = self._home or (scene.frame_current, scene.frame_subframe)
         depsgraph = scene.view_layers.get(self._view_layer, scene.view_layers[0]).depsgraph
-        scene.frame_set(frame)
+        # Time Stretching also acts on the playback, so the bake must see unstretched time.
+        whole, part = divmod(frame * scene.render.frame_map_new / scene.render.frame_map_old, 1)
+        scene.frame_set(int(whole), subframe=part)
         return depsgraph
 
     def go_home(self) -> None:

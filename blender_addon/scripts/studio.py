@@ -35,9 +35,9 @@ def new_studio(size: tuple[int, int], samples: int) -> None:
     scene.world = world = bpy.data.worlds.new("Studio")
     background: Any = world.node_tree.nodes["Background"] if world.node_tree else None
     if background is None:
-        world.color = (0.65, 0.65, 0.65)
+        world.color = (0.55, 0.55, 0.55)
     else:
-        background.inputs["Color"].default_value = (0.65, 0.65, 0.65, 1)
+        background.inputs["Color"].default_value = (0.55, 0.55, 0.55, 1)
     ops.object.camera_add()
     scene.camera = context.object
     ops.object.light_add(type="SUN", rotation=(-0.6, -0.5, 0))

@@ -31,7 +31,7 @@ def capsule(scratch):
 
 
 def example(name, target, width, scratch):
-    new_studio((420, 320), samples=16)
+    new_studio((420, 290), samples=16)
     aim(target, (0.1, -1, 0.35), width)
     bpy.ops.kvf.import_scene(filepath=name)
     bpy.ops.kvf.bake()
@@ -121,7 +121,7 @@ def panel(scratch):
 PICTURES = {
     "capsule": capsule,
     "merging_metaballs": partial(example, "merging_metaballs", (0, 0, 0.5), 4.9),
-    "remeshed": partial(example, "remeshed", (0, 0, 0), 4),
+    "remeshed": partial(example, "remeshed", (0, 0, 0.1), 3),
     "sticky": sticky,
     "animation": animation,
     "panel": panel,

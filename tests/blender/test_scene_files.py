@@ -47,14 +47,14 @@ def test_imported_numbers_keep_double_precision_until_they_are_edited(tmp_path, 
     tracker = import_scene(
         tmp_path / "far.toml",
         '[surface]\nformula = "(x - a)^2 + y^2 + z^2 - r"\n'
-        "parameters = { a = 5000000.123456, r = 1.00000001 }\n"
+        "parameters = { a = 5000000.123456, r = 1.00000001, big = 1e300 }\n"
         "bounds = [[4999998.9, -2, -2], [5000001.3, 2, 2]]\n[time]\nsteps = 7\n",
     )
     assert (tracker.kvf.frame_start, tracker.kvf.frame_end) == (3, 10)
     tracker.kvf.parameters["r"].value = 0.7
     exported_scene(tmp_path)
     surface = tomllib.loads((tmp_path / "exported.toml").read_text())["surface"]
-    assert surface["parameters"] == {"a": 5000000.123456, "r": 0.7}
+    assert surface["parameters"] == {"a": 5000000.123456, "r": 0.7, "big": 1e300}
     assert surface["bounds"] == [[4999998.9, -2, -2], [5000001.3, 2, 2]]
 
 

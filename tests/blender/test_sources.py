@@ -81,6 +81,14 @@ def test_a_deformed_mesh_and_the_users_frame(tmp_path, scene):
     np.testing.assert_allclose(frame_vertices(exported, 4), truth, 0, 1e-7)
 
 
+def test_time_stretching_is_left_to_the_playback(tmp_path, scene):
+    bpy.ops.mesh.primitive_cube_add()
+    keyframe(bpy.context.object, "location", {1: (0, 0, 0), 5: (4, 0, 0)})
+    scene.render.frame_map_new = 250
+    add_tracker(bpy.context.object)
+    assert frame_vertices(exported_scene(tmp_path), 2)[:, 0].mean() == pytest.approx(2)
+
+
 def test_instances_count_and_text_is_a_mesh(tmp_path):
     bpy.ops.mesh.primitive_plane_add(size=4)
     graph = ModifierGraph("Cubes")
