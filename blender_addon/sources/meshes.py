@@ -19,6 +19,7 @@ class MeshRecorder(Recorder):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
         self._files: list[Path] = []
+        self._has_faces = False
 
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
         vertices: list[Floats] = [np.empty((0, 3))]
@@ -28,11 +29,14 @@ class MeshRecorder(Recorder):
             vertices.append(part)
             faces.append(triangles + count)
             count += len(part)
+        self._has_faces |= any(map(len, faces))
         path = self.folder / f"mesh_{len(self._files):06d}.npz"
         np.savez(path, vertices=np.concatenate(vertices), faces=np.concatenate(faces))
         self._files.append(self.relative(path))
 
     def finish(self) -> dict[str, Any]:
+        if not self._has_faces:
+            raise InputError("The source has no faces on any frame of the bake.")
         return {"meshes": self._files}
 
     @staticmethod

@@ -89,6 +89,13 @@ def test_time_stretching_is_left_to_the_playback(tmp_path, scene):
     assert frame_vertices(exported_scene(tmp_path), 2)[:, 0].mean() == pytest.approx(2)
 
 
+def test_a_mesh_without_faces_is_refused():
+    bpy.ops.mesh.primitive_circle_add()
+    add_tracker(bpy.context.object)
+    with pytest.raises(RuntimeError, match="source has no faces on any frame"):
+        bpy.ops.kvf.bake()
+
+
 def test_instances_count_and_text_is_a_mesh(tmp_path):
     bpy.ops.mesh.primitive_plane_add(size=4)
     graph = ModifierGraph("Cubes")
