@@ -19,7 +19,7 @@ from kvf_engine.motion.field import BandField
 from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
 from kvf_engine.motion.merges import StrainReport
-from kvf_engine.motion.stiffness import Elements, Shapes, with_damping
+from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
 
 # Makes the matrix definite along the kernel and at hinges; far too small to bias anything else.
 _SHIFT = 1e-10
@@ -55,7 +55,7 @@ def eliminated_field(level_set: LevelSet, t: float, band: Band, width: float) ->
     report = StrainReport.of(elements, weights, velocity, normals, speeds)
     if report.upheaval.any():
         stiffness = elements.stiffness(weights * report.stiffness)
-        velocity = problem.solve(with_damping(stiffness, report.damping[elements.parts]))
+        velocity = problem.solve(stiffness + gradient_damping(stiffness, report.damping[elements.parts]))
     velocity = problem.gauged(velocity, report.noise)
     return BandField(band.lattice, band.keys, band.simplices, velocity, elements.energy(velocity))
 

@@ -18,6 +18,8 @@ from kvf_engine.fem.rigid import rigid_motions
 _UNIT_IN_RADII = 5.0
 # Below this visibility a motion is in the kernel, to the accuracy of differenced normals.
 _INVISIBLE = 1e-4
+# A mode is removed whole below the first of these multiples of the noise, and kept above the second.
+_FADE = (0.8, 1.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,9 @@ class RigidModes:
         visibility is below the part's `noise`, (parts,).
         """
         dimension = field.shape[1]
-        fading = 1 / (1 + (self.visibility / np.maximum(noise, _INVISIBLE)[:, None]) ** 4)
-        faint = fading > 1e-3
+        clarity = self.visibility / np.maximum(noise, _INVISIBLE)[:, None]
+        fading = np.interp(clarity, _FADE, (1.0, 0.0))
+        faint = fading > 0
         turns = np.arange(self.mass.shape[1]) >= dimension
         product = self.mass + np.diag(2 * _UNIT_IN_RADII**2 * turns)
         moments = self.mean @ (field[:, None] @ self.motions)[:, 0]

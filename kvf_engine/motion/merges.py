@@ -25,6 +25,7 @@ class StrainReport:
     strains: Floats  # (m,) squared, in the measure above
     typical: Floats  # (parts,) the root mean square
     peak: Floats  # (parts,) the strain where the energy lies
+    volumes: Floats  # (parts,) in cells
 
     @classmethod
     def of(
@@ -43,7 +44,7 @@ class StrainReport:
         strains = strains / scale[parts]
         mean_square = group_means(parts, strains[:, None] ** 2, weights * elements.volumes)[:, 0]
         mean /= scale
-        return cls(parts, strains, np.sqrt(mean), np.sqrt(mean_square / (mean + 1e-12)))
+        return cls(parts, strains, np.sqrt(mean), np.sqrt(mean_square / (mean + 1e-12)), np.bincount(parts, weights * elements.volumes))
 
     @property
     def upheaval(self) -> Floats:
@@ -64,7 +65,8 @@ class StrainReport:
     def noise(self) -> Floats:
         """(parts,) the visibility below which a rigid motion is lost among the deformation.
 
-        It is zero if the part moves rigidly. Otherwise a bulge that travels over a round blob
-        would turn the whole blob to follow it.
+        Without it, a bulge that travels over a round blob would turn the whole blob to follow.
+        Where the part moves rigidly it is only what a single stray node could feign.
         """
-        return np.minimum(self.typical, 0.06) + 0.06 * np.clip(self.typical - 1, 0, 1)
+        stray = 0.15 / np.sqrt(self.volumes + 10)
+        return np.clip(self.typical, stray, 0.06) + 0.06 * np.clip(self.typical - 1, 0, 1)

@@ -151,15 +151,15 @@ class Elements:
         return low, high, edge_of.reshape(keys.shape), entries
 
 
-def with_damping(stiffness: BlockMatrix, damping: Floats) -> BlockMatrix:
-    """Add (n,) `damping` × (d + 1) ∫ ∇u : ∇v, whose blocks follow from the strain's traces."""
+def gradient_damping(stiffness: BlockMatrix, damping: Floats) -> BlockMatrix:
+    """The matrix of (n,) `damping` × (d + 1) ∫ ∇u : ∇v, from the traces of the strain's blocks."""
 
     def isotropic(blocks: Floats, weights: Floats) -> Floats:
         return (weights / 2 * np.einsum("nii->n", blocks))[:, None, None] * np.eye(blocks.shape[1])
 
     diagonal, low = isotropic(stiffness.diagonal, damping), stiffness.low
     upper = isotropic(stiffness.upper, damping[low])
-    return stiffness + BlockMatrix(diagonal, low, stiffness.high, upper)
+    return BlockMatrix(diagonal, low, stiffness.high, upper)
 
 
 def _gathered(targets: Ints, size: int, picks: Ints, scales: Floats, table: Floats) -> Floats:

@@ -15,11 +15,15 @@ from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.matching.cage import Cage
 from kvf_engine.motion.matching.pairs import Pairs
+from kvf_engine.motion.stiffness import gradient_damping
 
 # Holds still whatever no pair acts on, such as a part that vanishes.
 _DAMPING = 1e-4
 # The stiffness of a cube that the surface only grazes, as an area.
 _LEAST_AREA = 0.02
+# A part that deforms more than it turns, as blobs do when they merge, is not trusted to turn:
+# its rotation is damped, and a faint one removed, in step with the share of strain.
+_SPIN_DAMPING, _BULGE_NOISE = 0.3, 0.1
 
 
 class Strain(NamedTuple):
@@ -27,6 +31,7 @@ class Strain(NamedTuple):
     tensors: Floats  # (m, 3, 3) RᵀF + FᵀR − 2I
     densities: Floats  # (c,) the energy of each cube
     mean: float  # of the densities, over the surface
+    shares: Floats  # (parts,) how much of the displacement's gradient is strain, not rotation
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +54,15 @@ class Fit:
         elements = self.cage.elements
         turns = _nearest_rotations(np.eye(3) + self.cage.mean_jacobians(displacement))
         rotations = self._per_simplex(turns)
-        stretch = rotations.transpose(0, 2, 1) @ (np.eye(3) + elements.jacobians(displacement))
+        jacobians = elements.jacobians(displacement)
+        stretch = rotations.transpose(0, 2, 1) @ (np.eye(3) + jacobians)
         tensors = stretch + stretch.transpose(0, 2, 1) - 2 * np.eye(3)
-        energies = elements.volumes * np.einsum("mij,mij->m", tensors, tensors)
-        densities = energies.reshape(len(turns), -1).sum(axis=1)
-        return Strain(rotations, tensors, densities, np.average(densities, weights=self.areas))
+        squares = np.stack([np.einsum("mij,mij->m", t, t) for t in (tensors, 2 * jacobians)], axis=1)
+        densities = (elements.volumes * squares[:, 0]).reshape(len(turns), -1).sum(axis=1)
+        weights = elements.volumes * self._per_simplex(self.areas + _LEAST_AREA)
+        strained, moved = group_means(elements.simplex_parts, squares, weights).T
+        mean = float(np.average(densities, weights=self.areas))
+        return Strain(rotations, tensors, densities, mean, np.minimum(strained / (moved + 1e-12), 1))
 
     def step(self, displacement: Floats, strain: Strain, pairs: Pairs, penalty: float) -> Floats:
         """The next displacement, from this one and its strain."""
@@ -74,12 +83,15 @@ class Fit:
         force += self._at_nodes(elements.simplices[cells], barycentric[..., None] * tension[:, None])
 
         matrix = elements.stiffness(weights, strain.rotations)
+        damping = gradient_damping(matrix, _SPIN_DAMPING * strain.shares[elements.parts] ** 2)
+        force += damping.times(displacement)
+        matrix += damping
         matrix += elements.penalty(cells, barycentric, springs)
         masses = elements.lumped(weights * elements.volumes)
         matrix = matrix.plus_diagonal(_DAMPING * masses[:, None, None] * np.eye(3))
         return displacement - factorise(matrix, Ordering.of(matrix))(force)
 
-    def gauged(self, displacement: Floats, noise: Floats) -> Floats:
+    def gauged(self, displacement: Floats, strain: Strain, noise: Floats) -> Floats:
         """Without the rigid motions that show less clearly than the first samples' `noise`."""
         elements, used = self.cage.elements, slice(len(noise))
         cells, barycentric = (places[used] for places in self._places)
@@ -88,10 +100,11 @@ class Fit:
         equal = np.ones(len(parts))
         modes = RigidModes.of(self.points[used], self.normals[used], equal, parts)
         spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies[used]]
+        roughness = np.sqrt(group_means(parts, noise[:, None] ** 2, equal)[:, 0])
         unseen = modes.unseen(
             self.cage.interpolate(displacement, cells, barycentric),
             group_means(parts, spins, equal),
-            np.sqrt(group_means(parts, noise[:, None] ** 2, equal)[:, 0]),
+            np.maximum(roughness, _BULGE_NOISE * strain.shares[sampled]),
         )
         nodes = np.flatnonzero(np.isin(elements.parts, sampled))
         node_parts = np.searchsorted(sampled, elements.parts[nodes])

@@ -97,7 +97,7 @@ class Level:
                 break
             before, displacement = displacement, fit.step(displacement, strain, pairs, penalty)
             if not with_corners:
-                displacement = fit.gauged(displacement, self.noise)
+                displacement = fit.gauged(displacement, strain, self.noise)
             change = np.sqrt(np.square(displacement - before).sum(axis=1).mean())
             settled = change * self.stage.coarseness < _SETTLED
         self.solution = replace(self.solution, values=displacement)
