@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import bpy
+import numpy as np
 from PIL import Image
 
 from blender_addon.display.player import Player
@@ -30,9 +31,9 @@ def capsule(scratch):
         save(picture, "capsule.png")
 
 
-def example(name, target, width, scratch):
+def example(name, target, direction, width, scratch):
     new_studio((420, 290), samples=16)
-    aim(target, (0.1, -1, 0.35), width)
+    aim(target, direction, width)
     bpy.ops.kvf.import_scene(filepath=name)
     bpy.ops.kvf.bake()
     last = bpy.context.view_layer.objects.active.kvf.frame_end
@@ -41,7 +42,7 @@ def example(name, target, width, scratch):
     save(side_by_side(pictures, [f"Frame {frame}" for frame in frames]), f"{name}.png")
 
 
-def merging_blobs():
+def merging_blobs(rest_frame):
     """Gives the metaballs with Blender's own coordinates, and the surface with sticky ones."""
     bpy.context.scene.frame_end = FRAMES
     paths = [
@@ -61,6 +62,7 @@ def merging_blobs():
             blob.keyframe_insert("rotation_euler", frame=frame)
         blobs.append(blob)
     bpy.ops.kvf.add_tracker()
+    bpy.context.view_layer.objects.active.kvf.reference_frame = rest_frame
     bpy.ops.kvf.sticky_texture()
     [surface] = bpy.context.view_layer.objects.active.children
     material = Player.find(surface, SURFACE)["Material"].copy()
@@ -68,60 +70,53 @@ def merging_blobs():
     coordinates = nodes.new("ShaderNodeTexCoord").outputs["Object"]
     material.node_tree.links.new(coordinates, nodes["Checker Texture"].inputs["Vector"])
     blobs[0].data.materials.append(material)
-    aim((0, 0, 0.1), (0.1, -1, 0.3), 5.6)
+    aim((0, 0, 0.1), (0.1, -1, 0.3), 5.9)
     return blobs, surface
 
 
-def both_textures(blobs, surface, frame, scratch):
-    pictures = []
-    for sticky in (False, True):
-        surface.hide_render = not sticky
-        for blob in blobs:
-            blob.hide_render = sticky
-        pictures.append(render(frame, scratch / "frame.png"))
-    return pictures
+def shots(blobs, surface, frames, scratch, sticky):
+    surface.hide_render = not sticky
+    for blob in blobs:
+        blob.hide_render = sticky
+    return [render(frame, scratch / "frame.png") for frame in frames]
 
 
 def sticky(scratch):
-    new_studio((420, 220), samples=16)
-    blobs, surface = merging_blobs()
-    frames = (1, 25, FRAMES)
-    columns = [both_textures(blobs, surface, frame, scratch) for frame in frames]
-    rows = [
-        side_by_side(pictures, [f"{label}, frame {frame}" for frame in frames])
-        for label, *pictures in zip(("Object coordinates", "Sticky texture"), *columns, strict=True)
-    ]
-    sheet = Image.new("RGB", (rows[0].width, 2 * rows[0].height))
-    for index, row in enumerate(rows):
-        sheet.paste(row, (0, index * row.height))
-    save(sheet, "sticky.png")
+    frames, rows = (1, 25, FRAMES), {}
+    for rest in (1, FRAMES):
+        new_studio((420, 220), samples=16)
+        stage = merging_blobs(rest)
+        if not rows:
+            rows["Object coordinates"] = shots(*stage, frames, scratch, sticky=False)
+        rows[f"Sticky, Rest Frame {rest}"] = shots(*stage, frames, scratch, sticky=True)
+    strips = [side_by_side(pictures, ["", label, ""]) for label, pictures in rows.items()]
+    save(Image.fromarray(np.vstack(strips)), "sticky.png")
 
 
 def animation(scratch):
-    new_studio((380, 200), samples=24)
+    new_studio((400, 200), samples=32)
     bpy.context.scene.cycles.use_denoising = False  # it would flicker
-    blobs, surface = merging_blobs()
-    captions = ("Blender's own coordinates", "KVF Tracker")
-    pictures = [
-        side_by_side(both_textures(blobs, surface, frame, scratch), captions)
-        for frame in range(1, FRAMES + 1, 2)
-    ]
-    palette = pictures[len(pictures) // 2].quantize(24)
-    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
-    durations = [600, *[80] * (len(rest) - 1), 1200]
+    stage, frames = merging_blobs(FRAMES), range(1, FRAMES + 1, 2)
+    pairs = zip(*(shots(*stage, frames, scratch, sticky) for sticky in (False, True)), strict=True)
+    pictures = [side_by_side(pair, ("Blender's own coordinates", "KVF Tracker")) for pair in pairs]
+    palette = pictures[len(pictures) // 2].quantize(32, Image.Quantize.MAXCOVERAGE)
+    palette.putpalette([255 if level > 245 else level for level in palette.getpalette()])
+    there = [each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures]
+    first, *rest = there + there[-2:0:-1]
+    durations = [500, *[70] * (len(there) - 2)] * 2
     first.save(HERE / "sticky.gif", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
 def panel(scratch):
     [screenshot] = Path("out/window").glob("*_panel.png")
     with Image.open(screenshot) as picture:
-        save(picture.convert("RGB").crop((280, 80, 1156, 740)), "panel.png")
+        save(picture.convert("RGB").crop((265, 80, 1156, 765)), "panel.png")
 
 
 PICTURES = {
     "capsule": capsule,
-    "merging_metaballs": partial(example, "merging_metaballs", (0, 0, 0.5), 4.9),
-    "remeshed": partial(example, "remeshed", (0, 0, 0.1), 3),
+    "merging_metaballs": partial(example, "merging_metaballs", (0, 0, 0.55), (-0.1, 1, 0.35), 5),
+    "remeshed": partial(example, "remeshed", (0, 0, 0.1), (0.1, -1, 0.35), 3.4),
     "sticky": sticky,
     "animation": animation,
     "panel": panel,
