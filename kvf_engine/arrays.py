@@ -35,10 +35,26 @@ def tangent_frames(normals: Floats) -> Floats:
     return np.stack([first, np.cross(normals, first)], axis=1)
 
 
+def ranked(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, none negative, in ascending order, and each key's place among them."""
+    flat, bits = keys.ravel().astype(np.int64, copy=False), keys.size.bit_length()
+    if int(flat.max(initial=0)).bit_length() + bits < 63:
+        # Sorting is several times as fast as sorting indices, so the index rides in the low bits.
+        packed = np.sort(flat << bits | np.arange(keys.size))
+        order, ascending = packed & ((1 << bits) - 1), packed >> bits
+    else:
+        order = np.argsort(flat)
+        ascending = flat[order]
+    fresh = np.diff(ascending, prepend=-1) > 0
+    places = np.empty(keys.size, dtype=np.int64)
+    places[order] = np.cumsum(fresh) - 1
+    return ascending[fresh], places.reshape(keys.shape)
+
+
 def group_sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
     """The sums of the rows of `values` for each group, of which there are at least `count`."""
     columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-    sums = np.stack([np.bincount(groups, column, count) for column in columns], axis=1)
+    sums: Any = np.stack([np.bincount(groups, column, count) for column in columns], axis=1)
     return sums.reshape(len(sums), *values.shape[1:])
 
 

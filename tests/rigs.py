@@ -1,8 +1,12 @@
 """Rigged clips made from a seed: smooth creatures whose limbs swing, with known point paths."""
 
+from functools import partial
+
 import igl
 import numpy as np
 from scipy.spatial.transform import Rotation
+
+from kvf_engine.levelset.frames import Frame, FrameSequence
 
 # Each bone is (parent, tip, radius, swing in radians); it starts at its parent's tip.
 SKELETONS = {
@@ -28,7 +32,9 @@ SKELETONS = {
 
 def rigged_clip(name, seed=0, frames=24, resolution=0.05):
     """Vertices (frames, n, 3) and faces of a creature, skinned linearly, for one cycle."""
-    parents, tips, radii, swings = (np.array(column) for column in zip(*SKELETONS[name], strict=True))
+    parents, tips, radii, swings = (
+        np.array(column) for column in zip(*SKELETONS[name], strict=True)
+    )
     roots = np.where(parents[:, None] < 0, 0.0, tips[parents])
 
     def bone_distances(points):
@@ -56,7 +62,9 @@ def rigged_clip(name, seed=0, frames=24, resolution=0.05):
             turn = Rotation.from_rotvec(angle * hinges[bone]).as_matrix()
             matrix, shift = poses[parent]
             poses[bone] = matrix @ turn, shift + matrix @ (roots[bone] - turn @ roots[bone])
-        return sum(w[:, None] * (rest @ poses[b][0].T + poses[b][1]) for b, w in enumerate(weights.T))
+        return sum(
+            w[:, None] * (rest @ poses[b][0].T + poses[b][1]) for b, w in enumerate(weights.T)
+        )
 
     return np.array([posed(t) for t in np.arange(frames) / 24]), faces
 
@@ -78,3 +86,33 @@ def remeshed(vertices, faces, resolution):
         return igl.signed_distance(points, vertices, faces, sign)[0]
 
     return mesh_of(distance, low, vertices.max(axis=0) + resolution, resolution)
+
+
+def sequence(meshes):
+    """The surface that shows each of the (vertices, faces) in turn."""
+    return FrameSequence([partial(Frame, *mesh) for mesh in meshes])
+
+
+def shuffled(vertices, faces, rng):
+    order = rng.permutation(len(vertices))
+    return vertices[order], rng.permutation(np.argsort(order)[faces])
+
+
+def true_paths(vertices, faces, count):
+    """(frames, count, 3) of random points that keep their place on their faces."""
+    rng = np.random.default_rng(5)
+    areas = igl.doublearea(vertices[0], faces)
+    chosen = faces[rng.choice(len(faces), count, p=areas / areas.sum())]
+    return np.einsum("pa,fpad->fpd", rng.dirichlet([1, 1, 1], count), vertices[:, chosen])
+
+
+def closest_point_paths(meshes, seeds):
+    """Each point moves to the closest point of the next frame, as a shrinkwrap does."""
+    paths = [seeds]
+    for vertices, faces in meshes[1:]:
+        paths.append(igl.point_mesh_squared_distance(paths[-1], vertices, faces)[2])
+    return np.array(paths)
+
+
+def mean_error(paths, truth):
+    return float(np.linalg.norm(paths - truth, axis=2)[1:].mean())

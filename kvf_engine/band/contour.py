@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from kvf_engine.arrays import dot
+from kvf_engine.arrays import dot, ranked
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.levelset.facets import Facets
 
@@ -25,8 +25,7 @@ def contour(band: Band) -> Facets:
             cut_edges.append(simplices[:, edges[first : first + dimension]])
             uphill.append(positions[simplices[:, -1]] - positions[simplices[:, 0]])
     ends = np.concatenate(cut_edges).astype(np.int64)
-    edge_keys, faces = np.unique(ends @ [len(positions), 1], return_inverse=True)
-    faces = faces.reshape(-1, dimension)
+    edge_keys, faces = ranked(ends @ np.array([len(positions), 1]))
     below, above = np.divmod(edge_keys, max(len(positions), 1))
     distance = np.zeros(len(positions))
     distance[band.simplices] = band.distances

@@ -138,7 +138,7 @@ class Lattice:
 
     def barycentric_maps(self, simplices: Ints) -> Floats:
         """(m, d + 1, d + 1) maps from lattice coordinates (x, 1) to barycentric ones."""
-        maps = self.cut.barycentric[self.shapes(simplices)]
+        maps = self.cut.barycentric.take(self.shapes(simplices), axis=0)
         corners = self.indices(simplices // self.cut.per_cube).astype(float)
         maps[:, :, -1] -= np.einsum("maj,mj->ma", maps[:, :, :-1], corners)
         return maps

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, Ints
+from kvf_engine.arrays import Bools, Floats, Ints, ranked
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
@@ -25,9 +25,8 @@ class Band:
 
     @classmethod
     def of(cls, lattice: Lattice, keys: Ints, distances: Floats) -> "Band":
-        vertices = lattice.nodes(keys)
-        node_keys, simplices = np.unique(vertices, return_inverse=True)
-        return cls(lattice, keys, simplices.reshape(vertices.shape), node_keys, distances)
+        node_keys, simplices = ranked(lattice.nodes(keys))
+        return cls(lattice, keys, simplices, node_keys, distances)
 
     def restricted(self, keep: Bools) -> "Band":
         """The band of the simplices marked in `keep`."""
@@ -69,7 +68,11 @@ def _flood(
         _check_size(count, lattice)
         cubes.append(front)
         distances.append(_corner_distances(level_set, t, lattice, front))
-        source, face = np.nonzero(_meets(distances[-1][:, faces], reach))
+        open_faces = _meets(distances[-1][:, faces], reach)
+        if len(behind) == 0:
+            # The surface may bulge into a probe's cube without passing any of its corners.
+            open_faces[~open_faces.any(axis=1)] = True
+        source, face = np.nonzero(open_faces)
         beyond = lattice.indices(front)[source] + steps[face]
         beyond = np.unique(beyond[lattice.holds(beyond)] @ lattice.strides)
         # Crossing a face works both ways, so a cube met before is in the last two fronts.
@@ -80,10 +83,9 @@ def _flood(
 
 
 def _corner_distances(level_set: LevelSet, t: float, lattice: Lattice, cubes: Ints) -> Floats:
-    corner_keys = cubes[:, None] + lattice.cut.corners @ lattice.strides
-    nodes, inverse = np.unique(corner_keys, return_inverse=True)
+    nodes, corners = ranked(cubes[:, None] + lattice.cut.corners @ lattice.strides)
     distance = signed_distance(level_set, lattice.positions(nodes), t) / lattice.cell_size
-    return np.clip(distance, -_FARTHEST, _FARTHEST)[inverse.reshape(corner_keys.shape)]
+    return np.clip(distance, -_FARTHEST, _FARTHEST)[corners]
 
 
 def _meets(distances: Floats, reach: float) -> Bools:

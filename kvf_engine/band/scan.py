@@ -76,7 +76,7 @@ def spread(points: Floats, most: int) -> Ints:
     """Indices of at most `most` points that leave no region out."""
     chosen = np.arange(len(points))
     if len(points) > most:
-        cell_size = max(np.ptp(points, axis=0).max(), np.finfo(float).tiny) / 64
+        cell_size = (float(np.ptp(points, axis=0).max()) or 1.0) / 64
         while len(chosen) > most:
             chosen = chosen[one_per_cell(points[chosen], cell_size)]
             cell_size *= 1.4

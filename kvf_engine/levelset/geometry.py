@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, dot, norm, unit
+from kvf_engine.arrays import Bools, Floats, Ints, dot, norm, unit
 from kvf_engine.levelset.base import LevelSet
 
 _TOLERANCE = 1e-8  # of the caller's length
@@ -53,7 +53,7 @@ def project(
         return Projection(points, normals, distance < 0, distance)
     # Far from the origin the spacing of floats limits what can be reached.
     tolerance = max(_TOLERANCE * length, 4 * np.spacing(np.nan_to_num(np.abs(points).max())))
-    pending: slice | np.ndarray = slice(None)
+    pending: slice | Ints = slice(None)
     for _ in range(steps):
         points[pending], normals[pending], distance[pending] = _newton_step(
             level_set, points[pending], t, tolerance, stride
@@ -62,7 +62,9 @@ def project(
         if len(pending) == 0:
             break
     # Noise in φ, as from single precision, may stall the last digits.
-    return Projection(points, normals, distance <= max(1e4 * _TOLERANCE * length, tolerance), distance)
+    return Projection(
+        points, normals, distance <= max(1e4 * _TOLERANCE * length, tolerance), distance
+    )
 
 
 def _newton_step(

@@ -19,7 +19,9 @@ def repaired(vertices: Floats, faces: Ints) -> Facets:
         return Facets(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
     faces = _outwards(vertices, faces)
     # Start each face at its lowest vertex.
-    return Facets(vertices, np.take_along_axis(faces, (faces.argmin(1)[:, None] + [0, 1, 2]) % 3, 1))
+    return Facets(
+        vertices, np.take_along_axis(faces, (faces.argmin(1)[:, None] + [0, 1, 2]) % 3, 1)
+    )
 
 
 def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
@@ -33,7 +35,7 @@ def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     return vertices[used], faces.reshape(-1, 3)
 
 
-def _unique_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
+def _unique_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
     """One index for each distinct row in sorted order, and every row's place among those."""
     order = np.lexsort(rows.T)
     fresh = np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))

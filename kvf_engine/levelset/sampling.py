@@ -24,7 +24,9 @@ class Samples(NamedTuple):
     @classmethod
     def at_vertices(cls, facets: Facets) -> "Samples":
         """One for each vertex, all of which must be in use, with the vertex's normal."""
-        faces, corners = np.divmod(np.unique(facets.faces, return_index=True)[1], facets.faces.shape[1])
+        faces, corners = np.divmod(
+            np.unique(facets.faces, return_index=True)[1], facets.faces.shape[1]
+        )
         barycentric = np.eye(facets.faces.shape[1])[corners]
         return cls(facets.vertices, facets.vertex_normals, faces, barycentric)
 
@@ -35,10 +37,10 @@ class Samples(NamedTuple):
         return cls.at(facets, faces, np.full((len(faces), dimension), 1 / dimension))
 
     def picked(self, indices: Ints) -> "Samples":
-        return Samples(*(np.take(field, indices, axis=0) for field in self))
+        return Samples._make(np.take(field, indices, axis=0) for field in self)
 
     def joined(self, other: "Samples") -> "Samples":
-        return Samples(*map(np.concatenate, zip(self, other, strict=True)))
+        return Samples._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 def sample(facets: Facets, count: int) -> Samples:

@@ -29,7 +29,9 @@ class Triangles:
         _, faces, closest = self._tree.squared_distance(facets.vertices, facets.faces, points)
         return closest, self._normals[faces]
 
-    def closest_facing(self, points: Floats, normals: Floats, length: float) -> tuple[Floats, Floats]:
+    def closest_facing(
+        self, points: Floats, normals: Floats, length: float
+    ) -> tuple[Floats, Floats]:
         """As `closest`, where a unit of difference between normals counts as `length`.
 
         Where limbs touch or cross, this keeps a point on its own sheet.
@@ -64,7 +66,9 @@ class Triangles:
 
         # Winding numbers are computed in single precision.
         centre = self.facets.vertices.mean(axis=0)
-        winding = igl.fast_winding_number(self.facets.vertices - centre, self.facets.faces, points - centre)
+        winding = igl.fast_winding_number(
+            self.facets.vertices - centre, self.facets.faces, points - centre
+        )
         sign, distance = np.where(winding > 0.5, -1.0, 1.0), norm(points - closest)
         on_surface = distance < 1e-5 * self.facets.area**0.5
         gradient = np.where(on_surface[:, None], normals, sign[:, None] * unit(points - closest))

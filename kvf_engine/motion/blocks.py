@@ -1,6 +1,7 @@
 """A symmetric sparse matrix with one small block for each node and each edge of a mesh."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ class BlockMatrix:
     def in_frames(self, frames: Floats) -> "BlockMatrix":
         """The matrix for unknowns along each node's own (n, k, d) directions."""
         across = np.ascontiguousarray(frames.transpose(0, 2, 1))
-        upper = frames[self.low] @ self.upper @ across[self.high]
+        upper = frames.take(self.low, axis=0) @ self.upper @ across.take(self.high, axis=0)
         return BlockMatrix(frames @ self.diagonal @ across, self.low, self.high, upper)
 
     def __add__(self, other: "BlockMatrix") -> "BlockMatrix":
@@ -40,6 +41,7 @@ class BlockMatrix:
             product[:, axis] += np.bincount(self.high, to_high[axis], len(vectors))
         return product
 
+    @cached_property
     def graph(self) -> sparse.csr_matrix:
         """The (n, n) pattern, whose entries number the blocks: diagonal, upper, then lower."""
         nodes = np.arange(len(self.diagonal))
@@ -48,6 +50,6 @@ class BlockMatrix:
         return sparse.csr_matrix((np.arange(len(rows)), (rows, columns)))
 
     def to_sparse(self) -> sparse.bsr_matrix:
-        graph = self.graph()
+        graph = self.graph
         blocks = np.concatenate([self.diagonal, self.upper, self.upper.transpose(0, 2, 1)])
         return sparse.bsr_matrix((blocks[graph.data], graph.indices, graph.indptr))

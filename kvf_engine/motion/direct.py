@@ -27,12 +27,20 @@ class Ordering:
     operations: float  # of a banded factorisation
 
     @classmethod
-    def of(cls, matrix: BlockMatrix) -> "Ordering":
+    def of(cls, matrix: BlockMatrix, nodes: Floats) -> "Ordering":
+        """The better of Cuthill and McKee's, and a sweep along the (n, d) nodes' longest axis."""
         count, size, _ = matrix.diagonal.shape
-        rank = np.empty(count, dtype=np.int64)
-        rank[reverse_cuthill_mckee(matrix.graph(), symmetric_mode=True)] = np.arange(count)
-        bandwidth = size * (1 + int(np.abs(rank[matrix.low] - rank[matrix.high]).max(initial=0)))
-        return cls(rank, bandwidth, float(count * size * bandwidth**2))
+        axis = np.linalg.eigh(np.cov(nodes.T))[1][:, -1]
+        candidates = []
+        for order in (
+            reverse_cuthill_mckee(matrix.graph, symmetric_mode=True),
+            np.argsort(nodes @ axis),
+        ):
+            rank = np.empty(count, dtype=np.int64)
+            rank[order] = np.arange(count)
+            bandwidth = size * (1 + int(np.abs(rank[matrix.low] - rank[matrix.high]).max()))
+            candidates.append(cls(rank, bandwidth, float(count * size * bandwidth**2)))
+        return min(candidates, key=lambda ordering: ordering.bandwidth)
 
 
 def factorise(matrix: BlockMatrix, ordering: Ordering) -> Solver:

@@ -24,7 +24,7 @@ from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
 # Makes the matrix definite along the kernel and at hinges; far too small to bias anything else.
 _SHIFT = 1e-10
 # Measured: past this many operations for a banded factorisation, iterating is quicker.
-_DIRECT_OPERATIONS = 6e8
+_DIRECT_OPERATIONS = 3e8
 
 
 def solve_eliminated(
@@ -55,7 +55,9 @@ def eliminated_field(level_set: LevelSet, t: float, band: Band, width: float) ->
     report = StrainReport.of(elements, weights, velocity, normals, speeds)
     if report.upheaval.any():
         stiffness = elements.stiffness(weights * report.stiffness)
-        velocity = problem.solve(stiffness + gradient_damping(stiffness, report.damping[elements.parts]))
+        velocity = problem.solve(
+            stiffness + gradient_damping(stiffness, report.damping[elements.parts])
+        )
     velocity = problem.gauged(velocity, report.noise)
     return BandField(band.lattice, band.keys, band.simplices, velocity, elements.energy(velocity))
 
@@ -88,7 +90,7 @@ class _Problem:
         load = -np.einsum("nkd,nd->nk", tangents, stiffness.times(normal_part))
         matrix = stiffness.in_frames(tangents)
         matrix = matrix.plus_diagonal(_SHIFT * matrix.diagonal)
-        ordering = Ordering.of(matrix)
+        ordering = Ordering.of(matrix, self.elements.nodes)
         along = None
         if self.normals.shape[1] == 3 and ordering.operations > _DIRECT_OPERATIONS:
             along = solve_iteratively(matrix, load, self.elements.nodes, tangents)
@@ -100,7 +102,9 @@ class _Problem:
         """Without the rigid motions that each part shows less clearly than its `noise`."""
         elements = self.elements
         volumes = self.weights * elements.volumes
-        modes = RigidModes.of(elements.nodes, self.normals, elements.lumped(volumes), elements.parts)
+        modes = RigidModes.of(
+            elements.nodes, self.normals, elements.lumped(volumes), elements.parts
+        )
         spins = angular_velocities(elements.jacobians(velocity))
         spin = group_means(elements.simplex_parts, spins, volumes)
         unseen = modes.at(modes.unseen(velocity, spin, noise), elements.nodes, elements.parts)

@@ -76,7 +76,7 @@ class BandField:
     @cached_property
     def _affine(self) -> Floats:
         """(m, d + 1, d) takes the row (x, 1) to the value."""
-        return self._barycentric.transpose(0, 2, 1) @ self.values[self.simplices]
+        return self._barycentric.transpose(0, 2, 1) @ self.values.take(self.simplices, axis=0)
 
     @cached_property
     def _centres(self) -> KDTree:

@@ -18,7 +18,7 @@ from kvf_engine.fem.rigid import rigid_motions
 _UNIT_IN_RADII = 5.0
 # Below this visibility a motion is in the kernel, to the accuracy of differenced normals.
 _INVISIBLE = 1e-4
-# A mode is removed whole below the first of these multiples of the noise, and kept above the second.
+# A mode is removed whole below the first multiple of the noise, and kept above the second.
 _FADE = (0.8, 1.4)
 
 
@@ -53,7 +53,9 @@ class RigidModes:
         seen = whiten @ gram(normals[:, None] @ motions) @ whiten.transpose(0, 2, 1)
         squares, vectors = np.linalg.eigh(seen)
         visibility = np.sqrt(np.maximum(squares, 0.0))
-        return cls(mean, centres, radii, motions, mass, visibility, whiten.transpose(0, 2, 1) @ vectors)
+        return cls(
+            mean, centres, radii, motions, mass, visibility, whiten.transpose(0, 2, 1) @ vectors
+        )
 
     def unseen(self, field: Floats, spin: Floats, noise: Floats) -> Floats:
         """(parts, r) the coefficients of the share of `field` that lies along faint modes.

@@ -14,7 +14,8 @@ from kvf_engine.arrays import Floats, Ints
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import factorise_sparse
 
-_PATCH_CELLS = 4
+# Smaller patches halve the iterations, until their own direct solve costs more than that saves.
+_PATCH_CELLS, _LARGE_PATCH_CELLS, _LARGE = 3, 4, 50_000
 _TOLERANCE = 1e-7
 _MOST_ITERATIONS = 400
 
@@ -64,7 +65,8 @@ def _coarse_space(matrix: BlockMatrix, nodes: Floats, frames: Floats) -> sparse.
 def _patches(matrix: BlockMatrix, nodes: Floats) -> Ints:
     """(n,) the connected pieces that a coarse grid cuts the mesh into."""
     edge_length = np.median(np.abs(nodes[matrix.low] - nodes[matrix.high]).max(axis=1))
-    boxes = np.floor(nodes / (_PATCH_CELLS * edge_length) + 0.01)
+    cells = _PATCH_CELLS if len(nodes) < _LARGE else _LARGE_PATCH_CELLS
+    boxes = np.floor(nodes / (cells * edge_length) + 0.01)
     within = (boxes[matrix.low] == boxes[matrix.high]).all(axis=1)
     edges = (matrix.low[within], matrix.high[within])
     graph = sparse.coo_matrix((np.ones(len(edges[0])), edges), shape=(len(nodes),) * 2)

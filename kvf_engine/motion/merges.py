@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, group_means
+from kvf_engine.arrays import Floats, Ints, group_means, group_sums
 from kvf_engine.motion.stiffness import Elements
 
 # Strain is measured against the part's normal speed times its curvature. Bending, twisting and
@@ -36,15 +36,15 @@ class StrainReport:
         turning = elements.jacobians(normals)
         curvatures = np.sqrt(np.einsum("mij,mij->m", turning, turning))
         squared_speeds = np.square(speeds)[elements.simplices[:, 0]]
+        volumes = weights * elements.volumes
         columns = np.stack([strains, squared_speeds, curvatures], axis=1)
-        mean, squared_speed, curvature = group_means(parts, columns, weights * elements.volumes).T
+        mean, squared_speed, curvature = group_means(parts, columns, volumes).T
         # A flat part has its extent for a radius of curvature.
         curvature += 1 / np.ptp(elements.nodes, axis=0).max()
         scale = squared_speed * curvature**2 + 1e-12 * mean + np.finfo(float).tiny
-        strains = strains / scale[parts]
-        mean_square = group_means(parts, strains[:, None] ** 2, weights * elements.volumes)[:, 0]
-        mean /= scale
-        return cls(parts, strains, np.sqrt(mean), np.sqrt(mean_square / (mean + 1e-12)), np.bincount(parts, weights * elements.volumes))
+        strains, mean = strains / scale[parts], mean / scale
+        peak = group_means(parts, strains[:, None] ** 2, volumes)[:, 0] / (mean + 1e-12)
+        return cls(parts, strains, np.sqrt(mean), np.sqrt(peak), group_sums(parts, volumes))
 
     @property
     def upheaval(self) -> Floats:

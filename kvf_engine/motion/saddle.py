@@ -30,7 +30,9 @@ def saddle_field(level_set: LevelSet, t: float, band: Band, degree: int) -> Band
         return Prescribed(*(np.where(defined, field.T, 0.0).T for field in fields))
 
     mesh_type = skfem.MeshTri if lattice.dimension == 2 else skfem.MeshTet
-    solution = solve_saddle(mesh_type(nodes.T.copy(), band.simplices.T.copy()), prescription, degree)
+    solution = solve_saddle(
+        mesh_type(nodes.T.copy(), band.simplices.T.copy()), prescription, degree
+    )
     points = nodes[band.simplices]
     if degree == 2:
         points = np.hstack([points, points[:, edge_ends(lattice.dimension)].mean(axis=2)])

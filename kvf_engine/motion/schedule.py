@@ -20,11 +20,12 @@ _PROBES = 500
 _SAMPLES, _SAMPLES_WHEN_LOST = 2_000, 40_000
 # So that a motion which returns to its start between two rows is not taken for rest.
 _FEWEST_TICKS = 16
+_MOST_TICKS = 64  # in one step, so that the first rows of a long shot come soon
 _FINEST_SPLIT = 256
 _LONGEST_STEP = 0.26  # of the whole shot
 # Creases and necks change without bound; this share of the probes is not heeded.
 _IGNORED = 0.02
-# A row in which the surface moves less than this is never split; no step moves it further than that.
+# A row is never split below the least travel of the surface; no step exceeds the most.
 _LEAST_TRAVEL, _MOST_TRAVEL = 0.5, 12.0  # cells
 
 
@@ -84,7 +85,12 @@ class Schedule:
             return too_far and travel > _LEAST_TRAVEL
         # Only a step that is safe for every probe may span rows.
         share = (ticks[-1].t - ticks[0].t) / (self.times[-1] - self.times[0])
-        return too_far or worst > 2 * self.tolerance or share > _LONGEST_STEP
+        return (
+            too_far
+            or worst > 2 * self.tolerance
+            or share > _LONGEST_STEP
+            or len(ticks) > _MOST_TICKS
+        )
 
     def _close(self, ticks: list[_Tick], number: int) -> Generator[Knot, None, _Tick]:
         """End a step at the last of its ticks, and give the first tick of the next."""

@@ -12,7 +12,7 @@ import skfem
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Floats, Ints
+from kvf_engine.arrays import Floats, Ints, group_sums, ranked
 from kvf_engine.band.lattice import cut, edge_ends
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.fem.forms import strain_energy
@@ -77,7 +77,7 @@ class Elements:
     @cached_property
     def gradients(self) -> Floats:
         """(m, d + 1, d) of the hat functions."""
-        return self.shapes.gradients[self.shape_of]
+        return self.shapes.gradients.take(self.shape_of, axis=0)
 
     @cached_property
     def parts(self) -> Ints:
@@ -94,11 +94,15 @@ class Elements:
         """(n,) each simplex's amount, shared among its vertices."""
         corners = self.simplices.shape[1]
         shares = np.repeat(amounts / corners, corners)
-        return np.bincount(self.simplices.ravel(), shares, len(self.nodes))
+        return group_sums(self.simplices.ravel(), shares, len(self.nodes))
 
     def jacobians(self, field: Floats) -> Floats:
         """(m, d, d) ∂u_i/∂x_j of a field given at the nodes."""
-        return field[self.simplices].transpose(0, 2, 1) @ self.gradients
+        return (
+            (self._gradient @ field)
+            .reshape(len(self.simplices), -1, field.shape[1])
+            .transpose(0, 2, 1)
+        )
 
     def strains(self, field: Floats) -> Floats:
         """(m,) E(u) : E(u), the density of the strain energy."""
@@ -115,15 +119,21 @@ class Elements:
         low, high, edge_of, entries = self._edges
         _, corners, _, dimension, _ = self.shapes.stiffness.shape
 
+        table = self.shapes.stiffness.reshape(-1, dimension, dimension)
+        if rotations is not None:
+            # Right multiplication by this takes a flattened block K to R K Rᵀ.
+            turn = np.einsum("mik,mjl->mklij", rotations, rotations, order="C")
+            turn = turn.reshape(len(turn), dimension**2, dimension**2)
+
         def summed(targets: Ints, size: int, places: Ints) -> Floats:
-            table = self.shapes.stiffness.reshape(-1, dimension, dimension)
             picks = places + corners**2 * self.shape_of[:, None]
-            if rotations is not None:
-                turned = np.einsum("mik,mjl->mklij", rotations, rotations)
-                table = table.reshape(len(table), -1)[picks] @ turned.reshape(len(picks), -1, dimension**2)
-                table = table.reshape(-1, dimension, dimension)
-                picks = np.arange(picks.size).reshape(picks.shape)
-            return _gathered(targets, size, picks, weights[:, None], table)
+            if rotations is None:
+                return _gathered(targets, size, picks, weights[:, None], table)
+            turned = table.reshape(len(table), -1).take(picks, axis=0) @ turn
+            each = np.arange(picks.size).reshape(picks.shape)
+            return _gathered(
+                targets, size, each, weights[:, None], turned.reshape(-1, *table.shape[1:])
+            )
 
         diagonal = summed(self.simplices, len(self.nodes), (corners + 1) * np.arange(corners))
         return BlockMatrix(diagonal, low, high, summed(edge_of, len(low), entries))
@@ -139,16 +149,25 @@ class Elements:
         return BlockMatrix(diagonal, low, high, upper)
 
     @cached_property
+    def _gradient(self) -> sparse.csr_matrix:
+        """(m d, n) from values at the nodes to each simplex's partial derivatives."""
+        count, corners, dimension = self.gradients.shape
+        columns = self.simplices.astype(np.int32).repeat(dimension, axis=0).ravel()
+        starts = np.arange(0, len(columns) + 1, corners, dtype=np.int32)
+        entries = self.gradients.transpose(0, 2, 1).ravel()
+        return sparse.csr_matrix((entries, columns, starts), (count * dimension, len(self.nodes)))
+
+    @cached_property
     def _edges(self) -> tuple[Ints, Ints, Ints, Ints]:
         """The edges' low and high nodes; each simplex's edges, and their places in its matrix."""
         corners = self.simplices.shape[1]
         a, b = edge_ends(corners - 1).T
         first, second = self.simplices[:, a].astype(np.int64), self.simplices[:, b]
         keys = np.minimum(first, second) * len(self.nodes) + np.maximum(first, second)
-        edges, edge_of = np.unique(keys, return_inverse=True)
+        edges, edge_of = ranked(keys)
         entries = np.where(first < second, corners * a + b, corners * b + a)
         low, high = np.divmod(edges, len(self.nodes))
-        return low, high, edge_of.reshape(keys.shape), entries
+        return low, high, edge_of, entries
 
 
 def gradient_damping(stiffness: BlockMatrix, damping: Floats) -> BlockMatrix:

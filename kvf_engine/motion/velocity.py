@@ -50,7 +50,7 @@ class VelocityJob:
 
 @dataclass(frozen=True, eq=False)
 class Velocity:
-    """A solved velocity. Beyond its band, as on a part smaller than a cell, it is the normal one."""
+    """A solved velocity. Beyond its band, as on a part smaller than a cell, the normal one."""
 
     level_set: LevelSet
     t: float

@@ -63,7 +63,9 @@ def _blend_jobs(
         return []
     cell_size = max(before.cell_size, after.cell_size)
     blend = Blend(before.facets, after.facets, before.t, after.t, cell_size / 2)
-    probes = np.vstack([v[spread(v, _PROBES)] for v in (before.facets.vertices, after.facets.vertices)])
+    probes = np.vstack(
+        [v[spread(v, _PROBES)] for v in (before.facets.vertices, after.facets.vertices)]
+    )
     box = padded(np.array([probes.min(axis=0), probes.max(axis=0)]), 0.25)
     lattice = Lattice.covering(box, cell_size)
     settings = options.band_width(cell_size), options.formulation("eliminated"), options.degree

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats
-from kvf_engine.levelset.facets import Facets
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.scan import inside
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
+from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.geometry import Projection, project
 from kvf_engine.motion.schedule import Knot, Schedule
 from kvf_engine.motion.velocity import Velocity, VelocityJob
@@ -39,13 +39,17 @@ class LevelSetSnapshot:
     def facets(self) -> Facets:
         shot = self.shot
         probes = self.settle(self.probes, self.probes)
-        rough = outline(shot.level_set, self.t, shot.lattice, probes.points[probes.found])
+        rough = outline(
+            shot.level_set, self.t, shot.bounds, shot.cell_size, probes.points[probes.found]
+        )
         faces = rough.faces[inside(rough.vertices[rough.faces].mean(axis=1), shot.bounds)]
         used, inverse = np.unique(faces, return_inverse=True)
         vertices = rough.vertices[used]
         exact = self.settle(vertices, vertices)
         close = exact.found & (np.abs(exact.points - vertices).max(axis=1) < shot.cell_size)
-        return Facets(np.where(close[:, None], exact.points, vertices), inverse.reshape(faces.shape))
+        return Facets(
+            np.where(close[:, None], exact.points, vertices), inverse.reshape(faces.shape)
+        )
 
     @property
     def is_empty(self) -> bool:
@@ -61,7 +65,7 @@ class LevelSetSnapshot:
 
     def nearest(self, points: Floats) -> Projection:
         shot = self.shot
-        stride = float(np.ptp(shot.bounds, axis=0).max()) / 8
+        stride = float(np.ptp(np.vstack([shot.bounds, points]), axis=0).max()) / 8
         projection = project(shot.level_set, points, self.t, shot.cell_size, stride, steps=30)
         lost = np.flatnonzero(~projection.found)
         if len(lost) and len(vertices := self.facets.vertices):
@@ -106,7 +110,9 @@ class LevelSetShot:
         knots = self._knots(integrator, options.integrator == "auto" and not options.refill)
         jobs, submitted = twice(map(self._job, knots))
         with closing(solve_all(submitted, options)) as results:
-            solved = ((job, Velocity.of(job, arrays)) for arrays, job in zip(results, jobs, strict=True))
+            solved = (
+                (job, Velocity.of(job, arrays)) for arrays, job in zip(results, jobs, strict=True)
+            )
             step = [next(solved)]
             for knot in solved:
                 step.append(knot)
@@ -123,7 +129,9 @@ class LevelSetShot:
         stops = []
         for t in rows if end in rows else [*rows, end]:
             energy = np.interp((t - start) / (end - start), np.linspace(0, 1, len(step)), energies)
-            stops.append(Stop(LevelSetSnapshot(self, t, step[-1][0].probes), t in rows, energy))
+            stops.append(
+                Stop(LevelSetSnapshot(self, t, step[-1][0].probes), t in rows, float(energy))
+            )
         return Leg(partial(path_through, integrator, velocities, end), energies[0], stops)
 
     def _job(self, knot: Knot) -> VelocityJob:

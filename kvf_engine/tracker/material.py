@@ -1,6 +1,6 @@
 """Orientation and stretch, from a tiny cross of material that each particle carries along."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -8,8 +8,7 @@ from scipy.spatial.transform import Rotation
 from kvf_engine.arrays import Floats, tangent_frames
 
 
-@dataclass(frozen=True, eq=False)
-class Material:
+class Material(NamedTuple):
     tangents: Floats  # (n, d − 1, d) orthonormal, and right-handed with the normal
     stretch: Floats  # (n,)
 

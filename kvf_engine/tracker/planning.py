@@ -31,6 +31,10 @@ def plan_shot(surface: Surface, times: Any, options: Options, seeds: Floats | No
         bounds = _bounds_around(surface, times, duration, seeds)
     _check_dimensions(bounds.shape[1], bounds, seeds)
     widest = float(np.ptp(bounds, axis=0).max())
+    if options.cell_size and options.cell_size > widest / 2:
+        raise InputError(
+            f"Cells of {options.cell_size:g} are too large for bounds {widest:g} wide. Lower cell_size."
+        )
     length = min(widest, 50 * options.cell_size) if options.cell_size else widest
     level_set = as_level_set(surface, length / 4, duration)
     cell_size = options.cell_size or find_cell_size(level_set, times, bounds)
@@ -40,7 +44,9 @@ def plan_shot(surface: Surface, times: Any, options: Options, seeds: Floats | No
 def as_times(times: Any) -> Floats:
     values = _as_floats(times, "times", MAX_FRAMES)
     if values.ndim != 1 or len(values) == 0:
-        raise InputError(f"times must be a list of one or more numbers, not of shape {values.shape}.")
+        raise InputError(
+            f"times must be a list of one or more numbers, not of shape {values.shape}."
+        )
     steps = np.diff(values)
     if not ((steps > 0).all() or (steps < 0).all()):
         raise InputError("times must rise throughout, or fall throughout, with none repeated.")

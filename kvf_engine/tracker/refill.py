@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats, norm
+from kvf_engine.arrays import Bools, Floats, norm
+from kvf_engine.errors import InputError
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.sampling import sample
-from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_PARTICLES
 
 # In spacings. Wide enough to leave an even seeding alone, whose widest gaps are about 0.9.
@@ -47,7 +47,7 @@ def check_total(count: float) -> None:
         )
 
 
-def _thinned(points: Floats, apart: float) -> np.ndarray:
+def _thinned(points: Floats, apart: float) -> Bools:
     """A mask of points no closer than `apart`, to which no other could be added."""
     rank = np.random.default_rng(0).permutation(len(points))
     pairs = KDTree(points).query_pairs(apart, output_type="ndarray")

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, dot, norm
-from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.sampling import sample
 from kvf_engine.band.scan import inside
+from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.geometry import Projection
+from kvf_engine.levelset.sampling import sample
 from kvf_engine.options import Seeding
 from kvf_engine.tracker.shot import Snapshot
 
@@ -59,10 +59,9 @@ def _even(
             # The far side of a thin sheet is no neighbour.
             facing = [dot(normals, normals[column]) > 0 for column in neighbours]
             for _ in range(_PUSHES_A_ROUND):
-                push = sum(
-                    _repulsion(moved - moved[column], reach) * counts[:, None]
-                    for column, counts in zip(neighbours, facing, strict=True)
-                )
+                push = np.zeros_like(moved)
+                for column, counts in zip(neighbours, facing, strict=True):
+                    push += _repulsion(moved - moved.take(column, axis=0), reach) * counts[:, None]
                 moved = moved + push - dot(push, normals)[:, None] * normals
         settled = settle(moved, normals)
         keep = (settled.found & inside(settled.points, bounds))[:, None]

@@ -4,17 +4,19 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.band.contour import contour
-from kvf_engine.levelset.facets import Facets
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.band.scan import find_surface, scan
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
+from kvf_engine.levelset.facets import Facets
 
 _SAMPLES, _LAST_RESORT_SAMPLES = 40_000, 2_000_000
 _PROBES = 300
 # The surface's area in squared cells (its length in cells, in 2D).
 _AREA_IN_CELLS = {2: 300.0, 3: 1200.0}
+_FEWEST_FACETS = {2: 40, 3: 600}
+_MOST_CELLS = 2**19
 _HALF_SIDES = 2.0 * 4.0 ** np.array([0, 1, 2, 3, -2, 4, 5, 6, -4, 7, 8])
 
 
@@ -76,22 +78,27 @@ def _cell_size_at(level_set: LevelSet, t: float, bounds: Floats) -> float:
     if len(probes) == 0:
         return 0.0
     widest = float(np.ptp(bounds, axis=0).max())
-    cell_size = max(float(np.ptp(probes, axis=0).max()) / 16, widest / 4096)
-    for _ in range(6):
-        fitting = fitting_cell_size(outline(level_set, t, Lattice.covering(bounds, cell_size), probes))
-        if fitting > cell_size / 3:
-            return fitting
-        cell_size = max(cell_size / 3, widest / 2**19)
-    return cell_size
+    rough = max(float(np.ptp(probes, axis=0).max()) / 16, widest / 4096)
+    return fitting_cell_size(outline(level_set, t, bounds, rough, probes))
 
 
-def outline(level_set: LevelSet, t: float, lattice: Lattice, probes: Floats) -> Facets:
-    return contour(narrow_band(level_set, t, lattice, 0.0, probes))
+def outline(
+    level_set: LevelSet, t: float, bounds: Floats, cell_size: float, probes: Floats
+) -> Facets:
+    """The surface as facets, on smaller cells if it would slip through those of `cell_size`."""
+    while True:
+        facets = contour(
+            narrow_band(level_set, t, Lattice.covering(bounds, cell_size), 0.0, probes)
+        )
+        cell_size /= 3
+        too_fine = np.ptp(bounds, axis=0).max() > _MOST_CELLS * cell_size
+        if len(facets.faces) >= _FEWEST_FACETS[bounds.shape[1]] or len(probes) == 0 or too_fine:
+            return facets
 
 
 def _why_no_surface(level_set: LevelSet, t: float, bounds: Floats) -> str:
     where = f"There is no surface within the bounds {np.round(bounds, 6).tolist()}"
-    points = np.random.default_rng(0).uniform(*bounds, (4096, bounds.shape[1]))
+    points = np.random.default_rng(0).uniform(bounds[0], bounds[1], (4096, bounds.shape[1]))
     values = level_set.value(points, t)
     values = values[np.isfinite(values)]
     if len(values) == 0:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Floats, Ints, unit
+from kvf_engine.arrays import Floats, Ints, ranked, unit
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.motion.stiffness import Elements, lattice_shapes
@@ -27,24 +27,21 @@ class Cage:
     def around(
         cls, facets: Facets, points: Floats, faces: Ints, lattice: Lattice
     ) -> tuple["Cage", Ints]:
-        """The cage of `points`, in lattice coordinates, on the given `faces`, and the copy that holds each point.
+        """The cage of `points` (lattice coordinates) on `faces`, and the copy that holds each.
 
         Every face needs a point, or the surface falls apart there.
         """
-        keys, cube_of = np.unique(
-            lattice.cubes_at(points) @ lattice.strides, return_inverse=True
-        )
+        keys, cube_of = ranked(lattice.cubes_at(points) @ lattice.strides)
         # A visit is a vertex of the mesh together with a cube that one of its faces enters.
         count = len(facets.vertices)
-        visits, visit_of = np.unique(cube_of[:, None] * count + facets.faces[faces], return_inverse=True)
-        visit_of = visit_of.reshape(len(points), -1)
+        visits, visit_of = ranked(cube_of[:, None] * count + facets.faces[faces])
         copy_of_visit = groups(visit_of[:, :-1], visit_of[:, 1:], len(visits))
         cube_of_visit, vertex_of_visit = np.divmod(visits, count)
         cubes = np.empty(copy_of_visit.max() + 1, dtype=np.int64)
         cubes[copy_of_visit] = keys[cube_of_visit]
         # Two copies share a node if they both have it, and were visited by one vertex.
         offsets = lattice.cut.corners @ lattice.strides
-        nodes = np.unique(cubes[:, None] + offsets, return_inverse=True)[1].reshape(len(cubes), -1)
+        nodes = ranked(cubes[:, None] + offsets)[1]
         slots = np.arange(nodes.size).reshape(nodes.shape)[copy_of_visit].ravel()
         meetings = (nodes[copy_of_visit] * count + vertex_of_visit[:, None]).ravel()
         order = np.argsort(meetings)
@@ -67,7 +64,9 @@ class Cage:
         shapes = lattice.shapes(self.keys)
         copies = np.arange(len(shapes))[:, None] // cut.per_cube
         simplices = self.corners[copies, cut.vertices[shapes]].astype(np.int64)
-        return Elements(nodes, simplices, lattice_shapes(lattice.dimension), shapes, lattice.cell_size)
+        return Elements(
+            nodes, simplices, lattice_shapes(lattice.dimension), shapes, lattice.cell_size
+        )
 
     def locate(self, coordinates: Floats, copies: Ints) -> tuple[Ints, Floats]:
         """The nearest simplex of each point's copy, and (n, d + 1) barycentric coordinates."""
@@ -98,5 +97,7 @@ class Cage:
 
 def groups(first: Ints, second: Ints, count: int) -> Ints:
     """Number the connected groups of `count` things, in the order of their first members."""
-    links = sparse.coo_matrix((np.ones(first.size), (first.ravel(), second.ravel())), (count, count))
+    links = sparse.coo_matrix(
+        (np.ones(first.size), (first.ravel(), second.ravel())), (count, count)
+    )
     return connected_components(links, directed=False)[1].astype(np.int64)

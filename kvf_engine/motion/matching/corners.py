@@ -82,4 +82,6 @@ class Corners:
         vertices, faces = self.target.vertices, self.target.faces
         lengths = norm(vertices[faces] - vertices[np.roll(faces, 1, axis=1)]).ravel()
         count = len(vertices)
-        return np.bincount(faces.ravel(), minlength=count) / np.bincount(faces.ravel(), 1 / lengths, count)
+        return np.bincount(faces.ravel(), minlength=count) / np.bincount(
+            faces.ravel(), 1 / lengths, count
+        )

@@ -22,8 +22,11 @@ class Displacement:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Displacement":
-        lattice = Lattice(arrays["origin"], float(arrays["cell_size"]), tuple(arrays["cells"].tolist()))
-        samples = Cloud(*arrays["samples"].astype(float), 1.0)
+        lattice = Lattice(
+            arrays["origin"], float(arrays["cell_size"]), tuple(arrays["cells"].tolist())
+        )
+        points, normals = arrays["samples"].astype(float)
+        samples = Cloud(points, normals, 1.0)
         cage = Cage(lattice, arrays["cubes"], arrays["corners"])
         return cls(cage, arrays["values"], samples, arrays["copies"])
 

@@ -44,6 +44,11 @@ class Fit:
     copies: Ints  # (s,)
     areas: Floats  # (c,) of the source in each copy of a cube
 
+    @cached_property
+    def parts(self) -> Ints:
+        """(s,) the part of the cage that holds each sample."""
+        return self.cage.elements.simplex_parts[self._places[0]]
+
     def carried(self, displacement: Floats) -> tuple[Floats, Floats]:
         """The samples and their normals, displaced."""
         cage = self.cage
@@ -57,12 +62,16 @@ class Fit:
         jacobians = elements.jacobians(displacement)
         stretch = rotations.transpose(0, 2, 1) @ (np.eye(3) + jacobians)
         tensors = stretch + stretch.transpose(0, 2, 1) - 2 * np.eye(3)
-        squares = np.stack([np.einsum("mij,mij->m", t, t) for t in (tensors, 2 * jacobians)], axis=1)
+        squares = np.stack(
+            [np.einsum("mij,mij->m", t, t) for t in (tensors, 2 * jacobians)], axis=1
+        )
         densities = (elements.volumes * squares[:, 0]).reshape(len(turns), -1).sum(axis=1)
         weights = elements.volumes * self._per_simplex(self.areas + _LEAST_AREA)
         strained, moved = group_means(elements.simplex_parts, squares, weights).T
         mean = float(np.average(densities, weights=self.areas))
-        return Strain(rotations, tensors, densities, mean, np.minimum(strained / (moved + 1e-12), 1))
+        return Strain(
+            rotations, tensors, densities, mean, np.minimum(strained / (moved + 1e-12), 1)
+        )
 
     def step(self, displacement: Floats, strain: Strain, pairs: Pairs, penalty: float) -> Floats:
         """The next displacement, from this one and its strain."""
@@ -80,7 +89,9 @@ class Fit:
         pull = penalty * pairs.weights[:, None] * pairs.normals
         springs = group_sums(pairs.sources, pull[:, :, None] * pairs.normals[:, None], len(points))
         tension = group_sums(pairs.sources, pull * pairs.gaps(points)[:, None], len(points))
-        force += self._at_nodes(elements.simplices[cells], barycentric[..., None] * tension[:, None])
+        force += self._at_nodes(
+            elements.simplices[cells], barycentric[..., None] * tension[:, None]
+        )
 
         matrix = elements.stiffness(weights, strain.rotations)
         damping = gradient_damping(matrix, _SPIN_DAMPING * strain.shares[elements.parts] ** 2)
@@ -89,14 +100,14 @@ class Fit:
         matrix += elements.penalty(cells, barycentric, springs)
         masses = elements.lumped(weights * elements.volumes)
         matrix = matrix.plus_diagonal(_DAMPING * masses[:, None, None] * np.eye(3))
-        return displacement - factorise(matrix, Ordering.of(matrix))(force)
+        return displacement - factorise(matrix, Ordering.of(matrix, elements.nodes))(force)
 
     def gauged(self, displacement: Floats, strain: Strain, noise: Floats) -> Floats:
         """Without the rigid motions that show less clearly than the first samples' `noise`."""
         elements, used = self.cage.elements, slice(len(noise))
-        cells, barycentric = (places[used] for places in self._places)
+        cells, barycentric = self._places[0][used], self._places[1][used]
         # A part too small for a sample is left as it is.
-        sampled, parts = np.unique(elements.simplex_parts[cells], return_inverse=True)
+        sampled, parts = np.unique(self.parts[used], return_inverse=True)
         equal = np.ones(len(parts))
         modes = RigidModes.of(self.points[used], self.normals[used], equal, parts)
         spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies[used]]

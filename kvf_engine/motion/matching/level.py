@@ -84,7 +84,10 @@ class Level:
         for most, outlier in self.stage.steps:
             points, normals = fit.carried(displacement)
             cloud = Cloud(points[:count], normals[:count], self.target.length)
-            pairs, strain = pair_up(cloud, self.target, sample_area, outlier), fit.strain(displacement)
+            pairs, strain = (
+                pair_up(cloud, fit.parts[:count], self.target, sample_area, outlier),
+                fit.strain(displacement),
+            )
             last, penalty = penalty, most
             if with_corners:
                 holders = self.source.faces[self.samples.faces], self.samples.barycentric

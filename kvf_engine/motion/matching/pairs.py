@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, dot
 
+_LEAST_USE = 0.15  # of its area
+
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
@@ -43,10 +45,10 @@ class Pairs(NamedTuple):
         return dot(points[self.sources] - self.anchors, self.normals)
 
     def joined(self, other: "Pairs") -> "Pairs":
-        return Pairs(*map(np.concatenate, zip(self, other, strict=True)))
+        return Pairs._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
-def pair_up(source: Cloud, target: Cloud, sample_area: float, outlier: float) -> Pairs:
+def pair_up(source: Cloud, parts: Ints, target: Cloud, sample_area: float, outlier: float) -> Pairs:
     """Pair in both directions, so that no limb of either surface is left out. Lengths in cells.
 
     A pair counts little if its other end has a much closer partner, for the sample is then on
@@ -58,7 +60,12 @@ def pair_up(source: Cloud, target: Cloud, sample_area: float, outlier: float) ->
     targets = np.concatenate([forward, np.arange(len(backward))])
     distance = np.concatenate([forward_distance, backward_distance])
     rival = np.concatenate([backward_distance[forward], forward_distance[backward]])
-    weights = sample_area / 2 / (1 + (distance / (2 * rival + 1)) ** 4)
+    weights = sample_area / 2 * np.maximum(1 - (distance / (4 * rival + 2)) ** 2, 0) ** 2
+    # Nothing resists the drift of a whole part, so one that the target has no use for gets no pull.
+    sizes = np.bincount(parts)
+    weights *= (np.bincount(parts[backward], minlength=len(sizes)) >= _LEAST_USE * sizes)[
+        parts[sources]
+    ]
     weights *= np.maximum(dot(source.normals[sources], target.normals[targets]), 0) ** 2
     # Each direction uses the plane of the sample that it found, so that curvature cancels.
     normals = np.vstack([target.normals[forward], source.normals[backward]])

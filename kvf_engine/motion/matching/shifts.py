@@ -37,7 +37,9 @@ def _parts(facets: Facets) -> tuple[Ints, Floats, Floats]:
     areas = np.bincount(parts, facets.areas)
     corners = facets.vertices[faces]
     middles = corners.mean(axis=1)
-    centres = np.stack([np.bincount(parts, facets.areas * x) for x in middles.T], 1) / areas[:, None]
+    centres = (
+        np.stack([np.bincount(parts, facets.areas * x) for x in middles.T], 1) / areas[:, None]
+    )
     squares = np.square(middles - centres[parts]).sum(axis=1)
     squares += np.square(corners - middles[:, None]).sum(axis=(1, 2)) / 12
     radii = np.sqrt(np.bincount(parts, facets.areas * squares) / areas)

@@ -163,10 +163,10 @@ def test_refined_points_lie_on_the_trilinear_surface(monkeypatch):
         return np.abs(map_coordinates(image().T.astype(float), indices, order=1) - 120.5).max()
 
     assert misfit(middles) > 0.5
-    assert misfit(frame.refine(middles)) < 1e-5
-    assert np.abs(frame.refine(middles) - middles).max() < 0.1
+    assert misfit(frame.refine(middles, middles)) < 1e-5
+    assert np.abs(frame.refine(middles, middles) - middles).max() < 0.1
     far = matrix[None, :3, 3] - 50
-    np.testing.assert_array_equal(frame.refine(far), far)
+    np.testing.assert_array_equal(frame.refine(far, far), far)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+import kvf_engine as kvf
+
+SPHERE = "(x - t)^2 + y^2 + z^2 - 1"
+BOX = ([-2] * 3, [3] * 3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "spacing"),
+    [(SPHERE, np.sqrt(4 * np.pi / 1000)), ("x^2 + y^2 - 1", 2 * np.pi / 1000)],
+)
+def test_even_seeds_neither_clump_nor_leave_gaps(formula, spacing):
+    seeds = kvf.track(formula, 1000, [0.0]).positions[0]
+    directions = np.random.default_rng(0).normal(size=(20_000, seeds.shape[1]))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    tree = KDTree(seeds)
+    assert tree.query(seeds, [2])[0].min() > 0.6 * spacing
+    assert tree.query(directions)[0].max() < 1.1 * spacing
+
+
+def test_seeds_find_the_surface_from_where_phi_is_flat():
+    seeds = [[2.5, 0, 0], [0, 0, 0], [0, -0.3, 0]]
+    result = kvf.track("max(0, 1 - x^2 - y^2 - z^2)^3 - 0.421875", seeds, [0, 1], bounds=BOX)
+    assert result.alive.all()
+    np.testing.assert_allclose(np.linalg.norm(result.positions, axis=2), 0.5, atol=1e-8)
+    np.testing.assert_allclose(result.positions[0, [0, 2]], [[0.5, 0, 0], [0, -0.5, 0]], atol=0.05)
+
+
+def test_a_seed_outside_the_bounds_is_reported():
+    with pytest.warns(kvf.TrackingWarning, match="1 of 2 seeds is outside the bounds"):
+        result = kvf.track(SPHERE, [[1, 0, 0], [0, 50, 0]], [0, 1], bounds=BOX)
+    np.testing.assert_allclose(result.positions[-1], [[2, 0, 0], [1, 1, 0]], atol=1e-3)
+
+
+def test_no_seeds_and_one_time_are_no_error():
+    assert kvf.track(SPHERE, np.empty((0, 3)), [0, 0.1], bounds=BOX).positions.shape == (2, 0, 3)
+    assert kvf.track(SPHERE, 1, [0.3], bounds=BOX).positions.shape == (1, 1, 3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"phi": "x^2 + y^2 + z^2 + 1"}, "no surface within the bounds.*does not cross zero"),
+        ({"phi": "(x - 9)^2 + y^2 + z^2 - 1"}, "no surface within the bounds"),
+        ({"phi": "sqrt(-1 - x^2)"}, "not a finite number anywhere"),
+        ({"phi": "if(x^2 + y^2 + z^2 < 1, -1, 1)"}, "jumps across zero"),
+        ({"phi": lambda points, t: points}, "one value per point"),
+        ({"phi": 3}, "phi must be"),
+        ({"seeds": [[0, 0, np.nan]]}, "seeds must be finite"),
+        ({"seeds": [[0, 1]]}, "seeds are 2D"),
+        ({"seeds": [1, 0, 0]}, "shape"),
+        ({"seeds": 10**9}, "count must be"),
+        ({"times": [0, 1, 1]}, "none repeated"),
+        ({"times": []}, "one or more"),
+        ({"bounds": ([1] * 3, [0] * 3)}, "low corner first"),
+        ({"cell_size": 0}, "cell_size must be"),
+        ({"cell_size": 1e-9}, "Raise cell_size"),
+        ({"cell_size": 1e-4}, "Raise cell_size"),
+        ({"cell_size": 50}, "Lower cell_size"),
+        ({"band": 100, "cell_size": 0.02}, "lower band"),
+        ({"method": "fast"}, "method must be one of"),
+        ({"method": "normal", "degree": 2}, "degree 2 needs"),
+    ],
+)
+def test_bad_input_names_its_cause(change, message):
+    arguments = {"phi": SPHERE, "seeds": 10, "times": [0, 1], "bounds": BOX} | change
+    with pytest.raises(kvf.InputError, match=message):
+        kvf.track(**arguments)
