@@ -98,9 +98,9 @@ def shuffled(vertices, faces, rng):
     return vertices[order], rng.permutation(np.argsort(order)[faces])
 
 
-def true_paths(vertices, faces, count):
+def true_paths(vertices, faces, count, seed=5):
     """(frames, count, 3) of random points that keep their place on their faces."""
-    rng = np.random.default_rng(5)
+    rng = np.random.default_rng(seed)
     areas = igl.doublearea(vertices[0], faces)
     chosen = faces[rng.choice(len(faces), count, p=areas / areas.sum())]
     return np.einsum("pa,fpad->fpd", rng.dirichlet([1, 1, 1], count), vertices[:, chosen])

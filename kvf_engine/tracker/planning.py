@@ -33,7 +33,8 @@ def plan_shot(surface: Surface, times: Any, options: Options, seeds: Floats | No
     widest = float(np.ptp(bounds, axis=0).max())
     if options.cell_size and options.cell_size > widest / 2:
         raise InputError(
-            f"Cells of {options.cell_size:g} are too large for bounds {widest:g} wide. Lower cell_size."
+            f"Cells of {options.cell_size:g} are too large for bounds {widest:g} wide. "
+            f"Lower cell_size."
         )
     length = min(widest, 50 * options.cell_size) if options.cell_size else widest
     level_set = as_level_set(surface, length / 4, duration)

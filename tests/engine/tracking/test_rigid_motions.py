@@ -94,5 +94,6 @@ def test_orientations_turn_with_the_shape():
 )
 def test_stretch_is_the_growth_of_area(formula, growth):
     result = kvf.track(formula, 200, TIMES, attributes=True)
-    np.testing.assert_allclose(result.stretch[-1], growth, rtol=0.05)
+    np.testing.assert_allclose(result.stretch[-1], growth, rtol=0.08)
+    assert result.stretch[-1].mean() == pytest.approx(growth, rel=0.02)
     np.testing.assert_allclose(result.positions[-1], 2 * result.positions[0], atol=5e-3)
