@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, dot, norm, unit
+from kvf_engine.levelset.cloud import Cloud
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.sampling import Samples, sample
 
 _DOUBTFUL = 0.7  # the cosine between a guessed normal and the closest face's
-_SAMPLES = 8000
+_SAMPLES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class Triangles:
             return closest, found
         points, normals = points[doubtful], normals[doubtful]
         samples, sample_normals, sample_faces, _ = self._samples
-        tree = KDTree(np.hstack([samples, length * sample_normals]), balanced_tree=False)
-        faces = sample_faces[tree.query(np.hstack([points, length * normals]))[1]]
+        cloud = Cloud(samples, sample_normals, length)
+        faces = sample_faces[cloud.nearest_to(Cloud(points, normals, length))[1]]
         other = self._clamped(points, faces)
 
         def cost(there: Floats, facing: Floats) -> Floats:

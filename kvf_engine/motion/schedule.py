@@ -129,9 +129,10 @@ class Schedule:
         gaps, normals, speeds = gaps[valid], normals[valid], speeds[valid]
         surprise = np.maximum(np.abs(duration * (speeds - before.speeds)), np.abs(gaps))
         travel = _high(np.abs(duration * before.speeds) + np.abs(gaps)) / self.cell_size
-        change = np.maximum(
-            norm(normals - before.normals), surprise / (self.cell_size * max(travel, 1e-6))
-        )
+        surprise /= self.cell_size * max(travel, 1e-6)
+        turn = norm(normals - before.normals)
+        # A nearly round shape spins without turning its normals; only their speeds give it away.
+        change = np.maximum(turn, surprise + np.maximum(surprise - _high(turn), 0) / 2)
         points = points[valid] - gaps[:, None] * normals
         worst = change.max() if valid.all() else np.inf
         return _Tick(t, points, normals, speeds, _high(change), travel, worst)

@@ -13,7 +13,7 @@ from kvf_engine.solving.feeder import Feeder
 from kvf_engine.solving.ticket import Ticket
 
 # About what a worker needs to import the engine. One is started for each such amount of work.
-_START_UP_SECONDS = 0.4
+_START_UP_SECONDS = 0.7
 _JOBS_PER_SOLVER = 4
 
 

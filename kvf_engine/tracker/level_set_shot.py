@@ -26,7 +26,7 @@ from kvf_engine.tracker.shot import Leg, Stop
 from kvf_engine.tracker.survey import first_sighting, outline
 
 # How far a normal may turn in one step, in radians.
-_TOLERANCES = {"euler": np.inf, "heun": 0.1, "rk4": 0.5}
+_TOLERANCES = {"euler": np.inf, "heun": 0.1, "rk4": 0.75}
 
 
 @dataclass(frozen=True, eq=False)

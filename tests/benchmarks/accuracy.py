@@ -12,7 +12,7 @@ from tests.benchmarks import peers
 from tests.benchmarks.clips import SAMPLES, load_clip, shuffled_frames
 from tests.shapes import Collision, Flight, ellipsoid
 
-PARTICLES = 1000
+PARTICLES = 500
 TIMES = np.linspace(0, 1, 31)
 HEADER = (
     "| Input | Ours | Normal velocity | Closest point | Stam and Schmidt | Coherent point drift |"

@@ -6,6 +6,7 @@ it falls into separate pieces.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,15 @@ from kvf_engine.arrays import Floats, Ints, ranked, unit
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.motion.stiffness import Elements, lattice_shapes
+
+
+class Places(NamedTuple):
+    cells: Ints  # (n,)
+    nodes: Ints  # (n, d + 1)
+    barycentric: Floats  # (n, d + 1)
+
+    def interpolate(self, field: Floats) -> Floats:
+        return np.einsum("na,nai->ni", self.barycentric, field.take(self.nodes, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +78,17 @@ class Cage:
             nodes, simplices, lattice_shapes(lattice.dimension), shapes, lattice.cell_size
         )
 
-    def locate(self, coordinates: Floats, copies: Ints) -> tuple[Ints, Floats]:
-        """The nearest simplex of each point's copy, and (n, d + 1) barycentric coordinates."""
+    def locate(self, coordinates: Floats, copies: Ints) -> Places:
+        """In the nearest simplex of each point's copy."""
         lattice, cut = self.lattice, self.lattice.cut
         low = lattice.indices(self.cubes).take(copies, axis=0)
         within = coordinates - low
         pieces = lattice.simplices_at(low + np.clip(within, 1e-6, 1 - 1e-6)) % cut.per_cube
-        cells = copies * cut.per_cube + pieces
-        maps = cut.barycentric.take(self.elements.shape_of[cells], axis=0)
-        return cells, np.einsum("naj,nj->na", maps[:, :, :-1], within) + maps[:, :, -1]
-
-    def interpolate(self, field: Floats, cells: Ints, barycentric: Floats) -> Floats:
-        at_vertices = field.take(self.elements.simplices.take(cells, axis=0), axis=0)
-        return np.einsum("na,nai->ni", barycentric, at_vertices)
+        shapes = lattice.mirrorings(self.cubes)[copies] * cut.per_cube + pieces
+        maps = cut.barycentric.take(shapes, axis=0)
+        slots = copies[:, None] * len(cut.corners) + cut.vertices.take(shapes, axis=0)
+        barycentric = np.einsum("naj,nj->na", maps[:, :, :-1], within) + maps[:, :, -1]
+        return Places(copies * cut.per_cube + pieces, self.corners.take(slots), barycentric)
 
     def mean_jacobians(self, field: Floats) -> Floats:
         """(c, d, d) over each cube."""
@@ -88,11 +96,14 @@ class Cage:
         weighted = elements.jacobians(field) * elements.volumes[:, None, None]
         return weighted.reshape(len(self.cubes), -1, dimension, dimension).sum(axis=1)
 
-    def turned(self, displacement: Floats, normals: Floats, copies: Ints) -> Floats:
-        """(n, 3) normals after a displacement: the cofactors det(F) F⁻ᵀ carry them."""
+    def cofactors(self, displacement: Floats) -> Floats:
+        """(c, 3, 3) det(F) F⁻ᵀ of each cube, which carries normals."""
         a, b, c = (np.eye(3) + self.mean_jacobians(displacement)).transpose(1, 0, 2)
-        cofactors = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
-        return unit(np.einsum("nij,nj->ni", cofactors.take(copies, axis=0), normals))
+        return np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
+
+
+def turned(normals: Floats, cofactors: Floats, copies: Ints) -> Floats:
+    return unit(np.einsum("nij,nj->ni", cofactors.take(copies, axis=0), normals))
 
 
 def groups(first: Ints, second: Ints, count: int) -> Ints:

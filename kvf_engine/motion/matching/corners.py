@@ -14,8 +14,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, dot, group_sums, norm, unit
+from kvf_engine.levelset.cloud import Cloud
 from kvf_engine.levelset.facets import Facets
-from kvf_engine.motion.matching.pairs import Cloud, Pairs
+from kvf_engine.motion.matching.pairs import Pairs
 
 # On a finer mesh the first fit is too rough to tell a corner from its neighbour.
 _MOST_CORNERS = 4000

@@ -6,8 +6,8 @@ import numpy as np
 
 from kvf_engine.arrays import Arrays, Floats, Ints
 from kvf_engine.band.lattice import Lattice
-from kvf_engine.motion.matching.cage import Cage
-from kvf_engine.motion.matching.pairs import Cloud
+from kvf_engine.levelset.cloud import Cloud
+from kvf_engine.motion.matching.cage import Cage, turned
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,7 @@ class Displacement:
 
     cage: Cage
     values: Floats  # (nodes, 3)
+    cofactors: Floats  # (cubes, 3, 3)
     # Samples of the surface say which copy of a cube a point belongs to.
     samples: Cloud
     copies: Ints
@@ -28,7 +29,7 @@ class Displacement:
         points, normals = arrays["samples"].astype(float)
         samples = Cloud(points, normals, 1.0)
         cage = Cage(lattice, arrays["cubes"], arrays["corners"])
-        return cls(cage, arrays["values"], samples, arrays["copies"])
+        return cls(cage, arrays["values"], arrays["cofactors"], samples, arrays["copies"])
 
     def to_arrays(self) -> Arrays:
         lattice = self.cage.lattice
@@ -39,6 +40,7 @@ class Displacement:
             "cubes": self.cage.cubes,
             "corners": self.cage.corners.astype(np.int32),
             "values": self.values,
+            "cofactors": self.cofactors,
             "samples": np.array([self.samples.points, self.samples.normals], dtype=np.float32),
             "copies": self.copies.astype(np.int32),
         }
@@ -48,15 +50,15 @@ class Displacement:
         cage, lattice = self.cage, self.cage.lattice
         coordinates = lattice.coordinates(points)
         copies = self._copies_at(coordinates, normals)
-        shift = cage.interpolate(self.values, *cage.locate(coordinates, copies))
-        return points + lattice.cell_size * shift, cage.turned(self.values, normals, copies)
+        shift = cage.locate(coordinates, copies).interpolate(self.values)
+        return points + lattice.cell_size * shift, turned(normals, self.cofactors, copies)
 
     def extended(self, points: Floats, normals: Floats, nearby: Floats) -> Floats:
         """(n, k, 3) the displacement of the sheet through each point, at k places near it."""
         cage, lattice = self.cage, self.cage.lattice
         copies = np.repeat(self._copies_at(lattice.coordinates(points), normals), nearby.shape[1])
         places = cage.locate(lattice.coordinates(nearby.reshape(-1, 3)), copies)
-        return lattice.cell_size * cage.interpolate(self.values, *places).reshape(nearby.shape)
+        return lattice.cell_size * places.interpolate(self.values).reshape(nearby.shape)
 
     def _copies_at(self, coordinates: Floats, normals: Floats) -> Ints:
         lattice, cubes = self.cage.lattice, self.cage.cubes

@@ -13,7 +13,7 @@ import numpy as np
 from kvf_engine.arrays import Floats, Ints, group_means, group_sums
 from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.gauge import RigidModes, angular_velocities
-from kvf_engine.motion.matching.cage import Cage
+from kvf_engine.motion.matching.cage import Cage, Places, turned
 from kvf_engine.motion.matching.pairs import Pairs
 from kvf_engine.motion.stiffness import gradient_damping
 
@@ -47,13 +47,12 @@ class Fit:
     @cached_property
     def parts(self) -> Ints:
         """(s,) the part of the cage that holds each sample."""
-        return self.cage.elements.simplex_parts[self._places[0]]
+        return self.cage.elements.simplex_parts[self._places.cells]
 
     def carried(self, displacement: Floats) -> tuple[Floats, Floats]:
         """The samples and their normals, displaced."""
-        cage = self.cage
-        points = self.points + cage.interpolate(displacement, *self._places)
-        return points, cage.turned(displacement, self.normals, self.copies)
+        normals = turned(self.normals, self.cage.cofactors(displacement), self.copies)
+        return self.points + self._places.interpolate(displacement), normals
 
     def strain(self, displacement: Floats) -> Strain:
         elements = self.cage.elements
@@ -84,14 +83,12 @@ class Fit:
         force = self._at_nodes(elements.simplices, elements.gradients @ stress.transpose(0, 2, 1))
 
         # All the pairs of one sample add up to one spring.
-        cells, barycentric = self._places
-        points = self.points + self.cage.interpolate(displacement, cells, barycentric)
+        cells, nodes, barycentric = self._places
+        points = self.points + self._places.interpolate(displacement)
         pull = penalty * pairs.weights[:, None] * pairs.normals
         springs = group_sums(pairs.sources, pull[:, :, None] * pairs.normals[:, None], len(points))
         tension = group_sums(pairs.sources, pull * pairs.gaps(points)[:, None], len(points))
-        force += self._at_nodes(
-            elements.simplices[cells], barycentric[..., None] * tension[:, None]
-        )
+        force += self._at_nodes(nodes, barycentric[..., None] * tension[:, None])
 
         matrix = elements.stiffness(weights, strain.rotations)
         damping = gradient_damping(matrix, _SPIN_DAMPING * strain.shares[elements.parts] ** 2)
@@ -105,7 +102,6 @@ class Fit:
     def gauged(self, displacement: Floats, strain: Strain, noise: Floats) -> Floats:
         """Without the rigid motions that show less clearly than the first samples' `noise`."""
         elements, used = self.cage.elements, slice(len(noise))
-        cells, barycentric = self._places[0][used], self._places[1][used]
         # A part too small for a sample is left as it is.
         sampled, parts = np.unique(self.parts[used], return_inverse=True)
         equal = np.ones(len(parts))
@@ -113,7 +109,7 @@ class Fit:
         spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies[used]]
         roughness = np.sqrt(group_means(parts, noise[:, None] ** 2, equal)[:, 0])
         unseen = modes.unseen(
-            self.cage.interpolate(displacement, cells, barycentric),
+            self._places.interpolate(displacement)[used],
             group_means(parts, spins, equal),
             np.maximum(roughness, _BULGE_NOISE * strain.shares[sampled]),
         )
@@ -130,7 +126,7 @@ class Fit:
         return np.repeat(per_cube, self.cage.lattice.cut.per_cube, axis=0)
 
     @cached_property
-    def _places(self) -> tuple[Ints, Floats]:
+    def _places(self) -> Places:
         return self.cage.locate(self.points, self.copies)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, group_means, norm
 from kvf_engine.band.lattice import Lattice
+from kvf_engine.levelset.cloud import Cloud
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.sampling import Samples, sample
 from kvf_engine.motion.matching.cage import Cage
 from kvf_engine.motion.matching.corners import Corners
 from kvf_engine.motion.matching.displacement import Displacement
 from kvf_engine.motion.matching.fit import Fit, Strain
-from kvf_engine.motion.matching.pairs import Cloud, Pairs, pair_up
+from kvf_engine.motion.matching.pairs import Pairs, pair_up
 from kvf_engine.motion.matching.rounding import rounded
 from kvf_engine.motion.matching.shifts import part_shifts
 
@@ -74,7 +75,7 @@ class Level:
         # A particle finds its copy of a cube by the samples, and by one point in every copy.
         marks: Ints = np.union1d(np.arange(len(noise)), one_each)
         marked = Cloud(everywhere.points[marks], everywhere.normals[marks], 1.0)
-        solution = Displacement(cage, start, marked, copies[marks])
+        solution = Displacement(cage, start, cage.cofactors(start), marked, copies[marks])
         goal = Cloud(there.points, there.normals, _NORMAL_LENGTH / stage.coarseness**0.5)
         return cls(stage, fit, here, noise, source, goal, Corners(target), solution)
 
@@ -103,7 +104,8 @@ class Level:
                 displacement = fit.gauged(displacement, strain, self.noise)
             change = np.sqrt(np.square(displacement - before).sum(axis=1).mean())
             settled = change * self.stage.coarseness < _SETTLED
-        self.solution = replace(self.solution, values=displacement)
+        cofactors = fit.cage.cofactors(displacement)
+        self.solution = replace(self.solution, values=displacement, cofactors=cofactors)
 
     def corners_line_up(self) -> bool:
         moved = self.fit.carried(self.solution.values)[0][len(self.noise) :]

@@ -1,36 +1,14 @@
 """Which sample of one surface should land near which of the other."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, dot
+from kvf_engine.levelset.cloud import Cloud
 
+_SLACK = 0.3
 _LEAST_USE = 0.15  # of its area
-
-
-@dataclass(frozen=True, eq=False)
-class Cloud:
-    """Oriented samples. In searches, a unit of difference between normals counts as `length`."""
-
-    points: Floats  # (n, 3)
-    normals: Floats  # (n, 3)
-    length: float
-
-    def nearest_to(self, other: "Cloud") -> tuple[Floats, Ints]:
-        """The distance and index of a sample near each of the other's; near enough is quicker."""
-        return self._tree.query(other._features, eps=0.3)
-
-    @cached_property
-    def _features(self) -> Floats:
-        return np.hstack([self.points, self.length * self.normals])
-
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self._features, balanced_tree=False, compact_nodes=False)
 
 
 class Pairs(NamedTuple):
@@ -54,8 +32,8 @@ def pair_up(source: Cloud, parts: Ints, target: Cloud, sample_area: float, outli
     A pair counts little if its other end has a much closer partner, for the sample is then on
     surface that appears or vanishes; if its normals disagree; or if its gap is past `outlier`.
     """
-    forward_distance, forward = target.nearest_to(source)
-    backward_distance, backward = source.nearest_to(target)
+    forward_distance, forward = target.nearest_to(source, _SLACK)
+    backward_distance, backward = source.nearest_to(target, _SLACK)
     sources = np.concatenate([np.arange(len(forward)), backward])
     targets = np.concatenate([forward, np.arange(len(backward))])
     distance = np.concatenate([forward_distance, backward_distance])
