@@ -1,7 +1,5 @@
 """Our paths beside other methods', on the same inputs: python -m tests.benchmarks accuracy"""
 
-import time
-
 import numpy as np
 
 import kvf_engine as kvf
@@ -85,9 +83,7 @@ def _formula_row(name, shape, place):
 
 
 def _mesh_row(name, meshes, truth):
-    started = time.perf_counter()
     ours = kvf.track(rigs.sequence(meshes), truth[0], np.arange(len(meshes))).positions
-    seconds = time.perf_counter() - started
     seeds = ours[0]
     paths = [
         ours,
@@ -96,7 +92,7 @@ def _mesh_row(name, meshes, truth):
         peers.along_blended_velocity(peers.stam_schmidt_velocity, meshes, seeds),
         peers.coherent_point_drift(meshes, seeds),
     ]
-    return f"{_row(name, truth, paths)} ours in {seconds:.0f} s"
+    return _row(name, truth, paths)
 
 
 def _row(name, truth, all_paths):

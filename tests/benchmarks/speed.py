@@ -1,7 +1,5 @@
 """Each case measures its two sides in one run, and yields lines of figures."""
 
-import contextlib
-import io
 import subprocess
 import sys
 import tempfile
@@ -12,9 +10,10 @@ import numpy as np
 import kvf_engine as kvf
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
-from kvf_engine.cli import main as kvf_command
 from kvf_engine.levelset.formula import Formula
 from kvf_engine.options import Options
+from kvf_engine.result.store import write_rows
+from kvf_engine.tracker import track_rows
 from tests import rigs
 from tests.benchmarks import peers
 from tests.benchmarks.clips import load_clip, shuffled_frames
@@ -123,9 +122,9 @@ def _bake_particles(folder, count):
     scene.write_text(
         f'[surface]\nformula = "{ELLIPSOID}"\n[time]\nsteps = 249\n[particles]\ncount = {count}\n'
     )
-    command = ["track", str(scene), "--out", str(folder / "out.npz"), "--no-cache"]
-    with contextlib.redirect_stdout(io.StringIO()):
-        assert not kvf_command([*command, "--progress", "json"])
+    loaded = kvf.load_scene(scene)
+    rows = track_rows(loaded.surface, loaded.seeds, loaded.times, loaded.options)
+    write_rows(rows, folder / "out.npz")
 
 
 def _track_fox(by_us):

@@ -1,0 +1,73 @@
+"""Data flows one way, and so do the imports."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import kvf_engine
+
+ROOT = Path(__file__).parents[2]
+
+# A package may import only from the layers before its own.
+LAYERS = [
+    {"arrays", "errors", "limits"},
+    {"options", "formula", "files"},
+    {"levelset", "result", "solving"},
+    {"band", "fem"},
+    {"motion"},
+    {"tracker"},
+    {"scene"},
+    {"export", "skin", "verify"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+RANKS = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = ["."] if node.level else node.module.split(".")
+            yield from ([*module, alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    "package",
+    [path for path in sorted((ROOT / "kvf_engine").iterdir()) if path.stem in RANKS],
+    ids=lambda path: path.stem,
+)
+def test_a_package_imports_only_from_below(package):
+    for path in package.rglob("*.py") if package.is_dir() else [package]:
+        for top, *rest in imports(path):
+            assert top not in ("bpy", "mathutils", "blender_addon", "tests", "."), path
+            if top == "kvf_engine" and rest and rest[0] != package.stem:
+                assert RANKS[rest[0]] < RANKS[package.stem], f"{path} imports {rest[0]}"
+
+
+def test_every_package_has_a_layer():
+    engine = ROOT / "kvf_engine"
+    found = {path.relative_to(engine).parts[0].removesuffix(".py") for path in engine.rglob("*.py")}
+    assert found == set(RANKS)
+
+
+def test_a_motion_knows_nothing_of_particles_or_of_where_it_is_solved():
+    for package in ("motion", "band", "fem", "levelset"):
+        for path in (ROOT / "kvf_engine" / package).rglob("*.py"):
+            used = {name[1] for name in imports(path) if name[0] == "kvf_engine"}
+            assert not used & {"result", "solving"}, path
+
+
+def test_the_public_names():
+    """Each is promised for good: add one with care, and never remove one."""
+    assert set(kvf_engine.__all__) == {
+        "InputError",
+        "Result",
+        "Scene",
+        "TrackingWarning",
+        "load_scene",
+        "solve_velocity",
+        "track",
+    }
