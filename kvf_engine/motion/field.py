@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Arrays, Floats, Ints
+from kvf_engine.arrays import Arrays, Bools, Floats, Ints
 from kvf_engine.band.lattice import Lattice, edge_ends
 
 _REACH_IN_CELLS = 3.0
@@ -56,6 +56,10 @@ class BandField:
         values = self.in_cells(coordinates, cells)
         values[strays] = np.nan
         return values
+
+    def holds(self, points: Floats) -> Bools:
+        """Whether each point lies in one of the simplices."""
+        return np.isin(self.lattice.simplices_at(self.lattice.coordinates(points)), self.keys)
 
     def in_cells(self, coordinates: Floats, cells: Ints) -> Floats:
         """The polynomial of each given simplex, also beyond it, at lattice coordinates."""

@@ -25,6 +25,7 @@ _FINEST_SPLIT = 256
 _LONGEST_STEP = 0.26  # of the whole shot
 # Creases and necks change without bound; this share of the probes is not heeded.
 _IGNORED = 0.02
+_NEGLIGIBLE = 1e-4  # cells of travel
 # A row is never split below the least travel of the surface; no step exceeds the most.
 _LEAST_TRAVEL, _MOST_TRAVEL = 0.5, 12.0  # cells
 
@@ -127,12 +128,16 @@ class Schedule:
             return _Tick(t, points[valid], normals[valid], speeds[valid], np.inf, np.inf, np.inf)
         before = _Tick(t, tick.points[valid], tick.normals[valid], tick.speeds[valid])
         gaps, normals, speeds = gaps[valid], normals[valid], speeds[valid]
-        surprise = np.maximum(np.abs(duration * (speeds - before.speeds)), np.abs(gaps))
+        gain = duration * (speeds - before.speeds)
         travel = _high(np.abs(duration * before.speeds) + np.abs(gaps)) / self.cell_size
-        surprise /= self.cell_size * max(travel, 1e-6)
+        scale = self.cell_size * max(travel, _NEGLIGIBLE)
         turn = norm(normals - before.normals)
         # A nearly round shape spins without turning its normals; only their speeds give it away.
-        change = np.maximum(turn, surprise + np.maximum(surprise - _high(turn), 0) / 2)
+        quickening = np.abs(gain) / scale
+        quickening += np.maximum(quickening - _high(turn), 0) / 2
+        # Equal speeds at both ends may hide a swing, of this phase by the trapezoidal rule's error.
+        swing = np.sqrt(12 * np.abs(gaps + gain / 2) / scale)
+        change = np.maximum(np.maximum(turn, quickening), swing / 2)
         points = points[valid] - gaps[:, None] * normals
         worst = change.max() if valid.all() else np.inf
         return _Tick(t, points, normals, speeds, _high(change), travel, worst)

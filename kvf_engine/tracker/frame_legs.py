@@ -66,8 +66,7 @@ def _blend_jobs(
     probes = np.vstack(
         [v[spread(v, _PROBES)] for v in (before.facets.vertices, after.facets.vertices)]
     )
-    box = padded(np.array([probes.min(axis=0), probes.max(axis=0)]), 0.25)
-    lattice = Lattice.covering(box, cell_size)
+    lattice = Lattice.covering(padded(probes, 0.25), cell_size)
     settings = options.band_width(cell_size), options.formulation("eliminated"), options.degree
     times = [before.t + share * (after.t - before.t) for share in shares]
     return [VelocityJob(blend, t, probes, lattice, *settings) for t in times]

@@ -16,8 +16,8 @@ from kvf_engine.levelset.triangles import Triangles
 from kvf_engine.options import Options
 from kvf_engine.tracker.frame_legs import blended_legs, matched_legs
 from kvf_engine.tracker.shot import Leg
-from kvf_engine.tracker.survey import fitting_cell_size
 
+_AREA_IN_CELLS = 1200
 _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
 
@@ -37,7 +37,7 @@ class FrameSnapshot:
 
     @property
     def cell_size(self) -> float:
-        return self.given_cell_size or fitting_cell_size(self.facets)
+        return self.given_cell_size or (self.facets.area / _AREA_IN_CELLS) ** 0.5
 
     def nearest(self, points: Floats) -> Projection:
         return self._landing(points, lambda: self._triangles.closest(points))

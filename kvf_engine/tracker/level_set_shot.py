@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats
 from kvf_engine.band.lattice import Lattice
-from kvf_engine.band.scan import inside
+from kvf_engine.band.outline import outline
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
 from kvf_engine.levelset.facets import Facets
@@ -23,8 +23,9 @@ from kvf_engine.tracker.frame_legs import matched_legs
 from kvf_engine.tracker.integrators import path_through
 from kvf_engine.tracker.lookahead import twice
 from kvf_engine.tracker.shot import Leg, Stop
-from kvf_engine.tracker.survey import first_sighting, outline
+from kvf_engine.tracker.survey import first_sighting
 
+_FEW_PROBES = 20  # as on a surface that is about to vanish
 # How far a normal may turn in one step, in radians.
 _TOLERANCES = {"euler": np.inf, "heun": 0.1, "rk4": 0.75}
 
@@ -39,17 +40,8 @@ class LevelSetSnapshot:
     def facets(self) -> Facets:
         shot = self.shot
         probes = self.settle(self.probes, self.probes)
-        rough = outline(
-            shot.level_set, self.t, shot.bounds, shot.cell_size, probes.points[probes.found]
-        )
-        faces = rough.faces[inside(rough.vertices[rough.faces].mean(axis=1), shot.bounds)]
-        used, inverse = np.unique(faces, return_inverse=True)
-        vertices = rough.vertices[used]
-        exact = self.settle(vertices, vertices)
-        close = exact.found & (np.abs(exact.points - vertices).max(axis=1) < shot.cell_size)
-        return Facets(
-            np.where(close[:, None], exact.points, vertices), inverse.reshape(faces.shape)
-        )
+        on_surface = probes.points[probes.found]
+        return outline(shot.level_set, self.t, shot.bounds, shot.cell_size, on_surface)
 
     @property
     def is_empty(self) -> bool:
@@ -132,7 +124,8 @@ class LevelSetShot:
             stops.append(
                 Stop(LevelSetSnapshot(self, t, step[-1][0].probes), t in rows, float(energy))
             )
-        return Leg(partial(path_through, integrator, velocities, end), energies[0], stops)
+        path_from = partial(path_through, integrator, velocities, end)
+        return Leg(path_from, energies[0], stops, _misgivings(*step[0]))
 
     def _job(self, knot: Knot) -> VelocityJob:
         options = self.options
@@ -156,3 +149,14 @@ class LevelSetShot:
     @cached_property
     def _first_knot(self) -> Knot:
         return Knot(float(self.times[0]), first_sighting(self.level_set, self.times, self.bounds))
+
+
+def _misgivings(job: VelocityJob, velocity: Velocity) -> tuple[str, ...]:
+    if job.method == "normal" or len(job.probes) < _FEW_PROBES:
+        return ()
+    if velocity.field.holds(job.probes).mean() > 0.5:
+        return ()
+    return (
+        "φ is flat or undefined within a cell of most of the surface, so particles may slide. "
+        "Lower cell_size.",
+    )

@@ -27,6 +27,7 @@ def track_rows(
     waiting = True  # for the first row's energy
     with closing(shot.legs()) as legs:
         for leg in legs:
+            nursery.warnings += leg.warnings
             if waiting:
                 yield particles.row(start.t, leg.start_energy, nursery.news())
                 waiting = False

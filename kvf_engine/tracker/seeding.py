@@ -13,6 +13,8 @@ from kvf_engine.levelset.sampling import sample
 from kvf_engine.options import Seeding
 from kvf_engine.tracker.shot import Snapshot
 
+Settle = Callable[[Floats, Floats], Projection]
+
 _SPHERE_RADIUS = 1.2  # times the shape's
 _ROUNDS, _PUSHES_A_ROUND = 3, 4
 
@@ -44,11 +46,9 @@ def _sphere_around(vertices: Floats, count: int) -> Floats:
     return centre + radius * np.stack([x, np.cos(polar), z], axis=1)
 
 
-def _even(
-    facets: Facets, count: int, settle: Callable[[Floats, Floats], Projection], bounds: Floats
-) -> Floats:
+def _even(facets: Facets, count: int, settle: Settle, bounds: Floats) -> Floats:
     """Samples in proportion to area, which then push their neighbours away along the surface."""
-    points, normals, _, _ = sample(facets, count)
+    points, normals = _samples_within(facets, count, settle, bounds)
     dimension = points.shape[1]
     reach = 1.25 * spacing(facets.area, count, dimension)
     nearest = range(2, min(3 * dimension - 1, count + 1))
@@ -68,6 +68,21 @@ def _even(
         points = np.where(keep, settled.points, points)
         normals = np.where(keep, settled.normals, normals)
     return points
+
+
+def _samples_within(
+    facets: Facets, count: int, settle: Settle, bounds: Floats
+) -> tuple[Floats, Floats]:
+    """Points and normals. Facets reach past the bounds, so some of their samples are no use."""
+    tries = count
+    for _ in range(4):
+        points, normals, found, _ = settle(*sample(facets, tries)[:2])
+        good = np.flatnonzero(found & inside(points, bounds))
+        if len(good) >= count:
+            chosen = good[np.linspace(0, len(good) - 1, count).astype(int)]
+            return points[chosen], normals[chosen]
+        tries = int(tries * min(1.01 * count / (len(good) + 1), 3)) + 3
+    return sample(facets, count)[:2]
 
 
 def _repulsion(offsets: Floats, reach: float) -> Floats:

@@ -48,6 +48,7 @@ class Leg:
     path_from: Callable[[Floats, Floats], Path]  # given positions and normals at its start
     start_energy: float
     stops: list[Stop]
+    warnings: tuple[str, ...] = ()
 
 
 class Shot(Protocol):

@@ -3,25 +3,18 @@
 import numpy as np
 
 from kvf_engine.arrays import Floats
-from kvf_engine.band.contour import contour
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
-from kvf_engine.band.scan import find_surface, scan
+from kvf_engine.band.scan import find_surface, inside, scan
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.facets import Facets
+from kvf_engine.options import Options
 
 _SAMPLES, _LAST_RESORT_SAMPLES = 40_000, 2_000_000
 _PROBES = 300
-# The surface's area in squared cells (its length in cells, in 2D).
-_AREA_IN_CELLS = {2: 300.0, 3: 1200.0}
-_FEWEST_FACETS = {2: 40, 3: 600}
-_MOST_CELLS = 2**19
-_HALF_SIDES = 2.0 * 4.0 ** np.array([0, 1, 2, 3, -2, 4, 5, 6, -4, 7, 8])
-
-
-def sample_times(times: Floats, most: int) -> Floats:
-    return times[np.unique(np.linspace(0, len(times) - 1, most).round().astype(int))]
+_BAND_NODES = {2: 900, 3: 3200}  # by dimension
+# Of the boxes to search: the usual sizes first.
+_HALF_SIDES = 2.0 * 4.0 ** np.array([0, 1, 2, 3, -2, 4, 5, 6, -4, 8, 10, 12])
 
 
 def first_sighting(level_set: LevelSet, times: Floats, bounds: Floats) -> Floats:
@@ -31,8 +24,8 @@ def first_sighting(level_set: LevelSet, times: Floats, bounds: Floats) -> Floats
         points = find_surface(level_set, start, bounds, samples, _PROBES)
         if len(points):
             return points
-    for t in sample_times(times, 64):
-        if len(find_surface(level_set, float(t), bounds, _SAMPLES, _PROBES)):
+    for t in _some(times, 64):
+        if len(find_surface(level_set, t, bounds, _SAMPLES, _PROBES)):
             return points
     raise InputError(_why_no_surface(level_set, start, bounds))
 
@@ -42,58 +35,63 @@ def find_bounds(level_set: LevelSet, times: Floats, centre: Floats) -> Floats:
     extent = level_set.extent(times)
     if extent is not None:
         return padded(extent, 0.25)
+
+    def cube(half: float) -> Floats:
+        return centre + half * np.array([[-1.0], [1.0]])
+
+    def sightings(box: Floats) -> Floats:
+        return np.vstack([find_surface(level_set, t, box, 8000, _PROBES) for t in _some(times, 9)])
+
     first_hit = None
     for half in _HALF_SIDES:
-        box = centre + half * np.array([[-1.0], [1.0]])
-        found = np.concatenate(
-            [find_surface(level_set, float(t), box, 8000, _PROBES) for t in sample_times(times, 9)]
-        )
-        if len(found) == 0:
-            continue
-        if np.abs(found - centre).max() < 0.85 * half:
-            return padded(np.array([found.min(axis=0), found.max(axis=0)]), 1.0)
-        if first_hit is None:
-            first_hit = box
+        found = sightings(cube(half))
+        if len(found) and inside(found, cube(0.85 * half)).all():
+            # Other parts may lie further out.
+            others = sightings(cube(8 * half))
+            if inside(others, cube(7 * half)).all():
+                found = np.vstack([found, others])
+            # A wide search sees only a few points of a small surface; a close one sees it all.
+            for _ in range(4):
+                box = padded(found, 1.0)
+                found = np.vstack([found, sightings(box)])
+                if inside(padded(found, 0.25), box).all():
+                    return padded(found, 1.0)
+        if len(found) and first_hit is None:
+            first_hit = cube(half)
     # A surface without end, such as a plane, is cut to the first box that met it.
-    return first_hit if first_hit is not None else centre + np.array([[-2.0], [2.0]])
+    return cube(2.0) if first_hit is None else first_hit
 
 
-def padded(box: Floats, share: float) -> Floats:
+def padded(points: Floats, share: float) -> Floats:
+    """The (2, d) box of the points, widened on all sides by a share of its longest."""
+    box = np.array([points.min(axis=0), points.max(axis=0)])
     return box + share * (float(np.ptp(box, axis=0).max()) or 1.0) * np.array([[-1.0], [1.0]])
 
 
 def find_cell_size(level_set: LevelSet, times: Floats, bounds: Floats) -> float:
-    """The size at which the surface, when largest, covers a fixed number of cells."""
-    sizes = [_cell_size_at(level_set, float(t), bounds) for t in sample_times(times, 4)]
+    """The size at which the band, when largest, has a fixed number of nodes."""
+    sizes = [_cell_size_at(level_set, t, bounds) for t in _some(times, 4)]
     return max(sizes) or float(np.ptp(bounds, axis=0).max()) / 64
-
-
-def fitting_cell_size(facets: Facets) -> float:
-    dimension = facets.vertices.shape[1]
-    return (facets.area / _AREA_IN_CELLS[dimension]) ** (1 / (dimension - 1))
 
 
 def _cell_size_at(level_set: LevelSet, t: float, bounds: Floats) -> float:
     probes = find_surface(level_set, t, bounds, _SAMPLES, _PROBES)
     if len(probes) == 0:
         return 0.0
-    widest = float(np.ptp(bounds, axis=0).max())
-    rough = max(float(np.ptp(probes, axis=0).max()) / 16, widest / 4096)
-    return fitting_cell_size(outline(level_set, t, bounds, rough, probes))
+    dimension, widest = bounds.shape[1], float(np.ptp(bounds, axis=0).max())
+    cell_size = widest / 32
+    for _ in range(9):
+        lattice, width = Lattice.covering(bounds, cell_size), Options().band_width(cell_size)
+        nodes = len(narrow_band(level_set, t, lattice, width, probes).node_keys)
+        factor = (nodes / _BAND_NODES[dimension]) ** (1 / (dimension - 1))
+        cell_size = max(cell_size * max(factor, 0.3), widest / 2**19)
+        if factor > 0.5:
+            break
+    return cell_size
 
 
-def outline(
-    level_set: LevelSet, t: float, bounds: Floats, cell_size: float, probes: Floats
-) -> Facets:
-    """The surface as facets, on smaller cells if it would slip through those of `cell_size`."""
-    while True:
-        facets = contour(
-            narrow_band(level_set, t, Lattice.covering(bounds, cell_size), 0.0, probes)
-        )
-        cell_size /= 3
-        too_fine = np.ptp(bounds, axis=0).max() > _MOST_CELLS * cell_size
-        if len(facets.faces) >= _FEWEST_FACETS[bounds.shape[1]] or len(probes) == 0 or too_fine:
-            return facets
+def _some(times: Floats, most: int) -> list[float]:
+    return times[np.unique(np.linspace(0, len(times) - 1, most).round().astype(int))].tolist()
 
 
 def _why_no_surface(level_set: LevelSet, t: float, bounds: Floats) -> str:

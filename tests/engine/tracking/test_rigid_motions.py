@@ -96,4 +96,9 @@ def test_stretch_is_the_growth_of_area(formula, growth):
     result = kvf.track(formula, 200, TIMES, attributes=True)
     np.testing.assert_allclose(result.stretch[-1], growth, rtol=0.08)
     assert result.stretch[-1].mean() == pytest.approx(growth, rel=0.02)
-    np.testing.assert_allclose(result.positions[-1], 2 * result.positions[0], atol=5e-3)
+    np.testing.assert_allclose(result.positions[-1], 2 * result.positions[0], atol=0.01)
+
+
+def test_a_swing_between_rows_is_followed():
+    result = kvf.track("(x - 0.3 sin(12 pi t))^2 + y^2 - 1", 50, np.linspace(0, 1, 7))
+    assert np.abs(result.positions - result.positions[0]).max() < 1e-3

@@ -69,3 +69,29 @@ def test_bad_input_names_its_cause(change, message):
     arguments = {"phi": SPHERE, "seeds": 10, "times": [0, 1], "bounds": BOX} | change
     with pytest.raises(kvf.InputError, match=message):
         kvf.track(**arguments)
+
+
+def test_even_seeds_stay_within_bounds_that_cut_the_surface():
+    gyroid = "sin(x - t) cos y + sin y cos z + sin z cos(x - t)"
+    assert kvf.track(gyroid, 1000, [0.0], bounds=BOX).alive.all()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "(x - 50 - t)^2 + y^2 + z^2 - 1",
+        "(x - 5e6 - t)^2 + y^2 + z^2 - 1",
+        "min((x - t)^2 + y^2 + z^2 - 0.5, (x - 6 - t)^2 + y^2 + z^2 - 0.5)",
+        "(x - t)^2 + y^2 + (z/0.02)^2 - 1",
+    ],
+)
+def test_a_surface_alone_is_enough(formula):
+    result = kvf.track(formula, 500, [0, 0.1])
+    assert result.alive.all()
+    assert np.ptp(result.positions[0, :, 0]) > (7 if "min" in formula else 1.5)
+    assert np.abs(result.positions[1] - result.positions[0] - [0.1, 0, 0]).max() < 1e-4
+
+
+def test_phi_that_is_flat_within_a_cell_of_the_surface_is_reported():
+    with pytest.warns(kvf.TrackingWarning, match="flat or undefined"):
+        kvf.track("clamp(hypot(x - t, y, z) - 1, -0.04, 0.04)", 10, [0, 0.1], bounds=BOX)
