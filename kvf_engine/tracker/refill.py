@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Bools, Floats, norm
+from kvf_engine.band.scan import one_per_cell
 from kvf_engine.errors import InputError
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.sampling import sample
@@ -23,6 +24,8 @@ def bare_spots(facets: Facets, living: Floats, spacing: float) -> Floats:
     if needed == 0:
         return living[:0]
     points = sample(facets, int(_CANDIDATES_EACH * needed) + 1).points
+    # Spikes and droplets may have too little area for a sample.
+    points = np.vstack([points, facets.vertices[one_per_cell(facets.vertices, spacing / 3)]])
     gaps = KDTree(living).query(points, distance_upper_bound=_BARE * spacing)[0]
     bare = np.flatnonzero(np.isinf(gaps))
     return points[bare[_thinned(points[bare], _APART * spacing)]]

@@ -9,6 +9,8 @@ from kvf_engine.band.lattice import Lattice
 from kvf_engine.levelset.cloud import Cloud
 from kvf_engine.motion.matching.cage import Cage, turned
 
+SIDE_LENGTH = 0.5  # in cells: enough to tell two sheets that touch by their normals
+
 
 @dataclass(frozen=True, eq=False)
 class Displacement:
@@ -27,7 +29,7 @@ class Displacement:
             arrays["origin"], float(arrays["cell_size"]), tuple(arrays["cells"].tolist())
         )
         points, normals = arrays["samples"].astype(float)
-        samples = Cloud(points, normals, 1.0)
+        samples = Cloud(points, normals, SIDE_LENGTH)
         cage = Cage(lattice, arrays["cubes"], arrays["corners"])
         return cls(cage, arrays["values"], arrays["cofactors"], samples, arrays["copies"])
 
@@ -49,23 +51,25 @@ class Displacement:
         """(n, 3) points on the first surface and their normals, carried to the second."""
         cage, lattice = self.cage, self.cage.lattice
         coordinates = lattice.coordinates(points)
-        copies = self._copies_at(coordinates, normals)
+        copies = self.copies_at(coordinates, normals)
         shift = cage.locate(coordinates, copies).interpolate(self.values)
         return points + lattice.cell_size * shift, turned(normals, self.cofactors, copies)
 
-    def extended(self, points: Floats, normals: Floats, nearby: Floats) -> Floats:
-        """(n, k, 3) the displacement of the sheet through each point, at k places near it."""
+    def extended(self, copies: Ints, nearby: Floats) -> Floats:
+        """(n, k, 3) the displacement of each copy's sheet, at k places near it, in scene units."""
         cage, lattice = self.cage, self.cage.lattice
-        copies = np.repeat(self._copies_at(lattice.coordinates(points), normals), nearby.shape[1])
-        places = cage.locate(lattice.coordinates(nearby.reshape(-1, 3)), copies)
+        coordinates = lattice.coordinates(nearby.reshape(-1, 3))
+        places = cage.locate(coordinates, copies.repeat(nearby.shape[1]))
         return lattice.cell_size * places.interpolate(self.values).reshape(nearby.shape)
 
-    def _copies_at(self, coordinates: Floats, normals: Floats) -> Ints:
+    def copies_at(self, coordinates: Floats, normals: Floats) -> Ints:
         lattice, cubes = self.cage.lattice, self.cage.cubes
         keys = lattice.cubes_at(coordinates) @ lattice.strides
         copies = np.searchsorted(cubes, keys)
         unclear = np.flatnonzero(np.searchsorted(cubes, keys, side="right") != copies + 1)
         if len(unclear):
-            nearest = self.samples.nearest_to(Cloud(coordinates[unclear], normals[unclear], 1.0))[1]
+            nearest = self.samples.nearest_to(
+                Cloud(coordinates[unclear], normals[unclear], SIDE_LENGTH)
+            )[1]
             copies[unclear] = self.copies[nearest]
         return copies

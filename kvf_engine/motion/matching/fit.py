@@ -19,6 +19,8 @@ from kvf_engine.motion.stiffness import gradient_damping
 
 # Holds still whatever no pair acts on, such as a part that vanishes.
 _DAMPING = 1e-4
+# A droplet with fewer samples than this cannot be fitted, and keeps to its first guess.
+_FEW_SAMPLES = 10
 # The stiffness of a cube that the surface only grazes, as an area.
 _LEAST_AREA = 0.02
 # A part that deforms more than it turns, as blobs do when they merge, is not trusted to turn:
@@ -96,13 +98,13 @@ class Fit:
         matrix += damping
         matrix += elements.penalty(cells, barycentric, springs)
         masses = elements.lumped(weights * elements.volumes)
-        matrix = matrix.plus_diagonal(_DAMPING * masses[:, None, None] * np.eye(3))
+        drag = _DAMPING + penalty * (_FEW_SAMPLES / np.maximum(self._part_sizes, 1)) ** 4
+        matrix = matrix.plus_diagonal((drag[elements.parts] * masses)[:, None, None] * np.eye(3))
         return displacement - factorise(matrix, Ordering.of(matrix, elements.nodes))(force)
 
     def gauged(self, displacement: Floats, strain: Strain, noise: Floats) -> Floats:
         """Without the rigid motions that show less clearly than the first samples' `noise`."""
         elements, used = self.cage.elements, slice(len(noise))
-        # A part too small for a sample is left as it is.
         sampled, parts = np.unique(self.parts[used], return_inverse=True)
         equal = np.ones(len(parts))
         modes = RigidModes.of(self.points[used], self.normals[used], equal, parts)
@@ -113,7 +115,7 @@ class Fit:
             group_means(parts, spins, equal),
             np.maximum(roughness, _BULGE_NOISE * strain.shares[sampled]),
         )
-        nodes = np.flatnonzero(np.isin(elements.parts, sampled))
+        nodes = np.flatnonzero(np.isin(elements.parts, sampled[np.bincount(parts) >= _FEW_SAMPLES]))
         node_parts = np.searchsorted(sampled, elements.parts[nodes])
         gauged = displacement.copy()
         gauged[nodes] -= modes.at(unseen, elements.nodes[nodes], node_parts)
@@ -124,6 +126,11 @@ class Fit:
 
     def _per_simplex(self, per_cube: Floats) -> Floats:
         return np.repeat(per_cube, self.cage.lattice.cut.per_cube, axis=0)
+
+    @cached_property
+    def _part_sizes(self) -> Ints:
+        """(parts,) how many samples each has."""
+        return np.bincount(self.parts, minlength=self.cage.elements.parts.max() + 1)
 
     @cached_property
     def _places(self) -> Places:

@@ -12,7 +12,7 @@ from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.sampling import Samples, sample
 from kvf_engine.motion.matching.cage import Cage
 from kvf_engine.motion.matching.corners import Corners
-from kvf_engine.motion.matching.displacement import Displacement
+from kvf_engine.motion.matching.displacement import SIDE_LENGTH, Displacement
 from kvf_engine.motion.matching.fit import Fit, Strain
 from kvf_engine.motion.matching.pairs import Pairs, pair_up
 from kvf_engine.motion.matching.rounding import rounded
@@ -40,6 +40,7 @@ class Level:
     samples: Samples
     noise: Floats  # of each sample's normal
     source: Facets
+    face_copies: Ints  # a copy of a cube that each of its faces enters
     target: Cloud
     corners: Corners
     solution: Displacement
@@ -72,12 +73,15 @@ class Level:
         fit = Fit(cage, carried.points, carried.normals, copies[: len(carried.points)], areas)
         one_each = np.unique(copies, return_index=True)[1]
         start = _first_guess(fit, everywhere.picked(one_each), (source, target), coarser)
-        # A particle finds its copy of a cube by the samples, and by one point in every copy.
-        marks: Ints = np.union1d(np.arange(len(noise)), one_each)
-        marked = Cloud(everywhere.points[marks], everywhere.normals[marks], 1.0)
+        # A particle finds its copy of a cube by the samples, and by a few points in every copy.
+        octants = (everywhere.normals > 0) @ np.array([1, 2, 4])
+        extra = np.unique(8 * copies + octants, return_index=True)[1]
+        marks: Ints = np.union1d(np.arange(len(noise)), extra)
+        marked = Cloud(everywhere.points[marks], everywhere.normals[marks], SIDE_LENGTH)
         solution = Displacement(cage, start, cage.cofactors(start), marked, copies[marks])
         goal = Cloud(there.points, there.normals, _NORMAL_LENGTH / stage.coarseness**0.5)
-        return cls(stage, fit, here, noise, source, goal, Corners(target), solution)
+        face_copies = copies[np.unique(everywhere.faces, return_index=True)[1]]
+        return cls(stage, fit, here, noise, source, face_copies, goal, Corners(target), solution)
 
     def relax(self, with_corners: bool = False) -> None:
         fit, count, sample_area = self.fit, len(self.noise), _sample_area(self.stage)
@@ -111,6 +115,13 @@ class Level:
         moved = self.fit.carried(self.solution.values)[0][len(self.noise) :]
         return self.corners.line_up(self.source.vertices, moved)
 
+    def copies_of(self, samples: Samples) -> Ints:
+        """For samples in scene units. One on a droplet is never given a neighbouring droplet's."""
+        cage = self.fit.cage
+        found = self.solution.copies_at(cage.lattice.coordinates(samples.points), samples.normals)
+        parts, known = cage.elements.parts[cage.corners[:, 0]], self.face_copies[samples.faces]
+        return np.where(parts[found] == parts[known], found, known)
+
     def energy(self) -> float:
         """a(d, d) of the displacement d, in the scene's units."""
         energy = self.fit.strain(self.solution.values).densities.sum()
@@ -133,7 +144,10 @@ def _first_guess(
             lattice.origin + lattice.cell_size * coordinates
             for coordinates in (one_each.points, cage.elements.nodes[cage.corners])
         )
-        guesses = coarser.solution.extended(points, one_each.normals, nodes) / lattice.cell_size
+        guesses = (
+            coarser.solution.extended(coarser.copies_of(one_each._replace(points=points)), nodes)
+            / lattice.cell_size
+        )
     weights = np.repeat(fit.areas + 0.01, cage.corners.shape[1])
     return group_means(cage.corners.ravel(), guesses.reshape(-1, 3), weights)
 

@@ -10,17 +10,20 @@ from kvf_engine.motion.matching.cage import groups
 
 _FURTHEST = 8.0  # radii
 _UNLIKE = 0.1  # the relative difference of size past which two parts are not the same one
+# A droplet has nothing but this guess to go on, and a remesher changes its size.
+_DROPLET, _UNLIKE_DROPLET = 0.5, 0.4
 _MOST_PARTS = 2000
 
 
 def part_shifts(source: Facets, target: Facets) -> Floats:
-    """(faces, 3) the shift of each source face's part, or zero if it has no likeness."""
+    """(faces, 3) the shift of each source face's part, or zero if it has no likeness. In cells."""
     parts, centres, sizes = _parts(source)
     _, target_centres, target_sizes = _parts(target)
     shifts = np.zeros_like(centres)
     if max(len(centres), len(target_centres)) <= _MOST_PARTS:
         travel = norm(target_centres - centres[:, None]) / (_FURTHEST * sizes[:, None, 0])
-        unlike = np.abs(np.log(target_sizes / sizes[:, None])).max(axis=2) / _UNLIKE
+        unlike = np.abs(np.log(target_sizes / sizes[:, None])).max(axis=2)
+        unlike /= np.where(sizes[:, :1] < _DROPLET, _UNLIKE_DROPLET, _UNLIKE)
         # Staying behind is dearer than any plausible pair, and cheaper than an implausible one.
         cost = np.where(np.maximum(travel, unlike) < 1, travel**2 + (unlike / 4) ** 2, 2.0)
         rows, columns = min_weight_full_bipartite_matching(sparse.csr_matrix(1 + cost))

@@ -136,3 +136,15 @@ def test_particles_on_a_still_mask_do_not_creep(tmp_path):
     scene = kvf.load_scene(tmp_path / "still.toml")
     result = kvf.track(scene.surface, 300, scene.times)
     np.testing.assert_allclose(result.positions[-1], result.positions[0], atol=1e-5)
+
+
+def test_droplets_smaller_than_a_cell_keep_their_particles():
+    rng = np.random.default_rng(0)
+    ball, faces = hull(40, 0)
+    centres, steps = rng.uniform(-3, 3, (300, 1, 3)), rng.normal(0, 0.04, (300, 1, 3))
+    droplets = centres + rng.uniform(0.03, 0.12, (300, 1, 1)) * ball
+    faces = np.vstack([faces + 40 * number for number in range(300)])
+    result = track([((droplets + t * steps).reshape(-1, 3), faces) for t in range(3)], 2000)
+    own = KDTree(droplets.reshape(-1, 3)).query(result.positions[0])[1] // 40
+    errors = np.linalg.norm(result.positions[2] - result.positions[0] - 2 * steps[own, 0], axis=1)
+    assert np.percentile(errors, 90) < 0.01
