@@ -15,6 +15,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.levelset.base import LevelSet
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.levelset.geometry import Projection, project
+from kvf_engine.motion.probes import Probes
 from kvf_engine.motion.schedule import Knot, Schedule
 from kvf_engine.motion.velocity import Velocity, VelocityJob
 from kvf_engine.options import Options
@@ -135,14 +136,9 @@ class LevelSetShot:
         )
 
     def _knots(self, integrator: str, spans_rows: bool) -> Iterator[Knot]:
+        probes = Probes(self.level_set, self.bounds, self.cell_size)
         schedule = Schedule(
-            self.level_set,
-            self.times,
-            self.bounds,
-            self.cell_size,
-            _TOLERANCES[integrator],
-            spans_rows,
-            midpoints=integrator == "rk4",
+            probes, self.times, _TOLERANCES[integrator], spans_rows, integrator == "rk4"
         )
         return schedule.knots(self._first_knot.probes)
 

@@ -7,6 +7,7 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats
 from kvf_engine.band.scan import inside
 from kvf_engine.options import Options, Seeding
+from kvf_engine.result.row import Row
 from kvf_engine.tracker import refill
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.seeding import seeds_on, spacing
@@ -19,16 +20,17 @@ class Nursery:
     seeds: Floats | Seeding
     options: Options
     spacing: float | None = None  # None until the seeds are born
+    inside_out: bool = False
     warnings: list[str] = field(default_factory=list)
 
     def nobody(self) -> Particles:
         none = np.empty((0, self.shot.bounds.shape[1]))
         return self._born(none, self.shot.start)
 
-    def news(self) -> tuple[str, ...]:
-        """The warnings since the last call."""
+    def row(self, particles: Particles, t: float, energy: float) -> Row:
+        """With the warnings since the last row."""
         news, self.warnings = tuple(self.warnings), []
-        return news
+        return particles.row(t, energy, news, self.inside_out)
 
     def replenished(self, particles: Particles, snapshot: Snapshot) -> Particles:
         if self.spacing is None:
@@ -47,14 +49,17 @@ class Nursery:
         seeds, bounds = self.seeds, self.shot.bounds
         if isinstance(seeds, Seeding):
             seeds = seeds_on(snapshot, seeds, bounds)
-        elif self.options.bounds is not None:
-            self._report(~inside(seeds, bounds), "outside the bounds")
         particles = self._born(seeds, snapshot)
+        if len(seeds) and not particles.alive.any():
+            return self.nobody()  # the surface may yet enter the bounds
+        if self.options.bounds is not None and seeds is self.seeds:
+            self._report(~inside(seeds, bounds), "outside the bounds")
         self._report(~particles.alive, "retired at once, with no surface in reach")
         if snapshot.t != self.shot.start.t:
             self.warnings.append(
                 f"The surface, and so the particles, appear at t = {snapshot.t:g}."
             )
+        self.inside_out = self.options.attributes and snapshot.facets.inside_out
         area = snapshot.facets.area if self.options.refill else 0.0
         self.spacing = spacing(area, max(len(seeds), 1), bounds.shape[1]) or snapshot.cell_size
         return particles

@@ -70,7 +70,8 @@ class Particles:
         normals = merged(self.normals, moved.normals)
         return Particles(positions, normals, alive, self.origins, material, moved.surface_distance)
 
-    def row(self, t: float, energy: float, warnings: tuple[str, ...]) -> Row:
+    def row(self, t: float, energy: float, warnings: tuple[str, ...], inside_out: bool) -> Row:
+        """`inside_out` says that the normals, which follow ∇φ, point inwards."""
         material = self.material
         return Row(
             t,
@@ -79,7 +80,9 @@ class Particles:
             self.origins,
             self.surface_distance,
             energy,
-            material.quaternions(self.normals) if material else None,
+            material.quaternions(-self.normals if inside_out else self.normals)
+            if material
+            else None,
             material.stretch if material else None,
             warnings,
         )

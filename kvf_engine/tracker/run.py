@@ -29,16 +29,16 @@ def track_rows(
         for leg in legs:
             nursery.warnings += leg.warnings
             if waiting:
-                yield particles.row(start.t, leg.start_energy, nursery.news())
+                yield nursery.row(particles, start.t, leg.start_energy)
                 waiting = False
             for stop, moved in carry(particles, leg, shot.bounds, options.project):
                 particles = moved
                 if stop.is_row:
                     if stop is leg.stops[-1]:
                         particles = nursery.replenished(particles, stop.snapshot)
-                    yield particles.row(stop.snapshot.t, stop.energy, nursery.news())
+                    yield nursery.row(particles, stop.snapshot.t, stop.energy)
     if waiting:
-        yield particles.row(start.t, np.nan, nursery.news())
+        yield nursery.row(particles, start.t, np.nan)
     if nursery.spacing is None:
         raise InputError("There is no surface within the bounds at any time.")
 

@@ -20,7 +20,7 @@ from kvf_engine.motion.stiffness import gradient_damping
 # Holds still whatever no pair acts on, such as a part that vanishes.
 _DAMPING = 1e-4
 # A droplet with fewer samples than this cannot be fitted, and keeps to its first guess.
-_FEW_SAMPLES = 10
+_FEW_SAMPLES = 8
 # The stiffness of a cube that the surface only grazes, as an area.
 _LEAST_AREA = 0.02
 # A part that deforms more than it turns, as blobs do when they merge, is not trusted to turn:

@@ -148,3 +148,8 @@ def test_droplets_smaller_than_a_cell_keep_their_particles():
     own = KDTree(droplets.reshape(-1, 3)).query(result.positions[0])[1] // 40
     errors = np.linalg.norm(result.positions[2] - result.positions[0] - 2 * steps[own, 0], axis=1)
     assert np.percentile(errors, 90) < 0.01
+
+
+def test_a_mesh_that_never_enters_the_bounds_is_refused():
+    with pytest.raises(kvf.InputError, match="no surface within the bounds"):
+        track([hull(50, 0)] * 2, bounds=([2] * 3, [3] * 3))

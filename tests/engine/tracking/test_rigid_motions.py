@@ -102,3 +102,9 @@ def test_stretch_is_the_growth_of_area(formula, growth):
 def test_a_swing_between_rows_is_followed():
     result = kvf.track("(x - 0.3 sin(12 pi t))^2 + y^2 - 1", 50, np.linspace(0, 1, 7))
     assert np.abs(result.positions - result.positions[0]).max() < 1e-3
+
+
+@pytest.mark.parametrize("sign", ["", "-"])
+def test_normals_point_outwards_whichever_sign_is_inside(sign):
+    result = kvf.track(f"{sign}((x - t)^2 + y^2 + z^2 - 1)", 50, [0, 0.1], attributes=True)
+    np.testing.assert_allclose(result.normals(1), result.positions[1] - [0.1, 0, 0], atol=1e-3)
