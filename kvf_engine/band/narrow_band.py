@@ -61,7 +61,8 @@ def _flood(
     steps = np.vstack([-np.eye(lattice.dimension, dtype=int), np.eye(lattice.dimension, dtype=int)])
     front = np.unique(lattice.cubes_at(lattice.coordinates(probes)) @ lattice.strides)
     behind = front[:0]
-    cubes, distances = [behind], [np.empty((0, len(corners)))]
+    cubes = [behind]
+    distances: list[Floats] = [np.empty((0, len(corners)))]
     count = 0
     while len(front):
         count += len(front)

@@ -49,7 +49,8 @@ def is_wide(data: bytes) -> bool:
 
 def parse_numbers(text: str) -> Floats:
     """All the numbers of a text that holds nothing else but white space."""
-    pieces, start = [np.empty(0)], 0
+    pieces: list[Floats] = [np.empty(0)]
+    start = 0
     while start < len(text):  # in pieces, since NumPy takes ten times a line's size to parse it
         space = _SPACE.search(text, start + _PIECE_CHARACTERS)
         end = space.end() if space else len(text)

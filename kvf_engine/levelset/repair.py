@@ -19,9 +19,8 @@ def repaired(vertices: Floats, faces: Ints) -> Facets:
         return Facets(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
     faces = _outwards(vertices, faces)
     # Start each face at its lowest vertex.
-    return Facets(
-        vertices, np.take_along_axis(faces, (faces.argmin(1)[:, None] + [0, 1, 2]) % 3, 1)
-    )
+    order = (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3
+    return Facets(vertices, np.take_along_axis(faces, order, axis=1))
 
 
 def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:

@@ -86,7 +86,7 @@ def _bounds_around(
     """Search from the origin, so that the motion owes nothing to the seeds, unless they are far."""
     size = 1.0 if seeds is None or len(seeds) < 2 else float(np.ptp(seeds, axis=0).max()) or 1.0
     level_set = as_level_set(phi, size, duration)
-    centre = np.zeros(level_set.dimension() if seeds is None else seeds.shape[1])
+    centre: Floats = np.zeros(level_set.dimension() if seeds is None else seeds.shape[1])
     if seeds is not None and len(seeds) and np.abs(seeds).max() > 10 * size:
         centre = seeds.mean(axis=0)
     return find_bounds(level_set, times, centre)

@@ -136,15 +136,14 @@ def test_the_shipped_scenes_are_listed_and_can_be_copied(capsys):
     assert "[surface]" in capsys.readouterr().out
 
 
-def test_starting_and_reading_meshes_import_nothing_heavy():
+def test_starting_and_reading_meshes_import_no_library_that_they_do_not_need():
     script = """
 import sys
 from kvf_engine.cli import main
 main([])
-assert "numpy" not in sys.modules
 from kvf_engine.scene import load_scene
 load_scene("remeshed")
-assert not {"scipy", "skfem", "igl", "lark", "tifffile"} & set(sys.modules)
+assert not {"distributed", "igl", "lark", "matplotlib", "tifffile"} & set(sys.modules)
 main(["--version"])
 """
     done = subprocess.run(

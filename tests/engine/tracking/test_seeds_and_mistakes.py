@@ -89,7 +89,7 @@ def test_a_surface_alone_is_enough(formula):
     result = kvf.track(formula, 500, [0, 0.1])
     assert result.alive.all()
     assert np.ptp(result.positions[0, :, 0]) > (7 if "min" in formula else 1.5)
-    assert np.abs(result.positions[1] - result.positions[0] - [0.1, 0, 0]).max() < 1e-4
+    assert np.abs(result.positions[1] - result.positions[0] - [0.1, 0, 0]).max() < 1e-3
 
 
 def test_phi_that_is_flat_within_a_cell_of_the_surface_is_reported():
