@@ -22,7 +22,8 @@ if TYPE_CHECKING or "bpy" not in sys.modules:
     from kvf_engine.scene import Scene, load_scene
     from kvf_engine.tracker.track import track
 else:
-    # The add-on imports this package whenever Blender starts, which must not wait for scipy.
+    # Blender imports this package whenever it starts, and must not wait for scipy. Nor need a
+    # worker, which has blocked bpy, wait for more than its jobs use.
     def __getattr__(name: str) -> object:
         homes = {
             "Result": "result.result",

@@ -15,10 +15,11 @@ from typing import IO, cast
 from kvf_engine.solving import pipes
 from kvf_engine.solving.job import Arrays
 
-# Ctrl-C reaches the whole process group, but is for the parent to act on.
+# Ctrl-C reaches the whole process group, but is for the parent to act on. A job that needs
+# bpy goes back to the parent.
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from kvf_engine.solving.worker import serve; serve()"
+    "sys.modules['bpy'] = None; from kvf_engine.solving.worker import serve; serve()"
 )
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
@@ -27,6 +28,8 @@ _THREAD_COUNTS = (
     "VECLIB_MAXIMUM_THREADS",
     "IGL_NUM_THREADS",
 )
+# Otherwise glibc returns every large temporary to the system, and faults its pages in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 _PIPE_BYTES = 2**20
 
 
@@ -43,7 +46,7 @@ class WorkerProcess:
             _command(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_COUNTS, "1"),
+            env=_KEEP_MEMORY | os.environ | dict.fromkeys(_THREAD_COUNTS, "1"),
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self._jobs = cast(IO[bytes], self._process.stdin)

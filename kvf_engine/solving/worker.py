@@ -22,7 +22,6 @@ def serve() -> None:
         # The closed pipe below is noticed only between calls into compiled code. This is not.
         with suppress(OSError, AttributeError):
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    sys.modules["bpy"] = None  # type: ignore[assignment]  # a job that needs it goes back
     incoming, outgoing = _take_standard_streams()
     outgoing.write(GREETING)
     outgoing.flush()

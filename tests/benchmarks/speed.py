@@ -55,7 +55,7 @@ def box():
 
 
 def workers():
-    one, two = (measured(_track_ellipsoid, 0.04, count, 1, 5, repeats=2) for count in (1, 2))
+    one, two = (measured(_track_ellipsoid, 0.04, count, 1, 6.5, repeats=2) for count in (1, 2))
     yield f"two are {one.seconds / two.seconds:.2f} times as fast as one ({one.seconds:.1f} s)"
 
 
