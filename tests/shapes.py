@@ -59,10 +59,11 @@ class Flight:
 
 @dataclass(frozen=True)
 class Collision:
-    """Two metaballs that meet along a random axis, a little off centre, between t = 0 and 1."""
+    """Two metaballs that meet along a random axis between t = 0 and 1."""
 
     radii: tuple = (0.8, 0.8)
     seed: int = 0
+    aside: float = 0.05  # how far each passes from the axis
 
     @property
     def speed(self):
@@ -73,7 +74,7 @@ class Collision:
         return Rotation.random(random_state=self.seed).as_matrix()
 
     def centres(self, t):
-        offset = (0.9375 * np.mean(self.radii) - self.speed * t, 0.05, 0) @ self.axes
+        offset = (0.9375 * np.mean(self.radii) - self.speed * t, self.aside, 0) @ self.axes
         return np.array([offset, -offset])
 
     def __call__(self, points, t):

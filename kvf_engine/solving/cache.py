@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from kvf_engine.arrays import Arrays
 from kvf_engine.errors import InputError
 from kvf_engine.solving.digest import job_digest
-from kvf_engine.solving.job import Arrays, Job
+from kvf_engine.solving.job import Job
 
 # An entry is this line, a CRC-32 of the rest, and then .npy records: the names, then each array.
 _FORMAT = b"KVF solve 1\n"

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from kvf_engine.arrays import Arrays
 from kvf_engine.errors import InputError, TrackingWarning
 from kvf_engine.solving.digest import engine_digest
-from kvf_engine.solving.job import Arrays, pack, run
+from kvf_engine.solving.job import pack, run
 from kvf_engine.solving.ticket import Ticket
 
 CONNECT_SECONDS = 5.0

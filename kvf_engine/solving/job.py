@@ -5,10 +5,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-Arrays = dict[str, NDArray[Any]]
+from kvf_engine.arrays import Arrays
 
 # A frozen dataclass of plain data. It may have a `cost`: the seconds that it expects to take.
 Job = Callable[[], Arrays]

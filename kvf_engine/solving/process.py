@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
+from kvf_engine.arrays import Arrays
 from kvf_engine.solving import pipes
-from kvf_engine.solving.job import Arrays
 
 # Ctrl-C reaches the whole process group, but is for the parent to act on. A job that needs
 # bpy goes back to the parent.

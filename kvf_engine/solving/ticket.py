@@ -3,8 +3,9 @@
 import threading
 from typing import Protocol
 
+from kvf_engine.arrays import Arrays
 from kvf_engine.solving.cache import Entry
-from kvf_engine.solving.job import Arrays, Job, run
+from kvf_engine.solving.job import Job, run
 
 
 class Ticket:

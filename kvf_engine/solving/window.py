@@ -4,9 +4,10 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import closing
 
+from kvf_engine.arrays import Arrays
 from kvf_engine.options import Options
 from kvf_engine.solving.cache import Cache
-from kvf_engine.solving.job import Arrays, Job
+from kvf_engine.solving.job import Job
 from kvf_engine.solving.local import LocalSolver, usable_cores
 from kvf_engine.solving.ticket import Solver, Ticket
 

@@ -12,6 +12,7 @@ from tests.shapes import Collision, Flight, ellipsoid
 
 PARTICLES = 500
 TIMES = np.linspace(0, 1, 31)
+_TRIALS = ((0, 1), (1, 1), (2, -1))  # the seed of the axis; merging or splitting
 HEADER = (
     "| Input | Ours | Normal velocity | Closest point | Stam and Schmidt | Coherent point drift |"
 )
@@ -48,12 +49,13 @@ def accuracy():
 
 def merges():
     """The far sides' greatest speed, over the blobs' own."""
-    for radii in ((0.8, 0.8), (1.0, 0.8), (0.8, 0.5), (1.2, 0.5), (1.0, 0.35)):
+    yield "| Radii | Head-on | Off centre by 0.1 |"
+    for radii in ((0.8, 0.8), (1.0, 0.8), (0.8, 0.5), (0.8, 0.42), (1.2, 0.5), (1.0, 0.35)):
         speeds = [
-            max(_far_side_speed(Collision(radii, seed), order) for seed in range(3))
-            for order in (1, -1)
+            max(_far_side_speed(Collision(radii, seed, aside), order) for seed, order in _TRIALS)
+            for aside in (0.0, 0.05)
         ]
-        yield f"radii {radii}: merging {speeds[0]:.2f}, splitting {speeds[1]:.2f}"
+        yield f"| {radii[0]} and {radii[1]} | {speeds[0]:.2f} | {speeds[1]:.2f} |"
 
 
 CASES = (accuracy, merges)
