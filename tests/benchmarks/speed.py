@@ -67,9 +67,9 @@ def particles():
 
 
 def nodes():
-    cost = measured(_track_ellipsoid, 0.0093, 1, 1, 0.01)
+    cost = measured(_track_ellipsoid, 0.0092, 1, 1, 0.01)
     yield (
-        f"{_band_nodes(0.0093):,} nodes: {cost.seconds:.1f} s for one step, {cost.megabytes:.0f} MB"
+        f"{_band_nodes(0.0092):,} nodes: {cost.seconds:.1f} s for one step, {cost.megabytes:.0f} MB"
     )
 
 
@@ -156,6 +156,9 @@ def _plot_growth(nodes, costs):
         axes.loglog(nodes, values, "o-", label="measured")
         axes.loglog(nodes, values[0] * np.divide(nodes, nodes[0]), ":", c="grey", label="linear")
         axes.set(xlabel="Band nodes", ylabel=label)
+        axes.set_xticks(nodes, [f"{count:,}" for count in nodes])
+        axes.set_yticks(values, [f"{value:.3g}" for value in values])
+        axes.minorticks_off()
         axes.legend()
     Path("out").mkdir(exist_ok=True)
     figure.savefig("out/growth.png", dpi=100)
