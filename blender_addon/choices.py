@@ -14,7 +14,7 @@ SEEDINGS = (
 )
 METHODS = (
     ("auto", "Automatic", "The least strain, by the formulation that suits the source"),
-    ("eliminated", "Eliminated", "The least strain, quickly, for smooth shapes that never merge"),
+    ("eliminated", "Eliminated", "The least strain, quickly, for formulas and metaballs"),
     ("matching", "Matching", "The least strain from frame to frame; copes with noise and merges"),
     ("saddle", "Saddle Point", "The paper's discretisation as it is written; slow"),
     ("normal", "Normal Velocity", "Along the normal only, for comparison: particles bunch up"),
