@@ -51,6 +51,16 @@ def ranked(keys: Ints) -> tuple[Ints, Ints]:
     return ascending[fresh], places.reshape(keys.shape)
 
 
+def linked_groups(first: Ints, second: Ints, count: int) -> Ints:
+    """Number the groups of `count` things that the pairs link, in the order of first members."""
+    # Imported here, since Blender loads this module whenever it starts.
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_matrix((np.ones(first.size), (first.ravel(), second.ravel())), (count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
 def group_sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
     """The sums of the rows of `values` for each group, of which there are at least `count`."""
     columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T

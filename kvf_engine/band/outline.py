@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Floats, ranked
 from kvf_engine.band.contour import contour
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
@@ -29,11 +29,11 @@ def outline(
             break
         cell_size /= 2
     faces = facets.faces[inside(facets.vertices[facets.faces].mean(axis=1), bounds)]
-    used, inverse = np.unique(faces, return_inverse=True)
+    used, faces = ranked(faces)
     vertices = facets.vertices[used]
     exact = project(level_set, vertices, t, cell_size, cell_size)
     close = exact.found & (np.abs(exact.points - vertices).max(axis=1) < cell_size)
-    return Facets(np.where(close[:, None], exact.points, vertices), inverse.reshape(faces.shape))
+    return Facets(np.where(close[:, None], exact.points, vertices), faces)
 
 
 def _does_justice(facets: Facets, probes: Floats, cell_size: float) -> bool:

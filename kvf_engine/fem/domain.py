@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import skfem
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.arrays import Floats, Ints, linked_groups, norm
 from kvf_engine.errors import InputError
 from kvf_engine.options import check_count
 
@@ -114,8 +112,7 @@ def _facet_connected(cells: Ints, orientations: Floats) -> Ints:
         raise InputError(
             f"The mesh is degenerate: cells {owners[first]} and {owners[first + 1]} overlap."
         )
-    links = (np.ones(shared.sum()), (owners[:-1][shared], owners[1:][shared]))
-    return connected_components(coo_matrix(links, shape=(count, count)), directed=False)[1]
+    return linked_groups(owners[:-1][shared], owners[1:][shared], count)
 
 
 def _curved_like(given: skfem.Mesh, straight: skfem.Mesh, corner_order: Ints) -> skfem.Mesh:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot
+from kvf_engine.arrays import Floats, Ints, dot, group_sums
 from kvf_engine.files.reading import FormatError
 from kvf_engine.limits import MAX_MESH_VERTICES
 
@@ -33,7 +33,7 @@ def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
     # The fan of a concave polygon can spill over its edge. Then some triangle faces backwards.
     a, b, c = vertices[triangles.T]
     areas = np.cross(b - a, c - a)
-    normals: Floats = np.column_stack([np.bincount(polygon, part, len(sizes)) for part in areas.T])
+    normals = group_sums(polygon, areas, len(sizes))
     spilt = np.unique(polygon[dot(areas, normals[polygon]) < 0])
     quads = first_triangles[spilt[sizes[spilt] == 4]]
     outline = np.column_stack([triangles[quads], triangles[quads + 1, 2]])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, Ints, dot, norm, unit
+from kvf_engine.arrays import Bools, Floats, Ints, norm, unit
 from kvf_engine.levelset.base import LevelSet
 
 _TOLERANCE = 1e-8  # of the caller's length
@@ -73,7 +73,7 @@ def _newton_step(
     """One gradient serves several values: close to the surface it hardly changes."""
     value, gradient = level_set.value_and_gradient(points, t)
     with np.errstate(all="ignore"):
-        slope = np.sqrt(dot(gradient, gradient))
+        slope = norm(gradient)
         normals = unit(gradient)
         distance = value / slope
         for _ in range(_CHORD_STEPS):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, norm
+from kvf_engine.arrays import Floats, Ints, dot, group_means, group_sums, norm, ranked
 from kvf_engine.levelset.facets import Facets
 
 _WELD = 1e-7  # of the mesh's size
@@ -24,14 +24,14 @@ def repaired(vertices: Floats, faces: Ints) -> Facets:
 
 
 def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
-    used, faces = np.unique(faces, return_inverse=True)
+    used, faces = ranked(faces)
     vertices = vertices[used]  # stray vertices must not set the scale
     offsets = vertices - vertices.min(axis=0)
     first, merged = _unique_rows(np.round(offsets / (_WELD * offsets.max() or 1.0)))
-    vertices, faces = vertices[first], merged[faces.reshape(-1, 3)]
+    vertices, faces = vertices[first], merged[faces]
     faces = faces[_unique_rows(np.sort(faces, axis=1))[0]]
-    used, faces = np.unique(faces[Facets(vertices, faces).areas > 0], return_inverse=True)
-    return vertices[used], faces.reshape(-1, 3)
+    used, faces = ranked(faces[Facets(vertices, faces).areas > 0])
+    return vertices[used], faces
 
 
 def _unique_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
@@ -50,15 +50,13 @@ def _outwards(vertices: Floats, faces: Ints) -> Ints:
     consistent, patches = igl.bfs_orient(faces)
     facets = Facets(vertices, consistent)
     normals = facets.area_normals
-
-    def totals(values: Floats) -> Floats:
-        return np.stack([np.bincount(patches, column) for column in values.T], axis=1)
-
     areas = np.bincount(patches, facets.areas)
     centres = vertices[faces].mean(axis=1)
-    middles = totals(centres * facets.areas[:, None]) / areas[:, None]
+    middles = group_means(patches, centres, facets.areas)
     volumes = np.bincount(patches, dot(centres - middles[patches], normals))
     votes = np.bincount(patches, dot(normals, Facets(vertices, faces).area_normals) / facets.areas)
-    by_volume = (norm(totals(normals)) < _CLOSED * areas) | (np.abs(votes) < 0.3 * areas)
+    by_volume = (norm(group_sums(patches, normals)) < _CLOSED * areas) | (
+        np.abs(votes) < 0.3 * areas
+    )
     flip = np.where(by_volume, volumes, votes) < 0
     return np.where(flip[patches, None], consistent[:, ::-1], consistent)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.arrays import Floats, Ints, dot
+from kvf_engine.arrays import Floats, Ints, dot, ranked
 from kvf_engine.errors import InputError
 from kvf_engine.files.volume import Volume
 from kvf_engine.levelset.frames import Frame
@@ -63,10 +63,9 @@ def iso_surface(volume: Volume, iso: float, inside_above: bool) -> Frame:
     # Only the crossed cells are handed over: libigl wants coordinates for every voxel it sees.
     offsets = np.ravel_multi_index(tuple(_CORNERS.T), values.shape)
     keys = np.ravel_multi_index(tuple(cells.T), values.shape)[:, None] + offsets
-    keys, cubes = np.unique(keys.ravel(), return_inverse=True)
+    keys, cubes = ranked(keys)
     nodes = np.unravel_index(keys, values.shape)
     depth = (values[nodes].astype(float) - iso) * (1 if inside_above else -1)
-    cubes = cubes.reshape(-1, 8).astype(np.int64)
     cubes = cubes[np.isfinite(depth)[cubes].all(axis=1)]
     vertices, faces, _ = igl.marching_cubes(depth, np.column_stack(nodes).astype(float), cubes, 0.0)
     if np.linalg.det(matrix) > 0:

@@ -7,10 +7,9 @@ number of iterations then hardly grows with the band.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
-from kvf_engine.arrays import Floats, Ints
+from kvf_engine.arrays import Floats, Ints, linked_groups
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import factorise_sparse
 
@@ -68,6 +67,4 @@ def _patches(matrix: BlockMatrix, nodes: Floats) -> Ints:
     cells = _PATCH_CELLS if len(nodes) < _LARGE else _LARGE_PATCH_CELLS
     boxes = np.floor(nodes / (cells * edge_length) + 0.01)
     within = (boxes[matrix.low] == boxes[matrix.high]).all(axis=1)
-    edges = (matrix.low[within], matrix.high[within])
-    graph = sparse.coo_matrix((np.ones(len(edges[0])), edges), shape=(len(nodes),) * 2)
-    return connected_components(graph, directed=False)[1]
+    return linked_groups(matrix.low[within], matrix.high[within], len(nodes))

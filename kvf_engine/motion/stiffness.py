@@ -10,9 +10,8 @@ from functools import cache, cached_property
 import numpy as np
 import skfem
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Floats, Ints, group_sums, ranked
+from kvf_engine.arrays import Floats, Ints, group_sums, linked_groups, ranked
 from kvf_engine.band.lattice import cut, edge_ends
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.fem.forms import strain_energy
@@ -83,8 +82,7 @@ class Elements:
     def parts(self) -> Ints:
         """(n,) the connected part of each node, numbered from 0."""
         low, high = self._edges[:2]
-        graph = sparse.coo_matrix((np.ones(len(low)), (low, high)), shape=(len(self.nodes),) * 2)
-        return connected_components(graph, directed=False)[1]
+        return linked_groups(low, high, len(self.nodes))
 
     @cached_property
     def simplex_parts(self) -> Ints:

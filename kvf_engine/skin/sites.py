@@ -5,10 +5,8 @@ from typing import Self
 
 import igl
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Bools, Floats, Ints, unit
+from kvf_engine.arrays import Bools, Floats, Ints, group_sums, linked_groups, unit
 from kvf_engine.levelset.facets import Facets
 
 
@@ -27,11 +25,9 @@ class Sites:
 
 def vertex_sites(mesh: Facets) -> Sites:
     count, corners = len(mesh.vertices), mesh.faces.ravel()
-    sums = [np.bincount(corners, np.repeat(axis, 3), count) for axis in mesh.area_normals.T]
-    edges = (corners, np.roll(mesh.faces, 1, axis=1).ravel())
-    graph = coo_array((np.ones(len(corners), bool), edges), shape=(count, count))
-    parts = connected_components(graph, directed=False)[1]
-    return Sites(mesh.vertices, unit(np.column_stack(sums)), parts)
+    normals = unit(group_sums(corners, mesh.area_normals.repeat(3, axis=0), count))
+    parts = linked_groups(mesh.faces, np.roll(mesh.faces, 1, axis=1), count)
+    return Sites(mesh.vertices, normals, parts)
 
 
 def particle_sites(points: Floats, mesh: Facets, vertices: Sites) -> Sites:

@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
@@ -16,12 +17,12 @@ from kvf_engine.tracker.planning import Surface, as_seeds, plan_shot
 
 
 def track_rows(
-    surface: Surface, seeds: Floats | Seeding, times: Floats, options: Options
+    surface: Surface, seeds: ArrayLike | Seeding, times: ArrayLike, options: Options
 ) -> Generator[Row, None, None]:
     """One row for each time, as soon as it is known. Closing the generator stops all solves."""
-    seeds = as_seeds(seeds)
-    shot = plan_shot(surface, times, options, None if isinstance(seeds, Seeding) else seeds)
-    nursery = Nursery(shot, seeds, options)
+    checked = as_seeds(seeds)
+    shot = plan_shot(surface, times, options, None if isinstance(checked, Seeding) else checked)
+    nursery = Nursery(shot, checked, options)
     start = shot.start
     particles = nursery.replenished(nursery.nobody(), start)
     waiting = True  # for the first row's energy

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kvf_engine.errors import TrackingWarning
 from kvf_engine.options import Options, Seeding, as_bounds
 from kvf_engine.result.result import Result
-from kvf_engine.tracker.planning import Surface, as_seeds, as_times
+from kvf_engine.tracker.planning import Surface
 from kvf_engine.tracker.run import track_rows
 
 
@@ -68,7 +68,7 @@ def track(
         scheduler=scheduler,
         cache=None if cache is None else Path(cache),
     )
-    result = Result.from_rows(track_rows(phi, as_seeds(seeds), as_times(times), options))
+    result = Result.from_rows(track_rows(phi, seeds, times, options))
     for message in result.warnings:
         warnings.warn(message, TrackingWarning, stacklevel=2)
     return result

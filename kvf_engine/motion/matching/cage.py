@@ -9,10 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from kvf_engine.arrays import Floats, Ints, ranked, unit
+from kvf_engine.arrays import Floats, Ints, linked_groups, ranked, unit
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.levelset.facets import Facets
 from kvf_engine.motion.stiffness import Elements, lattice_shapes
@@ -45,7 +43,7 @@ class Cage:
         # A visit is a vertex of the mesh together with a cube that one of its faces enters.
         count = len(facets.vertices)
         visits, visit_of = ranked(cube_of[:, None] * count + facets.faces[faces])
-        copy_of_visit = groups(visit_of[:, :-1], visit_of[:, 1:], len(visits))
+        copy_of_visit = linked_groups(visit_of[:, :-1], visit_of[:, 1:], len(visits))
         cube_of_visit, vertex_of_visit = np.divmod(visits, count)
         cubes = np.empty(copy_of_visit.max() + 1, dtype=np.int64)
         cubes[copy_of_visit] = keys[cube_of_visit]
@@ -56,7 +54,7 @@ class Cage:
         meetings = (nodes[copy_of_visit] * count + vertex_of_visit[:, None]).ravel()
         order = np.argsort(meetings)
         same = np.flatnonzero(np.diff(meetings[order]) == 0)
-        corners = groups(slots[order[same]], slots[order[same + 1]], nodes.size)
+        corners = linked_groups(slots[order[same]], slots[order[same + 1]], nodes.size)
         return cls(lattice, cubes, corners.reshape(nodes.shape)), copy_of_visit[visit_of[:, 0]]
 
     @cached_property
@@ -104,11 +102,3 @@ class Cage:
 
 def turned(normals: Floats, cofactors: Floats, copies: Ints) -> Floats:
     return unit(np.einsum("nij,nj->ni", cofactors.take(copies, axis=0), normals))
-
-
-def groups(first: Ints, second: Ints, count: int) -> Ints:
-    """Number the connected groups of `count` things, in the order of their first members."""
-    links = sparse.coo_matrix(
-        (np.ones(first.size), (first.ravel(), second.ravel())), (count, count)
-    )
-    return connected_components(links, directed=False)[1].astype(np.int64)

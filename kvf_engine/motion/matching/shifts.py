@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.arrays import Floats, Ints, group_means, linked_groups, norm
 from kvf_engine.levelset.facets import Facets
-from kvf_engine.motion.matching.cage import groups
 
 _FURTHEST = 8.0  # radii
 _UNLIKE = 0.1  # the relative difference of size past which two parts are not the same one
@@ -35,14 +34,12 @@ def part_shifts(source: Facets, target: Facets) -> Floats:
 def _parts(facets: Facets) -> tuple[Ints, Floats, Floats]:
     """Each face's part; each part's centroid; and its radius of gyration and root of area."""
     faces = facets.faces
-    labels = groups(faces[:, :-1], faces[:, 1:], len(facets.vertices))[faces[:, 0]]
+    labels = linked_groups(faces[:, :-1], faces[:, 1:], len(facets.vertices))[faces[:, 0]]
     parts = np.unique(labels, return_inverse=True)[1]
     areas = np.bincount(parts, facets.areas)
     corners = facets.vertices[faces]
     middles = corners.mean(axis=1)
-    centres = (
-        np.stack([np.bincount(parts, facets.areas * x) for x in middles.T], 1) / areas[:, None]
-    )
+    centres = group_means(parts, middles, facets.areas)
     squares = np.square(middles - centres[parts]).sum(axis=1)
     squares += np.square(corners - middles[:, None]).sum(axis=(1, 2)) / 12
     radii = np.sqrt(np.bincount(parts, facets.areas * squares) / areas)
