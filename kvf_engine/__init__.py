@@ -1,37 +1,51 @@
-"""Carry particles along a moving level set with the least strain."""
+"""Carry particles along a moving level set with the least strain.
 
-import sys
+Names load when first used, so that neither Blender's start nor `kvf --help` waits for scipy.
+"""
+
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from kvf_engine.errors import InputError, TrackingWarning
+_HOMES = {
+    "FirstDerivatives": "surface.level_set",
+    "Formula": "surface.formula",
+    "InputError": "errors",
+    "LevelSet": "surface.level_set",
+    "Result": "result.result",
+    "Scene": "scene",
+    "SkinFile": "skin.store",
+    "TrackingWarning": "errors",
+    "differenced_second_derivatives": "surface.function",
+    "export_result": "export",
+    "load_scene": "scene",
+    "solve_velocity": "fem.solve",
+    "track": "tracker.track",
+}
+__all__ = [*_HOMES]
 
-__all__ = [
-    "InputError",
-    "Result",
-    "Scene",
-    "TrackingWarning",
-    "load_scene",
-    "solve_velocity",
-    "track",
-]
+if TYPE_CHECKING:
+    from kvf_engine.errors import InputError as InputError
+    from kvf_engine.errors import TrackingWarning as TrackingWarning
+    from kvf_engine.export import export_result as export_result
+    from kvf_engine.fem.solve import solve_velocity as solve_velocity
+    from kvf_engine.result.result import Result as Result
+    from kvf_engine.scene import Scene as Scene
+    from kvf_engine.scene import load_scene as load_scene
+    from kvf_engine.skin.store import SkinFile as SkinFile
+    from kvf_engine.surface.formula import Formula as Formula
+    from kvf_engine.surface.function import (
+        differenced_second_derivatives as differenced_second_derivatives,
+    )
+    from kvf_engine.surface.level_set import FirstDerivatives as FirstDerivatives
+    from kvf_engine.surface.level_set import LevelSet as LevelSet
+    from kvf_engine.tracker.track import track as track
 
-if TYPE_CHECKING or "bpy" not in sys.modules:
-    from kvf_engine.fem.solve import solve_velocity
-    from kvf_engine.result.result import Result
-    from kvf_engine.scene import Scene, load_scene
-    from kvf_engine.tracker.track import track
-else:
-    # Blender imports this package whenever it starts, and must not wait for scipy. Nor need a
-    # worker, which has blocked bpy, wait for more than its jobs use.
-    def __getattr__(name: str) -> object:
-        homes = {
-            "Result": "result.result",
-            "Scene": "scene",
-            "load_scene": "scene",
-            "solve_velocity": "fem.solve",
-            "track": "tracker.track",
-        }
-        if name not in homes:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{homes[name]}"), name)
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

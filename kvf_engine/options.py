@@ -45,6 +45,7 @@ class Options:
     workers: int | None = None
     scheduler: str | None = None
     cache: Path | None = None
+    first_frame: int = 0
 
     def __post_init__(self) -> None:
         if self.bounds is not None:
@@ -62,6 +63,8 @@ class Options:
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
         if self.workers is not None:
             check_count("workers", self.workers, 1024)
+        if isinstance(self.first_frame, bool) or not isinstance(self.first_frame, Integral):
+            raise InputError(f"first_frame must be a whole number, not {self.first_frame!r}.")
 
     def formulation(self, best: str) -> str:
         """The method to use for a source that `best` suits best."""

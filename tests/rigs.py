@@ -6,7 +6,7 @@ import igl
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kvf_engine.levelset.frames import Frame, FrameSequence
+from kvf_engine.surface.frames import Frame, FrameSequence
 
 # Each bone is (parent, tip, radius, swing in radians); it starts at its parent's tip.
 SKELETONS = {

@@ -35,17 +35,17 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
         check_fits(settings.count, settings.frame_end - settings.frame_start + 1)
     first_frame, digest = settings.frame_start, fingerprint(tracker)
     reference = settings.reference_frame - first_frame if settings.use_surface else None
-    consent = ["--allow-python"] if _may_run_python(settings) else []
+    flags = [f"--first-frame={first_frame}", *["--allow-python"] * _may_run_python(settings)]
 
     with scratch_folder() as name:
         folder = Path(name)
         written = yield from write_tracker_scene(tracker, timeline, folder / _SCENE)
-        summary = yield from run_kvf("Tracking", ["track", _SCENE, "-o", _RESULT, *consent], folder)
+        summary = yield from run_kvf("Tracking", ["track", _SCENE, "-o", _RESULT, *flags], folder)
         check_fits(summary["particles"], summary["rows"])
         skin, warnings = None, list[str]()
         if reference is not None and _is_three_dimensional(folder / _RESULT):
-            row = min(max(reference, 0), summary["rows"] - 1)
-            skin, warnings = yield from _skin(["--reference", str(row), *consent], folder)
+            frame = min(max(reference, 0), summary["rows"] - 1)
+            skin, warnings = yield from _skin(["--reference", str(frame), *flags], folder)
         provenance = Provenance(first_frame, digest, written.signatures)
         yield from store_bake(handle, folder / _RESULT, skin, provenance, warnings)
 

@@ -55,11 +55,11 @@ def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph
 def _has_another_shape(source: Object | None, provenance: Provenance, depsgraph: Depsgraph) -> bool:
     """On the present frame alone. This notices an edit whatever its route: mesh, modifier, node."""
     assert depsgraph.scene is not None
-    row = depsgraph.scene.frame_current_final - provenance.first_frame
-    if source is None or not row.is_integer() or not 0 <= row < len(provenance.signatures):
+    frame = depsgraph.scene.frame_current_final - provenance.first_frame
+    if source is None or not frame.is_integer() or not 0 <= frame < len(provenance.signatures):
         return False
     kind, source = recorder_for(source, depsgraph)
-    now, baked = kind.signature(source, depsgraph), provenance.signatures[int(row)]
+    now, baked = kind.signature(source, depsgraph), provenance.signatures[int(frame)]
     return len(now) != len(baked) or not np.allclose(now, baked, rtol=1e-5, atol=1e-6)
 
 

@@ -59,9 +59,9 @@ def _fill(surfaces: Collection, skin_file: Path, origin: Floats) -> Steps[None]:
     from kvf_engine.skin.store import SkinFile
 
     with SkinFile(skin_file) as skin:
-        for row, interval in enumerate(_intervals(skin.times)):
-            append_surface(surfaces, skin[row], origin, interval)
-            yield Progress("Storing", row + 1, len(skin), exclusive=True)
+        for frame, interval in enumerate(_intervals(skin.times)):
+            append_surface(surfaces, skin[frame], origin, interval)
+            yield Progress("Storing", frame + 1, len(skin), exclusive=True)
 
 
 def _describe(result: "Result", provenance: Provenance, warnings: Sequence[str]) -> Record:
@@ -94,7 +94,7 @@ def _describe(result: "Result", provenance: Provenance, warnings: Sequence[str])
 
 
 def _top_speed(result: "Result") -> float:
-    """In units a row. From a sample, and short of the maximum, which one outlier would set."""
+    """In units a frame. From a sample, and short of the maximum, which one outlier would set."""
     some = result.positions[:, :: max(1, result.positions.shape[1] // 1000)]
     steps = norm(np.diff(some, axis=0))
     return float(np.percentile(steps[steps > 0], 98)) if steps.any() else 1.0

@@ -1,4 +1,4 @@
-"""From the scene's time to a row of the bake."""
+"""From the scene's time to a frame of the bake."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,18 @@ from .graph import ModifierGraph
 
 
 class Clock(NamedTuple):
-    time: NodeSocket  # in rows; it stands still before and after the bake
-    nearest: NodeSocket  # the row nearest to that time
+    time: NodeSocket  # in frames; it stands still before and after the bake
+    nearest: NodeSocket  # the frame nearest to that time
     fps: NodeSocket
-    pace: NodeSocket  # rows a second: the frame rate while the bake plays, and 0 while it holds
+    pace: NodeSocket  # frames a second: the frame rate while the bake plays, and 0 while it holds
 
 
 def add_clock(graph: ModifierGraph) -> Clock:
     first_frame = graph.input("First Frame", "Int", "The frame on which the bake starts to play")
-    last_row = graph.integer("SUBTRACT", graph.baked_input("Rows", "Int"), 1)
+    last_frame = graph.integer("SUBTRACT", graph.baked_input("Rows", "Int"), 1)
     now = graph.node("GeometryNodeInputSceneTime").outputs
     elapsed = graph.math("SUBTRACT", now["Frame"], first_frame)
-    time = graph.call("ShaderNodeClamp", elapsed, 0, last_row)
+    time = graph.call("ShaderNodeClamp", elapsed, 0, last_frame)
     nearest = graph.call("FunctionNodeFloatToInt", time, rounding_mode="ROUND")
 
     # No node gives the frame rate, but frame / seconds does, everywhere except on frame 0.

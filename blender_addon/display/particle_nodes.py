@@ -30,9 +30,9 @@ class _Samples:
         ]
         self._fraction = graph.math("FRACT", clock.time)
 
-    def index(self, row: NodeSocket) -> NodeSocket:
+    def index(self, frame: NodeSocket) -> NodeSocket:
         # Integer Math, because floats would pick the wrong sample past 2²⁴.
-        return self._graph.integer("MULTIPLY_ADD", row, self._count, self._id)
+        return self._graph.integer("MULTIPLY_ADD", frame, self._count, self._id)
 
     def at(self, index: NodeSocket, name: str, data_type: str) -> NodeSocket:
         value = self._graph.attribute(name, data_type)
@@ -62,7 +62,7 @@ def build_particle_tree() -> NodeTree:
     material = graph.input("Material", "Material", "The material of the spheres")
     clock = add_clock(graph)
     samples = _Samples(graph, clock)
-    birth, last = (graph.attribute(name, "INT") for name in (stored.BIRTH_ROW, stored.LAST_ROW))
+    birth, last = (graph.attribute(name, "INT") for name in (stored.BIRTH_FRAME, stored.LAST_FRAME))
 
     alive = graph.call(
         "FunctionNodeBooleanMath",
@@ -74,11 +74,11 @@ def build_particle_tree() -> NodeTree:
     points = graph.call("GeometryNodeMeshToPoints", graph.geometry, alive, position, radius)
     velocity = _velocity(graph, clock, samples, birth, last)
     points = graph.store(points, "velocity", "FLOAT_VECTOR", velocity)
-    rows_lived = graph.math("MAXIMUM", graph.math("SUBTRACT", clock.time, birth), 0)
-    points = graph.store(points, "age", "FLOAT", graph.math("DIVIDE", rows_lived, clock.fps))
+    frames_lived = graph.math("MAXIMUM", graph.math("SUBTRACT", clock.time, birth), 0)
+    points = graph.store(points, "age", "FLOAT", graph.math("DIVIDE", frames_lived, clock.fps))
     points = _with_local_frames(graph, samples, points)
     points = graph.store(points, COLOUR, "FLOAT_COLOR", _colour(graph, clock, colouring))
-    for name in (stored.BIRTH_ROW, stored.LAST_ROW, stored.START_COLOUR):
+    for name in (stored.BIRTH_FRAME, stored.LAST_FRAME, stored.START_COLOUR):
         points = graph.discard(points, name)
     return graph.finish(points, material)
 
@@ -89,7 +89,9 @@ def _velocity(
     """In units a second: a central difference, or a one-sided one at either end of a life."""
     before = graph.integer("MAXIMUM", graph.integer("SUBTRACT", clock.nearest, 1), birth)
     after = graph.integer("MINIMUM", graph.integer("ADD", clock.nearest, 1), last)
-    ends = [samples.at(samples.index(row), "position", "FLOAT_VECTOR") for row in (after, before)]
+    ends = [
+        samples.at(samples.index(frame), "position", "FLOAT_VECTOR") for frame in (after, before)
+    ]
     rate = graph.math("DIVIDE", clock.pace, graph.integer("SUBTRACT", after, before))
     return graph.vector("SCALE", graph.vector("SUBTRACT", *ends), rate)
 

@@ -11,7 +11,7 @@ def build_surface_tree() -> NodeTree:
     graph = ModifierGraph("KVF Surface")
     material = graph.input("Material", "Material", "The material of the surface")
     clock = add_clock(graph)
-    # The node sorts the children by name, which is the order of the rows.
+    # The node sorts the children by name, which is the order of the frames.
     meshes = graph.call(
         "GeometryNodeCollectionInfo", graph.baked_input("Meshes", "Collection"), True, True
     )
@@ -19,7 +19,7 @@ def build_surface_tree() -> NodeTree:
     instance = graph.call("GeometryNodeSeparateGeometry", meshes, present, domain="INSTANCE")
     mesh = graph.call("GeometryNodeRealizeInstances", instance)
 
-    # Meshes of different rows share no vertices, so between rows the nearest one drifts.
+    # Meshes of different frames share no vertices, so between frames the nearest one drifts.
     step = graph.attribute(STEP, "FLOAT_VECTOR")
     drift = graph.vector("SCALE", step, graph.math("SUBTRACT", clock.time, clock.nearest))
     mesh = graph.node("GeometryNodeSetPosition", {"Geometry": mesh, "Offset": drift}).outputs[0]

@@ -29,8 +29,8 @@ def point_seeds(owner: Object, depsgraph: Depsgraph) -> Floats:
 
 def group_seeds(owner: Object, name: str, count: int, depsgraph: Depsgraph) -> Floats:
     """(count, 3) Spread evenly over the faces whose corners all have half the top weight."""
-    from kvf_engine.levelset.facets import Facets
-    from kvf_engine.levelset.sampling import sample
+    from kvf_engine.mesh.facets import Facets
+    from kvf_engine.mesh.sampling import sample
 
     shape = evaluated(owner, depsgraph)
     if shape.type != "MESH" or name not in owner.vertex_groups:

@@ -29,7 +29,7 @@ class Record:
     origin: list[float]  # stored positions are relative to this point
     size: float  # the diagonal of the box of the start positions
     radius: float  # the radius that suits the particles' spacing
-    top_speed: float  # in units a row
+    top_speed: float  # in units a frame
     times: list[float]
     energy: list[float]
     surface_distance: list[float]

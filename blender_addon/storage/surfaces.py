@@ -1,4 +1,4 @@
-"""The surface of a bake: a collection, in no scene, with one mesh object for each row."""
+"""The surface of a bake: a collection, in no scene, with one mesh object for each frame."""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kvf_engine.skin.store import SkinMesh
 
 REST_POSITION = "rest_position"
-STEP = "kvf_step"  # the velocity in units a row, which does not depend on the frame rate
+STEP = "kvf_step"  # the velocity in units a frame, which does not depend on the frame rate
 
 
 def new_surfaces() -> Collection:
@@ -23,7 +23,7 @@ def new_surfaces() -> Collection:
 
 
 def append_surface(surfaces: Collection, skin: "SkinMesh", origin: Floats, interval: float) -> None:
-    """`interval` is the time from one row to the next."""
+    """`interval` is the time from one frame to the next."""
     mesh = bpy.data.meshes.new(f"{surfaces.name} {len(surfaces.objects):06d}")
     surfaces.objects.link(bpy.data.objects.new(mesh.name, mesh))
     if len(skin.faces) == 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kvf_engine.arrays import dot, ranked
 from kvf_engine.band.narrow_band import Band
-from kvf_engine.levelset.facets import Facets
+from kvf_engine.mesh.facets import Facets
 
 
 def contour(band: Band) -> Facets:

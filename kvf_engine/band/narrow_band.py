@@ -7,9 +7,9 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats, Ints, ranked
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.geometry import signed_distance
 from kvf_engine.limits import MAX_BAND_NODES
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import signed_distance
 
 # φ / |∇φ| says little further out, and is infinite where φ is flat.
 _FARTHEST = 3.0

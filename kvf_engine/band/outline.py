@@ -8,9 +8,9 @@ from kvf_engine.band.contour import contour
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.band.scan import inside
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.geometry import project
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import project
 
 _FEWEST_FACETS = {2: 40, 3: 600}  # by dimension
 _ENOUGH_FACETS = 30_000

@@ -3,8 +3,8 @@
 import numpy as np
 
 from kvf_engine.arrays import Bools, Floats, Ints
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.geometry import project
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import project
 
 _MOST_DIPS = 64
 

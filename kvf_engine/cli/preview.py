@@ -11,16 +11,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", type=Path, help="a result file, from kvf track")
     add("-o", "--out", type=Path, help="a .png or .jpg, or an animated .gif or .webp")
-    add("--row", type=int, help="show this row alone; -1 is the last")
+    add("--frame", "--row", type=int, help="show this one alone, from 0; -1 is the last")
     add("--size", type=int, default=480, metavar="PIXELS", help="of one panel (default: 480)")
     add("--view", type=float, nargs=2, metavar=("AZIMUTH", "ELEVATION"), help="in degrees")
-    add("--fps", type=float, default=24.0, help="rows per second of animation (default: 24)")
+    add("--fps", type=float, default=24.0, help="frames per second of animation (default: 24)")
 
 
 def run(arguments: argparse.Namespace) -> None:
     result = Result.load(arguments.result)
     out = arguments.out or Path(f"{arguments.result.stem}.png")
     write_preview(
-        result, out, row=arguments.row, size=arguments.size, view=arguments.view, fps=arguments.fps
+        result,
+        out,
+        frame=arguments.frame,
+        size=arguments.size,
+        view=arguments.view,
+        fps=arguments.fps,
     )
     print(f"Wrote {out}")

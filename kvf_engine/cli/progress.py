@@ -29,10 +29,10 @@ class Reporter:
     """Shows the summary alone."""
 
     def start(self, total: int) -> None:
-        """The scene is loaded, and has `total` rows."""
+        """The scene is loaded, and has `total` frames."""
 
     def advance(self) -> None:
-        """One more row is known."""
+        """One more frame is known."""
 
     def finish(self, summary: Outcome) -> None:
         print(summary.text())
@@ -80,7 +80,7 @@ class _JsonLines(Reporter):
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._done = self._total = 0
-        self._started = self._first_row = time.monotonic()
+        self._started = self._first_frame = time.monotonic()
 
     def start(self, total: int) -> None:
         self._done, self._total, self._started = 0, total, time.monotonic()
@@ -90,10 +90,10 @@ class _JsonLines(Reporter):
         now = time.monotonic()
         self._done += 1
         remaining = None
-        if self._done == 1:  # the first row pays for seeding and starting workers
-            self._first_row = now
+        if self._done == 1:  # the first frame pays for seeding and starting workers
+            self._first_frame = now
         else:
-            pace = (now - self._first_row) / (self._done - 1)
+            pace = (now - self._first_frame) / (self._done - 1)
             remaining = round(pace * (self._total - self._done), 2)
         elapsed = round(now - self._started, 2)
         self.send(

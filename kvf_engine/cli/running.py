@@ -22,6 +22,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     cache = parser.add_mutually_exclusive_group().add_argument
     cache("--cache", type=Path, metavar="DIR", help="keep solved motions in this folder")
     cache("--no-cache", action="store_true", help="neither reuse nor keep solved motions")
+    add("--first-frame", type=int, default=0, metavar="N", help="its number, in warnings")
     add("--allow-python", action="store_true", help="run the Python file that the scene names")
     add("--progress", choices=STYLES, default="bar", help="json prints one object a line")
     add("--exit-with-stdin", action="store_true", help=argparse.SUPPRESS)
@@ -54,6 +55,7 @@ def _options(options: Options, arguments: argparse.Namespace) -> Options:
         options,
         workers=options.workers if arguments.workers is None else arguments.workers,
         scheduler=arguments.scheduler,
+        first_frame=arguments.first_frame,
         cache=None if arguments.no_cache else arguments.cache or default_cache(),
     )
 

@@ -12,7 +12,7 @@ from kvf_engine.result.result import Result
 
 class _Summary(NamedTuple):
     out: str
-    rows: int
+    rows: int  # frames, under the name that the JSON has
     seconds: float
     warnings: tuple[str, ...]
 
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", type=Path, nargs="?", help="its result, whose particles are used if they suffice")
     add("-o", "--out", type=Path, required=True, help="the skin file, an .npz")
-    add("--reference", type=int, default=0, metavar="ROW", help="the row at rest (default: 0)")
+    add("--reference", type=int, default=0, metavar="FRAME", help="the frame at rest (default: 0)")
     add("--meshes-only", action="store_true", help="leave out rest positions and velocities")
 
 
@@ -38,11 +38,11 @@ def run(arguments: argparse.Namespace) -> None:
         result = Result.load(arguments.result) if arguments.result else None
         if result and out.exists() and out.samefile(arguments.result):
             raise InputError(f"{out} is the result itself. Choose another --out.")
-        rows, warnings = len(scene.times), scene.warnings
+        frames, warnings = len(scene.times), scene.warnings
         if arguments.meshes_only:
-            report.start(rows)
+            report.start(frames)
             bake_meshes(scene, out, report.advance)
         else:
-            report.start(PASSES * rows)
+            report.start(PASSES * frames)
             warnings += bake_skin(scene, result, arguments.reference, out, report.advance)
-        report.finish(_Summary(str(out), rows, round(time.monotonic() - started, 2), warnings))
+        report.finish(_Summary(str(out), frames, round(time.monotonic() - started, 2), warnings))

@@ -1,4 +1,4 @@
-"""The few figures that say how a run went, gathered while its rows pass by."""
+"""The few figures that say how a run went, gathered while its frames pass by."""
 
 import time
 from collections.abc import Iterable
@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.result.row import Row
+from kvf_engine.result.frame import ParticleFrame
 
 
 class Summary(NamedTuple):
     out: str
-    rows: int
+    rows: int  # frames, under the name that the JSON has
     particles: int
     retired: int
-    distortion: float  # between the first row and the last
-    surface_distance: float  # the largest of any row
-    energy: float  # the mean over the rows
+    distortion: float  # between the first frame and the last
+    surface_distance: float  # the largest of any frame
+    energy: float  # the mean over the frames
     seconds: float
     warnings: tuple[str, ...]
 
@@ -33,22 +33,22 @@ class Summary(NamedTuple):
 
 
 class Tally:
-    """Keeps two rows, so that its memory does not grow with the shot."""
+    """Keeps two frames, so that its memory does not grow with the shot."""
 
     def __init__(self, warnings: Iterable[str] = ()) -> None:
         self._started = time.monotonic()
-        self._ends: list[Row] = []
+        self._ends: list[ParticleFrame] = []
         self._distances: list[float] = []
         self._energies: list[float] = []
         self._warnings = dict.fromkeys(warnings)
 
-    def add(self, row: Row) -> None:
+    def add(self, frame: ParticleFrame) -> None:
         # A shot may open with empty frames: distortion counts from the first particles.
         opened = self._ends and self._ends[0].alive.any()
-        self._ends = [self._ends[0], row] if opened else [row]
-        self._distances.append(row.surface_distance)
-        self._energies.append(row.energy)
-        self._warnings.update(dict.fromkeys(row.warnings))
+        self._ends = [self._ends[0], frame] if opened else [frame]
+        self._distances.append(frame.surface_distance)
+        self._energies.append(frame.energy)
+        self._warnings.update(dict.fromkeys(frame.warnings))
 
     def summary(self, out: Path) -> Summary:
         from kvf_engine.result.result import Result
@@ -60,7 +60,7 @@ class Tally:
             rows=len(self._energies),
             particles=len(alive),
             retired=int(np.count_nonzero(~alive)),
-            distortion=float(Result.from_rows(self._ends).distortion),
+            distortion=float(Result.from_frames(self._ends).distortion),
             surface_distance=float(np.fmax.reduce(self._distances)),
             energy=float(np.mean(energies)) if energies else np.nan,
             seconds=round(time.monotonic() - self._started, 2),

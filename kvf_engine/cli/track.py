@@ -9,7 +9,7 @@ from pathlib import Path
 from kvf_engine.cli.progress import Reporter
 from kvf_engine.cli.running import add_run_arguments, running, scene_to_run
 from kvf_engine.cli.summary import Tally
-from kvf_engine.result.row import Row
+from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.scene import Scene, find_scene
 
 
@@ -25,19 +25,19 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _track(scene: Scene, out: Path, report: Reporter) -> None:
-    from kvf_engine.result.store import write_rows
-    from kvf_engine.tracker import track_rows
+    from kvf_engine.result.store import write_frames
+    from kvf_engine.tracker import track_frames
 
     tally = Tally(scene.warnings)
 
-    def watched(rows: Iterator[Row]) -> Iterator[Row]:
-        for index, row in enumerate(rows):
-            tally.add(row)
+    def watched(frames: Iterator[ParticleFrame]) -> Iterator[ParticleFrame]:
+        for index, frame in enumerate(frames):
+            tally.add(frame)
             report.advance()
             # What loading assumed is stored with the result, like any other warning.
-            yield row if index else replace(row, warnings=scene.warnings + row.warnings)
+            yield frame if index else replace(frame, warnings=scene.warnings + frame.warnings)
 
     report.start(len(scene.times))
-    with closing(track_rows(scene.surface, scene.seeds, scene.times, scene.options)) as rows:
-        write_rows(watched(rows), out)
+    with closing(track_frames(scene.surface, scene.seeds, scene.times, scene.options)) as frames:
+        write_frames(watched(frames), out)
     report.finish(tally.summary(out))

@@ -1,4 +1,4 @@
-"""The living particles of one row, in three dimensions, as every format wants them."""
+"""The living particles of one frame, in three dimensions, as every format wants them."""
 
 from dataclasses import dataclass
 
@@ -21,18 +21,18 @@ class Cloud:
     stretch: Floats | None  # (m,)
 
 
-def cloud_at(result: Result, row: int) -> Cloud:
-    alive = result.alive[row]
-    normals = result.normals(row)
+def cloud_at(result: Result, frame: int) -> Cloud:
+    alive = result.alive[frame]
+    normals = result.normals(frame)
     return Cloud(
         result.ids[alive],
-        in_space(result.positions[row][alive]),
+        in_space(result.positions[frame][alive]),
         result.colours[alive],
-        in_space(result.velocities(row)[alive]),
-        result.ages(row)[alive],
+        in_space(result.velocities(frame)[alive]),
+        result.ages(frame)[alive],
         None if normals is None else in_space(normals[alive]),
-        None if result.orientations is None else result.orientations[row][alive],
-        None if result.stretch is None else result.stretch[row][alive],
+        None if result.orientations is None else result.orientations[frame][alive],
+        None if result.stretch is None else result.stretch[frame][alive],
     )
 
 
@@ -42,6 +42,6 @@ def in_space(vectors: Floats) -> Floats:
 
 
 def default_radius(result: Result) -> float:
-    """A radius at which evenly spread spheres nearly touch, in the fullest row."""
-    row = np.argmax([np.count_nonzero(alive) for alive in result.alive])
-    return 0.4 * typical_spacing(result.positions[row][result.alive[row]]) or 0.01
+    """A radius at which evenly spread spheres nearly touch, in the fullest frame."""
+    frame = np.argmax([np.count_nonzero(alive) for alive in result.alive])
+    return 0.4 * typical_spacing(result.positions[frame][result.alive[frame]]) or 0.01

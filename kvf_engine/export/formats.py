@@ -32,7 +32,7 @@ def export_result(
     first_frame: int = 1,
     fps: float = 24.0,
 ) -> list[Path]:
-    """Write `result` with one row a frame, and return the files.
+    """Write `result`, and return the files.
 
     The format is that of the suffix. Given as an argument, it adds the suffix where that is
     missing. `radius` is that of USD's points, and by default suits their spacing.

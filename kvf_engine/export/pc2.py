@@ -12,8 +12,8 @@ _FRAMES_PER_SAMPLE = 1.0
 
 
 def write_pc2(result: Result, path: Path, first_frame: int) -> None:
-    rows, count, _ = result.positions.shape
-    header = struct.pack("<iiffi", _VERSION, count, first_frame, _FRAMES_PER_SAMPLE, rows)
+    frames, count, _ = result.positions.shape
+    header = struct.pack("<iiffi", _VERSION, count, first_frame, _FRAMES_PER_SAMPLE, frames)
     with replacing(path) as temporary, temporary.open("wb") as file:
         file.write(b"POINTCACHE2\0" + header)
         for positions in result.positions:

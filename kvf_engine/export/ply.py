@@ -17,8 +17,8 @@ _DTYPES = {"double": "<f8", "float": "<f4", "int": "<i4", "uchar": "u1"}
 def write_ply_sequence(result: Result, pattern: Path, first_frame: int) -> list[Path]:
     names = numbered_names(pattern, first_frame, len(result.times))
     with replacing_many(pattern) as folder:
-        for row, name in enumerate(names):
-            _write_ply(cloud_at(result, row), folder / name)
+        for frame, name in enumerate(names):
+            _write_ply(cloud_at(result, frame), folder / name)
     return [pattern.with_name(name) for name in names]
 
 

@@ -15,8 +15,8 @@ from kvf_engine.export.splat import BACKGROUND, Camera, draw_spheres
 from kvf_engine.files.atomic import replacing
 from kvf_engine.limits import MAX_PREVIEW_PIXELS
 from kvf_engine.options import check_count
+from kvf_engine.result.frame_index import frame_index
 from kvf_engine.result.result import Result
-from kvf_engine.result.row_number import row_number
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -32,19 +32,21 @@ def write_preview(
     result: Result,
     path: Path,
     *,
-    row: int | None = None,
+    frame: int | None = None,
     size: int = 480,
     view: tuple[float, float] | None = None,
     fps: float = 24.0,
 ) -> None:
-    """A picture shows the first, middle and last rows, or `row`. `view` is azimuth, elevation."""
+    """A picture shows `frame`, or the first, middle and last. `view` is azimuth, elevation."""
     _check_request(path, size, view, fps)
     count = len(result.times)
-    animated = path.suffix.lower() in _ANIMATIONS and row is None
-    rows = np.unique(np.linspace(0, count - 1, _MOST_FRAMES if animated else 3).round().astype(int))
-    shown = rows.tolist() if row is None else [row_number("row", row, count)]
+    animated = path.suffix.lower() in _ANIMATIONS and frame is None
+    frames = np.unique(
+        np.linspace(0, count - 1, _MOST_FRAMES if animated else 3).round().astype(int)
+    )
+    shown = frames.tolist() if frame is None else [frame_index("The frame", frame, count)]
     with replacing(path) as temporary:
-        panels = _draw_rows(result, shown, size, view)
+        panels = _draw_frames(result, shown, size, view)
         if path.suffix.lower() == ".gif" and animated:
             panels = _in_one_palette(panels)
         if animated:
@@ -69,30 +71,30 @@ def _check_request(path: Path, size: int, view: tuple[float, float] | None, fps:
         raise InputError("A preview needs Pillow. Install it with: pip install pillow")
 
 
-def _draw_rows(
-    result: Result, rows: list[int], size: int, view: tuple[float, float] | None
+def _draw_frames(
+    result: Result, frames: list[int], size: int, view: tuple[float, float] | None
 ) -> list["Image"]:
     from PIL import Image, ImageDraw
 
     drawn = slice(None, None, len(result.ids) // _MOST_PARTICLES + 1)
     radius = default_radius(result) * math.sqrt(drawn.step)
 
-    def living(row: int, values: Floats) -> Floats:
-        return in_space(values[drawn][result.alive[row][drawn]])
+    def living(frame: int, values: Floats) -> Floats:
+        return in_space(values[drawn][result.alive[frame][drawn]])
 
-    # A few thousand particles of each row show how far the cloud reaches.
-    clouds = (living(row, result.positions[row]) for row in rows)
+    # A few thousand particles of each frame show how far the cloud reaches.
+    clouds = (living(frame, result.positions[frame]) for frame in frames)
     outline = np.concatenate([cloud[:: len(cloud) // 5000 + 1].copy() for cloud in clouds])
     if len(outline) == 0:
-        raise InputError("There is nothing to show: no particle is alive in the chosen rows.")
+        raise InputError("There is nothing to show: no particle is alive in the chosen frames.")
     view = view or ((0.0, 90.0) if result.positions.shape[2] == 2 else (25.0, 35.0))
     camera = Camera.framing(outline, radius, *view, size * _SUPERSAMPLING)
     panels = []
-    for row in rows:
-        centres, colours = living(row, result.positions[row]), living(row, result.colours)
+    for frame in frames:
+        centres, colours = living(frame, result.positions[frame]), living(frame, result.colours)
         panel = Image.fromarray(draw_spheres(camera, centres, colours, radius))
         panels.append(panel.reduce(_SUPERSAMPLING))
-        ImageDraw.Draw(panels[-1]).text((8, 6), f"t = {result.times[row]:.4g}", fill="silver")
+        ImageDraw.Draw(panels[-1]).text((8, 6), f"t = {result.times[frame]:.4g}", fill="silver")
     return panels
 
 

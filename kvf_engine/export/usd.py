@@ -34,7 +34,7 @@ def Points "Particles"
 
 class _Attribute(NamedTuple):
     declaration: str
-    values: Callable[[int], NDArray[Any]]  # of every particle at a row
+    values: Callable[[int], NDArray[Any]]  # of every particle at a frame
     varies: bool = True
     interpolated: bool = True
 
@@ -50,7 +50,7 @@ def write_usd(result: Result, path: Path, radius: float, first_frame: int, fps: 
             file.write(f"    double3 xformOp:translate = {tuple(offset.tolist())}\n")
             file.write('    uniform token[] xformOpOrder = ["xformOp:translate"]\n')
         for attribute in _attributes(result, radius, offset):
-            living = (attribute.values(row)[alive] for row, alive in enumerate(result.alive))
+            living = (attribute.values(frame)[alive] for frame, alive in enumerate(result.alive))
             file.write(f"    {attribute.declaration}")
             constant = same_particles and not attribute.varies
             if constant:
@@ -69,14 +69,20 @@ def _attributes(result: Result, radius: float, offset: Floats) -> Iterator[_Attr
     yield _Attribute("float[] widths", lambda _: widths, varies=False)
     yield _Attribute("color3f[] primvars:displayColor", lambda _: result.colours, varies=False)
     yield _Attribute(
-        "point3f[] points", lambda row: in_space(result.positions[row]) - offset, interpolated=False
+        "point3f[] points",
+        lambda frame: in_space(result.positions[frame]) - offset,
+        interpolated=False,
     )
     yield _Attribute(
-        "vector3f[] velocities", lambda row: in_space(result.velocities(row)), interpolated=False
+        "vector3f[] velocities",
+        lambda frame: in_space(result.velocities(frame)),
+        interpolated=False,
     )
     yield _Attribute("float[] primvars:age", result.ages)
     if result.orientations is not None:
-        yield _Attribute("normal3f[] normals", lambda row: in_space(np.array(result.normals(row))))
+        yield _Attribute(
+            "normal3f[] normals", lambda frame: in_space(np.array(result.normals(frame)))
+        )
         yield _Attribute("quatf[] primvars:orientation", result.orientations.__getitem__)
     if result.stretch is not None:
         yield _Attribute("float[] primvars:stretch", result.stretch.__getitem__)

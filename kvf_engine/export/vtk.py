@@ -20,9 +20,9 @@ def write_vtk_sequence(result: Result, pattern: Path, first_frame: int) -> list[
     index = f"{pattern.stem.replace('#', '').strip('_.-') or 'particles'}.vtk.series"
     files = [{"name": n, "time": float(t)} for n, t in zip(names, result.times, strict=True)]
     with replacing_many(pattern) as folder:
-        for row, name in enumerate(names):
+        for frame, name in enumerate(names):
             with (folder / name).open("wb") as file:
-                _write_vtk(cloud_at(result, row), file)
+                _write_vtk(cloud_at(result, frame), file)
         series = json.dumps({"file-series-version": "1.0", "files": files}, indent=1)
         (folder / index).write_text(series, "ascii")
     return [pattern.with_name(name) for name in (*names, index)]

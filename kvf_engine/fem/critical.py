@@ -6,7 +6,7 @@ import skfem
 from kvf_engine.arrays import Bools, Floats, norm
 from kvf_engine.fem.differences import OUT_OF_RANGE
 from kvf_engine.fem.locate import Locator
-from kvf_engine.levelset.base import LevelSet
+from kvf_engine.surface.level_set import LevelSet
 
 _STARTS = 256
 _STEPS = 30

@@ -10,7 +10,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.fem.prescribed import Prescribed, normal_motion, normalised
-from kvf_engine.levelset.function import Function
+from kvf_engine.surface.function import Function
 
 # Few bits, so that adding a step to a coordinate is exact; odd, so that no usual period divides it.
 _FIRST_STEP = 29 / 256

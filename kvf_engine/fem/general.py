@@ -11,7 +11,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.fem.differences import gradient
 from kvf_engine.fem.domain import place
 from kvf_engine.fem.prescribed import Prescribed, normalised
-from kvf_engine.levelset.formula import Formula
+from kvf_engine.surface.formula import Formula
 
 Speed = float | str | Callable[[Floats], Floats]
 Direction = Sequence[Speed] | Floats | Callable[[Floats], Floats]

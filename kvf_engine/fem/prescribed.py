@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvf_engine.arrays import Floats, norm
-from kvf_engine.levelset.base import LevelSet
+from kvf_engine.surface.level_set import LevelSet
 
 
 class Prescribed(NamedTuple):

@@ -17,10 +17,10 @@ from kvf_engine.fem.field import VelocityField
 from kvf_engine.fem.general import Direction, Speed, general_data
 from kvf_engine.fem.prescribed import Prescription, normal_motion
 from kvf_engine.fem.saddle import solve_system
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.coerce import as_level_set
-from kvf_engine.levelset.function import Function, Phi
 from kvf_engine.options import check_count
+from kvf_engine.surface.coerce import as_level_set
+from kvf_engine.surface.function import Function, Phi
+from kvf_engine.surface.level_set import LevelSet
 
 _MOST_QUADRATURE_ORDER = 30
 _MOST_ROUND_OFF = 1e-4

@@ -1,1 +1,1 @@
-"""Level sets: each source of a moving surface, behind one interface."""
+"""Released import paths. The same names are at the top of `kvf_engine`."""

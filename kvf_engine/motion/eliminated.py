@@ -11,8 +11,6 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, dot, group_means, tangent_frames
 from kvf_engine.band.narrow_band import Band
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.geometry import local_motion
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.field import BandField
@@ -20,6 +18,8 @@ from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
 from kvf_engine.motion.merges import StrainReport
 from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import local_motion
 
 # Makes the matrix definite along the kernel and at hinges; far too small to bias anything else.
 _SHIFT = 1e-10
@@ -53,7 +53,7 @@ def eliminated_field(level_set: LevelSet, t: float, band: Band, width: float) ->
     problem = _Problem(elements, normals, speeds, weights)
     velocity = problem.solve(elements.stiffness(weights))
     report = StrainReport.of(elements, weights, velocity, normals, speeds)
-    if report.upheaval.any():
+    if report.topology_change.any():
         stiffness = elements.stiffness(weights * report.stiffness)
         velocity = problem.solve(
             stiffness + gradient_damping(stiffness, report.damping[elements.parts])

@@ -47,19 +47,21 @@ class StrainReport:
         return cls(parts, strains, np.sqrt(mean), np.sqrt(peak), group_sums(parts, volumes))
 
     @property
-    def upheaval(self) -> Floats:
+    def topology_change(self) -> Floats:
         """(parts,) from 0 for a smooth deformation, which is left as the paper has it, to 1."""
         return np.clip((self.peak - _CALM) / (_VIOLENT - _CALM), 0, 1)
 
     @property
     def stiffness(self) -> Floats:
         """(m,) factors that make the pull of a simplex fade as its strain grows."""
-        return np.maximum(1 / (1 + self.upheaval[self.parts] * self.strains / _YIELD**2), 1e-6)
+        return np.maximum(
+            1 / (1 + self.topology_change[self.parts] * self.strains / _YIELD**2), 1e-6
+        )
 
     @property
     def damping(self) -> Floats:
         """(parts,) how much the whole gradient counts beside the strain."""
-        return _DAMPING * self.upheaval
+        return _DAMPING * self.topology_change
 
     @property
     def noise(self) -> Floats:

@@ -4,9 +4,9 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.band.narrow_band import Band
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.geometry import local_motion
 from kvf_engine.motion.stiffness import Elements
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import local_motion
 
 
 def normal_velocity(level_set: LevelSet, points: Floats, t: float) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, norm
 from kvf_engine.band.scan import find_surface, inside, spread
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.geometry import local_motion, project
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import local_motion, project
 
 _PROBES = 500
 _SAMPLES, _SAMPLES_WHEN_LOST = 2_000, 40_000

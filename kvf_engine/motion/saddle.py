@@ -8,8 +8,8 @@ from kvf_engine.band.lattice import edge_ends
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.fem.prescribed import Prescribed, normal_motion
 from kvf_engine.fem.saddle import solve_saddle
-from kvf_engine.levelset.base import LevelSet
 from kvf_engine.motion.field import BandField
+from kvf_engine.surface.level_set import LevelSet
 
 
 def saddle_field(level_set: LevelSet, t: float, band: Band, degree: int) -> BandField:

@@ -1,7 +1,7 @@
 """Choose when to solve, from the level set alone.
 
-How fast the probes' normals and speeds change says how long a step may be: it spans several rows
-where the motion is gentle, and splits a row where the surface moves far. The probes also tell
+How fast the probes' normals and speeds change says how long a step may be: it spans several frames
+where the motion is gentle, and splits a frame where the surface moves far. The probes also tell
 each solve where the surface is.
 """
 
@@ -14,12 +14,12 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.motion.probes import Probes, Tick
 
-# So that a motion which returns to its start between two rows is not taken for rest.
+# So that a motion which returns to its start between two frames is not taken for rest.
 _FEWEST_TICKS = 16
-_MOST_TICKS = 64  # in one step, so that the first rows of a long shot come soon
+_MOST_TICKS = 64  # in one step, so that the first frames of a long shot come soon
 _FINEST_SPLIT = 256
 _LONGEST_STEP = 0.26  # of the whole shot
-# A row is never split below the least travel of the surface; no step exceeds the most.
+# A frame is never split below the least travel of the surface; no step exceeds the most.
 _LEAST_TRAVEL, _MOST_TRAVEL = 0.5, 12.0  # cells
 
 
@@ -35,8 +35,8 @@ class Knot:
 class Schedule:
     probes: Probes
     times: Floats
-    tolerance: float  # the change allowed in one step; infinite for one step a row
-    spans_rows: bool
+    tolerance: float  # the change allowed in one step; infinite for one step a frame
+    spans_frames: bool
     midpoints: bool
 
     def knots(self, start: Floats) -> Iterator[Knot]:
@@ -44,25 +44,25 @@ class Schedule:
         ticks = [self.probes.refreshed(float(self.times[0]), start, 0)]
         yield Knot(ticks[0].t, ticks[0].points)
         steps = itertools.count(1)
-        for row_time in map(float, self.times[1:]):
-            row_start = ticks[-1].t
-            while ticks[-1].t != row_time:
-                tick = self._advance(ticks[-1], row_start, row_time)
-                if len(ticks) > 1 and self._too_much([*ticks, tick], row_start, row_time):
+        for frame_time in map(float, self.times[1:]):
+            frame_start = ticks[-1].t
+            while ticks[-1].t != frame_time:
+                tick = self._advance(ticks[-1], frame_start, frame_time)
+                if len(ticks) > 1 and self._too_much([*ticks, tick], frame_start, frame_time):
                     ticks = [(yield from self._close(ticks, next(steps)))]
                     continue
                 ticks.append(tick)
-            if not self.spans_rows or row_time == self.times[-1] or len(ticks[-1].points) == 0:
+            if not self.spans_frames or frame_time == self.times[-1] or len(ticks[-1].points) == 0:
                 ticks = [(yield from self._close(ticks, next(steps)))]
 
-    def _too_much(self, ticks: list[Tick], row_start: float, row_end: float) -> bool:
+    def _too_much(self, ticks: list[Tick], frame_start: float, frame_end: float) -> bool:
         if np.isinf(self.tolerance):
             return False
         change, travel, worst = np.sum([(t.change, t.travel, t.worst_change) for t in ticks[1:]], 0)
         too_far = bool(change > self.tolerance or travel > _MOST_TRAVEL)
-        if (ticks[0].t - row_start) * (row_end - row_start) >= 0:
+        if (ticks[0].t - frame_start) * (frame_end - frame_start) >= 0:
             return too_far and travel > _LEAST_TRAVEL
-        # Only a step that is safe for every probe may span rows.
+        # Only a step that is safe for every probe may span frames.
         share = (ticks[-1].t - ticks[0].t) / (self.times[-1] - self.times[0])
         return (
             too_far
@@ -82,14 +82,16 @@ class Schedule:
         yield Knot(end.t, end.points)
         return end
 
-    def _advance(self, tick: Tick, row_start: float, row_end: float) -> Tick:
-        """The furthest tick towards the row's end that one step could reach."""
+    def _advance(self, tick: Tick, frame_start: float, frame_end: float) -> Tick:
+        """The furthest tick towards the frame's end that one step could reach."""
         longest = abs(self.times[-1] - self.times[0]) / _FEWEST_TICKS
-        shortest = min(abs(row_end - row_start), longest) / _FINEST_SPLIT
-        pieces = max(1, int(np.ceil(abs(row_end - tick.t) / longest - 1e-6)))
+        shortest = min(abs(frame_end - frame_start), longest) / _FINEST_SPLIT
+        pieces = max(1, int(np.ceil(abs(frame_end - tick.t) / longest - 1e-6)))
         while True:
-            t = row_end if pieces == 1 else tick.t + (row_end - tick.t) / pieces
+            t = frame_end if pieces == 1 else tick.t + (frame_end - tick.t) / pieces
             moved = self.probes.moved(tick, t)
-            if abs(t - tick.t) <= shortest or not self._too_much([tick, moved], row_start, row_end):
+            if abs(t - tick.t) <= shortest or not self._too_much(
+                [tick, moved], frame_start, frame_end
+            ):
                 return moved
             pieces *= 2

@@ -7,11 +7,11 @@ import numpy as np
 from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
-from kvf_engine.levelset.base import LevelSet
 from kvf_engine.motion.eliminated import eliminated_field
 from kvf_engine.motion.field import BandField
 from kvf_engine.motion.normal import normal_energy, normal_velocity
 from kvf_engine.motion.saddle import saddle_field
+from kvf_engine.surface.level_set import LevelSet
 
 _SECONDS_A_NODE = {"normal": 3e-6, "eliminated": 1e-5, "saddle": 1.5e-4}
 

@@ -1,1 +1,1 @@
-"""What a run produces: rows as they come, the whole result, and its file."""
+"""What a run produces: frames as they come, the whole result, and its file."""

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from kvf_engine.arrays import Bools, Floats, Ints
 from kvf_engine.result.columns import RunRecord, particle_arrays, with_unborn
 from kvf_engine.result.distortion import neighbour_distortion
-from kvf_engine.result.row import Row
-from kvf_engine.result.store import read_fields, write_rows
+from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.result.store import read_fields, write_frames
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +21,7 @@ class Result:
     """n particles at T times in d dimensions.
 
     A particle that is not alive waits where it will be born, or stays where it retired.
+    Methods take a frame by its `row` in these arrays, counted from 0.
     """
 
     times: Floats  # (T,)
@@ -34,12 +35,12 @@ class Result:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def from_rows(cls, rows: Iterable[Row]) -> Self:
+    def from_frames(cls, frames: Iterable[ParticleFrame]) -> Self:
         record = RunRecord()
         columns: dict[str, list[NDArray[Any]]] = {}
-        for row in rows:
-            record.note(row)
-            for name, values in particle_arrays(row).items():
+        for frame in frames:
+            record.note(frame)
+            for name, values in particle_arrays(frame).items():
                 columns.setdefault(name, []).append(values.copy())
         stacked = {name: _stack(column) for name, column in columns.items()}
         return cls(**record.arrays(), **stacked, warnings=record.warnings)
@@ -51,11 +52,11 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz. If that fails, an earlier file of the same name stays as it was."""
-        write_rows(self._rows(), path)
+        write_frames(self._frames(), path)
 
     def __repr__(self) -> str:
-        rows, count, dimension = self.positions.shape
-        return f"<Result: {count:,} particles at {rows:,} times in {dimension}D>"
+        frames, count, dimension = self.positions.shape
+        return f"<Result: {count:,} particles at {frames:,} times in {dimension}D>"
 
     @cached_property
     def distortion(self) -> float:
@@ -109,34 +110,34 @@ class Result:
     def ages(self, row: int) -> Floats:
         """(n,) The time since each particle's birth, and zero before it."""
         row = range(len(self.times))[row]
-        return np.abs(self.times[row] - self.times[np.minimum(self._birth_rows, row)])
+        return np.abs(self.times[row] - self.times[np.minimum(self._birth_frames, row)])
 
     @cached_property
-    def _birth_rows(self) -> Ints:
+    def _birth_frames(self) -> Ints:
         births = np.full(self.positions.shape[1], len(self.times))
-        for row in reversed(range(len(self.times))):
-            births[self.alive[row]] = row
+        for frame in reversed(range(len(self.times))):
+            births[self.alive[frame]] = frame
         return births
 
-    def _rows(self) -> Iterator[Row]:
-        for row, time in enumerate(self.times):
-            yield Row(
+    def _frames(self) -> Iterator[ParticleFrame]:
+        for frame, time in enumerate(self.times):
+            yield ParticleFrame(
                 time,
-                self.positions[row],
-                self.alive[row],
+                self.positions[frame],
+                self.alive[frame],
                 self.origins,
-                self.surface_distance[row],
-                self.energy[row],
-                None if self.orientations is None else self.orientations[row],
-                None if self.stretch is None else self.stretch[row],
+                self.surface_distance[frame],
+                self.energy[frame],
+                None if self.orientations is None else self.orientations[frame],
+                None if self.stretch is None else self.stretch[frame],
                 self.warnings,
             )
 
 
-def _stack(rows: list[NDArray[Any]]) -> NDArray[Any]:
-    """Empties the list as it goes, so that the rows are not held twice."""
-    stacked = np.empty((len(rows), *rows[-1].shape), rows[-1].dtype)
-    stacked[-1] = rows.pop()
-    for row in reversed(range(len(rows))):
-        stacked[row] = with_unborn(rows.pop(), stacked[row + 1])
+def _stack(frames: list[NDArray[Any]]) -> NDArray[Any]:
+    """Empties the list as it goes, so that the frames are not held twice."""
+    stacked = np.empty((len(frames), *frames[-1].shape), frames[-1].dtype)
+    stacked[-1] = frames.pop()
+    for frame in reversed(range(len(frames))):
+        stacked[frame] = with_unborn(frames.pop(), stacked[frame + 1])
     return stacked

@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.metaballs import TYPES, MetaballSamples
-from kvf_engine.levelset.animation import Curves
 from kvf_engine.limits import MAX_KEYFRAMED_SAMPLES
 from kvf_engine.options import check_choice
 from kvf_engine.scene.keys import Table, check_table
 from kvf_engine.scene.values import number, numbers
+from kvf_engine.surface.animation import Curves
 
 # What can be keyed, with Blender's defaults. A rotation is XYZ Euler angles in degrees.
 _DEFAULTS: dict[str, Any] = {

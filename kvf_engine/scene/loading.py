@@ -6,20 +6,20 @@ from pathlib import Path
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.frames import FrameSequence
 from kvf_engine.options import Options, Seeding
 from kvf_engine.scene.document import read_table
 from kvf_engine.scene.keys import Table, check_keys, source_of
 from kvf_engine.scene.paths import find_scene, resolve
 from kvf_engine.scene.sources import load_source
 from kvf_engine.scene.values import text, whole
+from kvf_engine.surface.frames import FrameSequence
+from kvf_engine.surface.level_set import LevelSet
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
     surface: LevelSet | FrameSequence
-    times: Floats  # (rows,)
+    times: Floats  # (frames,)
     seeds: Floats | Seeding  # (n, d) points, or how to make them
     options: Options
     warnings: tuple[str, ...] = ()  # what was assumed or ignored while loading

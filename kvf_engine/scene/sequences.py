@@ -12,12 +12,12 @@ from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import read_npy
 from kvf_engine.files.meshes import MESH_SUFFIXES, read_mesh
 from kvf_engine.files.sequences import find_sequence
-from kvf_engine.levelset.frames import Frame, FrameSequence
 from kvf_engine.limits import MAX_FRAMES
 from kvf_engine.scene.keys import Table
 from kvf_engine.scene.paths import resolve
 from kvf_engine.scene.timing import frame_times, steps_of
 from kvf_engine.scene.values import numbers, text
+from kvf_engine.surface.frames import Frame, FrameSequence
 
 Loaded = tuple[FrameSequence, Floats, tuple[Path, ...], tuple[str, ...]]
 
@@ -55,7 +55,7 @@ def check_frame_count(count: int, key: str) -> None:
 def schedule(
     frames: int, surface: Table, time: Table, folder: Path
 ) -> tuple[list[int], Floats, Floats, tuple[str, ...]]:
-    """For each row its frame, its time and its (4, 4) transform; then any warning."""
+    """For each frame its number in the files, its time and its (4, 4) transform; then warnings."""
     matrices = _transforms(surface.get("transform", np.eye(4)), folder)
     order = list(range(frames))
     if frames == 1:  # a still, which a transform may move

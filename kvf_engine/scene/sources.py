@@ -10,14 +10,14 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.text import read_text
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.frames import FrameSequence
 from kvf_engine.limits import MAX_SCENE_BYTES
 from kvf_engine.options import as_bounds
 from kvf_engine.scene.keys import Table, source_of
 from kvf_engine.scene.paths import resolve
 from kvf_engine.scene.timing import DEFAULT_STEPS, even_times
 from kvf_engine.scene.values import number, text
+from kvf_engine.surface.frames import FrameSequence
+from kvf_engine.surface.level_set import LevelSet
 
 
 class Source(NamedTuple):
@@ -38,14 +38,14 @@ def load_source(surface: Table, time: Table, folder: Path, allow_python: bool) -
 
 
 def _formula(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.levelset.formula import Formula
+    from kvf_engine.surface.formula import Formula
 
     times = even_times(time)
     return Source(Formula(text("formula", surface["formula"]), _parameters(surface)), times)
 
 
 def _python(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.levelset.python_file import PythonFile
+    from kvf_engine.surface.python_file import PythonFile
 
     times = even_times(time)
     spelling = text("python", surface["python"])
@@ -66,8 +66,8 @@ def _python(surface: Table, time: Table, folder: Path) -> Source:
 
 def _metaballs(surface: Table, time: Table, folder: Path) -> Source:
     from kvf_engine.files.metaballs import read_metaballs
-    from kvf_engine.levelset.metaballs import Metaballs
     from kvf_engine.scene.keyframes import keyframed_metaballs
+    from kvf_engine.surface.metaballs import Metaballs
 
     if not isinstance(surface["metaballs"], str):
         samples = keyframed_metaballs(surface["metaballs"], surface.get("threshold", 0.6))

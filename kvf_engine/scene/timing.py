@@ -1,4 +1,4 @@
-"""The [time] table: the times of a run's rows."""
+"""The [time] table: the times of a run's frames."""
 
 import numpy as np
 

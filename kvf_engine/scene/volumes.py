@@ -11,13 +11,13 @@ from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.volume import Layout, Volume
 from kvf_engine.files.volumes import VOLUME_SUFFIXES, open_volumes
-from kvf_engine.levelset.frames import Frame, FrameSequence
-from kvf_engine.levelset.iso_value import Glimpse, inside_is_above, is_level_set, otsu
-from kvf_engine.levelset.voxels import iso_surface
 from kvf_engine.options import check_choice
 from kvf_engine.scene.keys import Table
 from kvf_engine.scene.sequences import Loaded, check_frame_count, listed_files, schedule
 from kvf_engine.scene.values import number, numbers, text, whole
+from kvf_engine.surface.frames import Frame, FrameSequence
+from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, otsu
+from kvf_engine.surface.voxels import iso_surface
 
 Reader = Callable[[], Volume]
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from kvf_engine.errors import InputError
 from kvf_engine.files.atomic import replacing
-from kvf_engine.levelset.frames import Frame
+from kvf_engine.result.frame_index import frame_index
 from kvf_engine.result.result import Result
-from kvf_engine.result.row_number import row_number
-from kvf_engine.result.store import write_rows
+from kvf_engine.result.store import write_frames
 from kvf_engine.scene import Scene
-from kvf_engine.skin.cover import covering_rows, covers
+from kvf_engine.skin.cover import covering_frames, covers
 from kvf_engine.skin.store import SkinFile, SkinMesh, write_skin
-from kvf_engine.skin.sweep import skin_rows
+from kvf_engine.skin.sweep import skin_frames
+from kvf_engine.surface.frames import Frame
 from kvf_engine.tracker import surface_meshes
 
-# `bake_skin` goes over the rows for the meshes, for the particles and for the transfer.
+# `bake_skin` goes over the frames for the meshes, for the particles and for the transfer.
 PASSES = 3
 
 Advance = Callable[[], None]
@@ -27,7 +27,7 @@ _Item = TypeVar("_Item")
 
 
 def bake_meshes(scene: Scene, path: Path, advance: Advance = lambda: None) -> None:
-    """Write the surface at each row, and nothing more. `advance` is called once a row."""
+    """Write the surface at each frame, and nothing more. `advance` is called once a frame."""
     meshes = map(_bare_mesh, surface_meshes(scene.surface, scene.times, scene.options))
     write_skin(_counted(enumerate(meshes), advance), scene.times, None, path)
 
@@ -37,9 +37,9 @@ def bake_skin(
 ) -> tuple[str, ...]:
     """Write meshes with rest positions and velocities, and return any warnings.
 
-    `advance` is called `PASSES` times for each row.
+    `advance` is called `PASSES` times for each frame.
     """
-    reference = row_number("reference", reference, len(scene.times))
+    reference = frame_index("reference", reference, len(scene.times))
     if result is not None:
         _check_belongs(result, scene)
     with replacing(path) as temporary:
@@ -52,15 +52,16 @@ def bake_skin(
                 for _ in scene.times:
                     advance()
             else:
-                with closing(covering_rows(scene, meshes)) as rows:
-                    write_rows(_counted(rows, advance), scratch / "particles.npz")
+                with closing(covering_frames(scene, meshes)) as frames:
+                    write_frames(_counted(frames, advance), scratch / "particles.npz")
                 result = Result.load(scratch / "particles.npz")
-            skin = _counted(skin_rows(meshes.__getitem__, result, start), advance)
+            skin = _counted(skin_frames(meshes.__getitem__, result, start), advance)
             write_skin(skin, scene.times, start, temporary)
         del result  # Windows cannot remove a scratch file that is still mapped.
     if start == reference:
         return ()
-    return (f"Row {reference} has no surface, so the rest positions are those of row {start}.",)
+    asked, taken = (scene.options.first_frame + frame for frame in (reference, start))
+    return (f"Frame {asked} has no surface, so the rest positions are those of frame {taken}.",)
 
 
 def _bare_mesh(frame: Frame) -> SkinMesh:
@@ -77,7 +78,7 @@ def _check_belongs(result: Result, scene: Scene) -> None:
         len(result.times) != len(scene.times)
         or np.abs(result.times - scene.times).max() > tolerance
     ):
-        spans = [f"{len(t)} rows from {t[0]:g} to {t[-1]:g}" for t in (result.times, scene.times)]
+        spans = [f"{len(t)} frames from {t[0]:g} to {t[-1]:g}" for t in (result.times, scene.times)]
         raise InputError(
             f"The result has other times ({spans[0]}) than the scene ({spans[1]}). "
             "Track the scene again, or leave the result out."
@@ -85,9 +86,9 @@ def _check_belongs(result: Result, scene: Scene) -> None:
 
 
 def _nearest_surface(meshes: SkinFile, reference: int) -> int:
-    for row in sorted(range(len(meshes)), key=lambda row: abs(row - reference)):
-        if len(meshes[row].faces):
-            return row
+    for frame in sorted(range(len(meshes)), key=lambda frame: abs(frame - reference)):
+        if len(meshes[frame].faces):
+            return frame
     raise InputError("There is no surface within the bounds at any time.")
 
 

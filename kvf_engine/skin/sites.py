@@ -7,7 +7,7 @@ import igl
 import numpy as np
 
 from kvf_engine.arrays import Bools, Floats, Ints, group_sums, linked_groups, unit
-from kvf_engine.levelset.facets import Facets
+from kvf_engine.mesh.facets import Facets
 
 
 @dataclass(frozen=True, eq=False)

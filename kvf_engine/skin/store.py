@@ -1,4 +1,4 @@
-"""The skin file: an .npz with a few arrays for each row, written and read a row at a time."""
+"""The skin file: an .npz with a few arrays for each frame, written and read a frame at a time."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -19,7 +19,7 @@ _DTYPES = {"vertices": "<f8", "faces": "<i4", "rest": "<f8", "velocities": "<f4"
 class SkinMesh(NamedTuple):
     vertices: Floats  # (v, 3)
     faces: Ints  # (m, 3) facing outwards
-    rest: Floats | None = None  # (v, 3) where each vertex is at the reference row
+    rest: Floats | None = None  # (v, 3) where each vertex is at the reference frame
     velocities: Floats | None = None  # (v, 3) per unit of time
 
 
@@ -29,18 +29,18 @@ def write_skin(
     reference: int | None,
     path: str | os.PathLike[str],
 ) -> None:
-    """Each mesh comes with its row, in any order."""
+    """Each mesh comes with its frame, in any order."""
     with replacing(path) as temporary, temporary.open("w+b") as file:
         archive = ArchiveWriter(file)
         archive.add("format_version", FORMAT_VERSION)
         archive.add("times", np.asarray(times, dtype=float))
         if reference is not None:
             archive.add("reference", reference)
-        for row, mesh in meshes:
+        for frame, mesh in meshes:
             for name, values in mesh._asdict().items():
                 if values is not None:
                     archive.add(
-                        _member(name, row), np.reshape(values, (-1, 3)).astype(_DTYPES[name])
+                        _member(name, frame), np.reshape(values, (-1, 3)).astype(_DTYPES[name])
                     )
         archive.close()
 
@@ -74,20 +74,20 @@ class SkinFile:
     def __iter__(self) -> Iterator[SkinMesh]:
         return map(self.__getitem__, range(len(self)))
 
-    def __getitem__(self, row: int) -> SkinMesh:
-        row = range(len(self))[row]
+    def __getitem__(self, frame: int) -> SkinMesh:
+        frame = range(len(self))[frame]
         read = self._archive.array
-        vertices = read(_member("vertices", row), "f", (None, 3))
-        faces = read(_member("faces", row), "iu", (None, 3))
+        vertices = read(_member("vertices", frame), "f", (None, 3))
+        faces = read(_member("faces", frame), "iu", (None, 3))
         if faces.size and not 0 <= faces.min() <= faces.max() < len(vertices):
-            raise self._archive.refuse(f"the faces of row {row} name vertices that it lacks")
+            raise self._archive.refuse(f"the faces of frame {frame} name vertices that it lacks")
         if self.reference is None:
             return SkinMesh(vertices, faces)
         rest, velocities = (
-            read(_member(n, row), "f", vertices.shape) for n in ("rest", "velocities")
+            read(_member(n, frame), "f", vertices.shape) for n in ("rest", "velocities")
         )
         return SkinMesh(vertices, faces, rest, velocities)
 
 
-def _member(name: str, row: int) -> str:
-    return f"{name}_{row:06d}"
+def _member(name: str, frame: int) -> str:
+    return f"{name}_{frame:06d}"

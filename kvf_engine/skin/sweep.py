@@ -1,11 +1,11 @@
-"""Carries rest positions outwards in time from the reference row, and onto each row's mesh."""
+"""Carries rest positions outwards in time from the reference frame, and onto each frame's mesh."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from kvf_engine.arrays import Bools, Floats
-from kvf_engine.levelset.facets import Facets
+from kvf_engine.mesh.facets import Facets
 from kvf_engine.result.result import Result
 from kvf_engine.skin.fit import LocalFit
 from kvf_engine.skin.neighbourhood import neighbourhoods
@@ -16,14 +16,14 @@ from kvf_engine.skin.store import SkinMesh
 MOST_PARTICLES = 100_000
 
 
-def skin_rows(
+def skin_frames(
     mesh_at: Callable[[int], SkinMesh], result: Result, reference: int
 ) -> Iterator[tuple[int, SkinMesh]]:
-    """Every row with its mesh: from the reference row to the last, then back to the first."""
-    for rows in (range(reference, len(result.times)), range(reference - 1, -1, -1)):
+    """Every frame with its mesh: from the reference frame to the last, then back to the first."""
+    for frames in (range(reference, len(result.times)), range(reference - 1, -1, -1)):
         sweep = _Sweep(result, reference)
-        for row in rows:
-            yield row, sweep.skin(row, mesh_at(row))
+        for frame in frames:
+            yield frame, sweep.skin(frame, mesh_at(frame))
 
 
 class _Sweep:
@@ -35,20 +35,20 @@ class _Sweep:
         self._known = np.array(result.alive[reference])
         self._draws = np.random.default_rng(0).random(len(self._rest))
 
-    def skin(self, row: int, bare: SkinMesh) -> SkinMesh:
+    def skin(self, frame: int, bare: SkinMesh) -> SkinMesh:
         rest, velocities = np.array(bare.vertices), np.zeros_like(bare.vertices)
-        alive = self._result.alive[row]
+        alive = self._result.alive[frame]
         ids = np.flatnonzero(alive & (self._draws * np.count_nonzero(alive) < MOST_PARTICLES))
         if len(ids) and len(bare.faces):
             mesh = Facets(bare.vertices, bare.faces)
             vertices = vertex_sites(mesh)
-            particles = particle_sites(self._result.positions[row][ids], mesh, vertices)
+            particles = particle_sites(self._result.positions[frame][ids], mesh, vertices)
             self._rest[ids] = _inherit(particles, self._rest[ids], self._known[ids])
             self._known[ids] = True
             around = neighbourhoods(particles, self._rest[ids], vertices)
             fit = LocalFit(particles.points, vertices.points[around.reached], around)
             rest[around.reached] = fit.positions(self._rest[ids])
-            velocities[around.reached] = fit.velocities(self._result.velocities(row)[ids])
+            velocities[around.reached] = fit.velocities(self._result.velocities(frame)[ids])
         return bare._replace(rest=rest, velocities=velocities)
 
 

@@ -1,4 +1,4 @@
-"""A shot of a surface that is known at its rows only, as meshes and volumes are."""
+"""A shot of a surface that is known at its frames only, as meshes and volumes are."""
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.frames import Frame, FrameSequence
-from kvf_engine.levelset.geometry import Projection
-from kvf_engine.levelset.repair import repaired
-from kvf_engine.levelset.triangles import Triangles
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.repair import repaired
+from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.options import Options
-from kvf_engine.tracker.frame_legs import blended_legs, matched_legs
-from kvf_engine.tracker.shot import Leg
+from kvf_engine.surface.frames import Frame, FrameSequence
+from kvf_engine.surface.projection import Projection
+from kvf_engine.tracker.frame_steps import blended_steps, matched_steps
+from kvf_engine.tracker.shot import TimeStep
 
 _AREA_IN_CELLS = 1200
 _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
@@ -84,10 +84,12 @@ class FrameShot:
         yield self.start
         yield from map(self._snapshot, range(1, len(self.times)))
 
-    def legs(self) -> Generator[Leg, None, None]:
-        legs = matched_legs if self.options.formulation("matching") == "matching" else blended_legs
-        return legs(self.snapshots(), self.options)
+    def steps(self) -> Generator[TimeStep, None, None]:
+        steps = (
+            matched_steps if self.options.formulation("matching") == "matching" else blended_steps
+        )
+        return steps(self.snapshots(), self.options)
 
-    def _snapshot(self, row: int) -> FrameSnapshot:
-        frame = self.sequence.readers[row]()
-        return FrameSnapshot(float(self.times[row]), frame, self.options.cell_size)
+    def _snapshot(self, index: int) -> FrameSnapshot:
+        frame = self.sequence.readers[index]()
+        return FrameSnapshot(float(self.times[index]), frame, self.options.cell_size)

@@ -12,18 +12,18 @@ from kvf_engine.arrays import Floats
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.outline import outline
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.geometry import Projection, project
+from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.probes import Probes
 from kvf_engine.motion.schedule import Knot, Schedule
 from kvf_engine.motion.velocity import Velocity, VelocityJob
 from kvf_engine.options import Options
 from kvf_engine.solving import solve_all
-from kvf_engine.tracker.frame_legs import matched_legs
+from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.projection import Projection, project
+from kvf_engine.tracker.frame_steps import matched_steps
 from kvf_engine.tracker.integrators import path_through
 from kvf_engine.tracker.lookahead import twice
-from kvf_engine.tracker.shot import Leg, Stop
+from kvf_engine.tracker.shot import Instant, TimeStep
 from kvf_engine.tracker.survey import first_sighting
 
 _FEW_PROBES = 20  # as on a surface that is about to vanish
@@ -86,47 +86,49 @@ class LevelSetShot:
         return LevelSetSnapshot(self, self._first_knot.t, self._first_knot.probes)
 
     def snapshots(self) -> Iterator[LevelSetSnapshot]:
-        for knot in self._knots("euler", spans_rows=False):
+        for knot in self._knots("euler", spans_frames=False):
             yield LevelSetSnapshot(self, knot.t, knot.probes)
 
-    def legs(self) -> Generator[Leg, None, None]:
+    def steps(self) -> Generator[TimeStep, None, None]:
         if self.options.method != "matching":
-            return self._velocity_legs()
+            return self._velocity_steps()
         if self.lattice.dimension == 2:
             raise InputError('method "matching" needs a 3D scene.')
-        return matched_legs(self.snapshots(), self.options)
+        return matched_steps(self.snapshots(), self.options)
 
-    def _velocity_legs(self) -> Generator[Leg, None, None]:
+    def _velocity_steps(self) -> Generator[TimeStep, None, None]:
         options = self.options
         integrator = "rk4" if options.integrator == "auto" else options.integrator
-        # New surface is filled at the end of a step, so refill needs one at every row.
+        # New surface is filled at the end of a step, so refill needs one at every frame.
         knots = self._knots(integrator, options.integrator == "auto" and not options.refill)
         jobs, submitted = twice(map(self._job, knots))
         with closing(solve_all(submitted, options)) as results:
             solved = (
                 (job, Velocity.of(job, arrays)) for arrays, job in zip(results, jobs, strict=True)
             )
-            step = [next(solved)]
+            stages = [next(solved)]
             for knot in solved:
-                step.append(knot)
-                if len(step) == (3 if integrator == "rk4" else 2):
-                    yield self._leg(integrator, step)
-                    step = step[-1:]
+                stages.append(knot)
+                if len(stages) == (3 if integrator == "rk4" else 2):
+                    yield self._step(integrator, stages)
+                    stages = stages[-1:]
 
-    def _leg(self, integrator: str, step: list[tuple[VelocityJob, Velocity]]) -> Leg:
-        velocities = [velocity for _, velocity in step]
+    def _step(self, integrator: str, stages: list[tuple[VelocityJob, Velocity]]) -> TimeStep:
+        velocities = [velocity for _, velocity in stages]
         start, end = velocities[0].t, velocities[-1].t
         fractions = (self.times - start) / (end - start)
-        rows = self.times[(fractions > 0) & (fractions <= 1)].tolist()
+        frames = self.times[(fractions > 0) & (fractions <= 1)].tolist()
         energies = [velocity.field.energy for velocity in velocities]
-        stops = []
-        for t in rows if end in rows else [*rows, end]:
-            energy = np.interp((t - start) / (end - start), np.linspace(0, 1, len(step)), energies)
-            stops.append(
-                Stop(LevelSetSnapshot(self, t, step[-1][0].probes), t in rows, float(energy))
+        instants = []
+        for t in frames if end in frames else [*frames, end]:
+            energy = np.interp(
+                (t - start) / (end - start), np.linspace(0, 1, len(stages)), energies
+            )
+            instants.append(
+                Instant(LevelSetSnapshot(self, t, stages[-1][0].probes), t in frames, float(energy))
             )
         path_from = partial(path_through, integrator, velocities, end)
-        return Leg(path_from, energies[0], stops, _misgivings(*step[0]))
+        return TimeStep(path_from, energies[0], instants, _misgivings(*stages[0]))
 
     def _job(self, knot: Knot) -> VelocityJob:
         options = self.options
@@ -135,10 +137,10 @@ class LevelSetShot:
             self.level_set, knot.t, knot.probes, self.lattice, width, method, options.degree
         )
 
-    def _knots(self, integrator: str, spans_rows: bool) -> Iterator[Knot]:
+    def _knots(self, integrator: str, spans_frames: bool) -> Iterator[Knot]:
         probes = Probes(self.level_set, self.bounds, self.cell_size)
         schedule = Schedule(
-            probes, self.times, _TOLERANCES[integrator], spans_rows, integrator == "rk4"
+            probes, self.times, _TOLERANCES[integrator], spans_frames, integrator == "rk4"
         )
         return schedule.knots(self._first_knot.probes)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from kvf_engine.arrays import Bools, Floats, Ints
 from kvf_engine.band.scan import inside
-from kvf_engine.levelset.geometry import Projection
-from kvf_engine.result.row import Row
+from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.surface.projection import Projection
 from kvf_engine.tracker.material import Material
 
 
@@ -70,10 +70,12 @@ class Particles:
         normals = merged(self.normals, moved.normals)
         return Particles(positions, normals, alive, self.origins, material, moved.surface_distance)
 
-    def row(self, t: float, energy: float, warnings: tuple[str, ...], inside_out: bool) -> Row:
+    def frame(
+        self, t: float, energy: float, warnings: tuple[str, ...], inside_out: bool
+    ) -> ParticleFrame:
         """`inside_out` says that the normals, which follow ∇φ, point inwards."""
         material = self.material
-        return Row(
+        return ParticleFrame(
             t,
             self.positions,
             self.alive,

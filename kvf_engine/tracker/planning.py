@@ -6,12 +6,12 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.base import LevelSet
-from kvf_engine.levelset.coerce import as_level_set
-from kvf_engine.levelset.frames import FrameSequence
-from kvf_engine.levelset.function import Phi
 from kvf_engine.limits import MAX_FRAMES, MAX_PARTICLES
 from kvf_engine.options import Options, Seeding
+from kvf_engine.surface.coerce import as_level_set
+from kvf_engine.surface.frames import FrameSequence
+from kvf_engine.surface.function import Phi
+from kvf_engine.surface.level_set import LevelSet
 from kvf_engine.tracker.frame_shot import FrameShot
 from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.shot import Shot
@@ -75,8 +75,8 @@ def _as_floats(values: Any, name: str, most: int) -> Floats:
     if count > most:
         raise InputError(f"There are {count:,} {name}; the limit is {most:,}.")
     if not np.isfinite(array).all():
-        row = np.argwhere(~np.isfinite(array))[0, 0]
-        raise InputError(f"{name} must be finite, but number {row} is {array[row]}.")
+        index = np.argwhere(~np.isfinite(array))[0, 0]
+        raise InputError(f"{name} must be finite, but number {index} is {array[index]}.")
     return array
 
 

@@ -1,4 +1,4 @@
-"""Run a shot from its first row to its last."""
+"""Run a shot from its first frame to its last."""
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -8,39 +8,39 @@ from numpy.typing import ArrayLike
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.frames import Frame
 from kvf_engine.options import Options, Seeding
-from kvf_engine.result.row import Row
-from kvf_engine.tracker.carrying import carry
-from kvf_engine.tracker.nursery import Nursery
+from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.surface.frames import Frame
+from kvf_engine.tracker.advection import carry
+from kvf_engine.tracker.emitter import Emitter
 from kvf_engine.tracker.planning import Surface, as_seeds, plan_shot
 
 
-def track_rows(
+def track_frames(
     surface: Surface, seeds: ArrayLike | Seeding, times: ArrayLike, options: Options
-) -> Generator[Row, None, None]:
-    """One row for each time, as soon as it is known. Closing the generator stops all solves."""
+) -> Generator[ParticleFrame, None, None]:
+    """One frame for each time, as soon as it is known. Closing the generator stops all solves."""
     checked = as_seeds(seeds)
     shot = plan_shot(surface, times, options, None if isinstance(checked, Seeding) else checked)
-    nursery = Nursery(shot, checked, options)
+    emitter = Emitter(shot, checked, options)
     start = shot.start
-    particles = nursery.replenished(nursery.nobody(), start)
-    waiting = True  # for the first row's energy
-    with closing(shot.legs()) as legs:
-        for leg in legs:
-            nursery.warnings += leg.warnings
+    particles = emitter.replenished(emitter.nobody(), start)
+    waiting = True  # for the first frame's energy
+    with closing(shot.steps()) as steps:
+        for step in steps:
+            emitter.warnings += step.warnings
             if waiting:
-                yield nursery.row(particles, start.t, leg.start_energy)
+                yield emitter.frame(particles, start.t, step.start_energy)
                 waiting = False
-            for stop, moved in carry(particles, leg, shot.bounds, options.project):
+            for instant, moved in carry(particles, step, shot.bounds, options.project):
                 particles = moved
-                if stop.is_row:
-                    if stop is leg.stops[-1]:
-                        particles = nursery.replenished(particles, stop.snapshot)
-                    yield nursery.row(particles, stop.snapshot.t, stop.energy)
+                if instant.is_frame:
+                    if instant is step.instants[-1]:
+                        particles = emitter.replenished(particles, instant.snapshot)
+                    yield emitter.frame(particles, instant.snapshot.t, instant.energy)
     if waiting:
-        yield nursery.row(particles, start.t, np.nan)
-    if nursery.spacing is None:
+        yield emitter.frame(particles, start.t, np.nan)
+    if emitter.spacing is None:
         raise InputError("There is no surface within the bounds at any time.")
 
 

@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, dot, norm
 from kvf_engine.band.scan import inside
-from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.geometry import Projection
-from kvf_engine.levelset.sampling import sample
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.sampling import sample
 from kvf_engine.options import Seeding
+from kvf_engine.surface.projection import Projection
 from kvf_engine.tracker.shot import Snapshot
 
 Settle = Callable[[Floats, Floats], Projection]

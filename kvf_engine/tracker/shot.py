@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from kvf_engine.arrays import Floats
-from kvf_engine.levelset.facets import Facets
-from kvf_engine.levelset.geometry import Projection
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.surface.projection import Projection
 
 # From a time to (n, d) positions and a guess at the normals there.
 Path = Callable[[float], tuple[Floats, Floats]]
@@ -35,19 +35,19 @@ class Snapshot(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Stop:
+class Instant:
     snapshot: Snapshot
-    is_row: bool
+    is_frame: bool
     energy: float
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
-    """One step of the motion. Particles set out again from its last stop."""
+class TimeStep:
+    """One step of the motion. Particles set out again from its last instant."""
 
     path_from: Callable[[Floats, Floats], Path]  # given positions and normals at its start
     start_energy: float
-    stops: list[Stop]
+    instants: list[Instant]
     warnings: tuple[str, ...] = ()
 
 
@@ -59,6 +59,6 @@ class Shot(Protocol):
     def start(self) -> Snapshot: ...
 
     def snapshots(self) -> Iterator[Snapshot]:
-        """The surface at each row, with nothing solved."""
+        """The surface at each frame, with nothing solved."""
 
-    def legs(self) -> Generator[Leg, None, None]: ...
+    def steps(self) -> Generator[TimeStep, None, None]: ...

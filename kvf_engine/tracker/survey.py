@@ -7,8 +7,8 @@ from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.band.scan import find_surface, inside, scan
 from kvf_engine.errors import InputError
-from kvf_engine.levelset.base import LevelSet
 from kvf_engine.options import Options
+from kvf_engine.surface.level_set import LevelSet
 
 _SAMPLES, _LAST_RESORT_SAMPLES = 40_000, 2_000_000
 _PROBES = 300

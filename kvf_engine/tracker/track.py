@@ -10,7 +10,7 @@ from kvf_engine.errors import TrackingWarning
 from kvf_engine.options import Options, Seeding, as_bounds
 from kvf_engine.result.result import Result
 from kvf_engine.tracker.planning import Surface
-from kvf_engine.tracker.run import track_rows
+from kvf_engine.tracker.run import track_frames
 
 
 def track(
@@ -30,6 +30,7 @@ def track(
     workers: int | None = None,
     scheduler: str | None = None,
     cache: str | os.PathLike[str] | None = None,
+    first_frame: int = 0,
 ) -> Result:
     """Carry particles along the surface φ = 0 with the least strain.
 
@@ -37,19 +38,20 @@ def track(
         phi: A formula in x, y, z and t, a function from (n, d) points and a time to (n,) values,
             or a scene's surface.
         seeds: (n, d) points, which are projected onto the surface, or how many to spread evenly.
-        times: Rising or falling; the result has one row for each.
+        times: Rising or falling; the result has one frame for each.
         bounds: The low and high corners of the box outside which particles retire.
         cell_size: The lattice's spacing. Like the bounds, it comes from the shape if not given.
         band: How far the band reaches on either side of the surface.
         method: "auto", "eliminated", "matching", "saddle" (the paper's) or "normal" (its baseline).
         degree: Of the finite elements; 2 solves the saddle point problem.
         integrator: "auto" (Runge-Kutta steps that suit the motion), "rk4", "heun" or "euler".
-        project: Put the particles back on the surface at every row.
+        project: Put the particles back on the surface at every frame.
         refill: Give new surface new particles.
         attributes: Also carry each particle's orientation and stretch.
         workers: How many solves run at once; by default one for each core.
         scheduler: The address of a Dask scheduler to solve on.
         cache: A folder in which solved motion is kept for later runs.
+        first_frame: The number by which warnings call the first frame.
 
     Raises:
         InputError: With a message that names what is wrong with the input.
@@ -67,8 +69,9 @@ def track(
         workers=workers,
         scheduler=scheduler,
         cache=None if cache is None else Path(cache),
+        first_frame=first_frame,
     )
-    result = Result.from_rows(track_rows(phi, seeds, times, options))
+    result = Result.from_frames(track_frames(phi, seeds, times, options))
     for message in result.warnings:
         warnings.warn(message, TrackingWarning, stacklevel=2)
     return result

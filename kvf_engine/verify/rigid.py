@@ -13,7 +13,7 @@ from kvf_engine.fem.domain import as_domain
 from kvf_engine.fem.prescribed import normal_motion
 from kvf_engine.fem.saddle import solve_system
 from kvf_engine.fem.solve import solve_velocity
-from kvf_engine.levelset.formula import Formula
+from kvf_engine.surface.formula import Formula
 from kvf_engine.verify import meshes
 from kvf_engine.verify.convergence import Errors, Yardstick, error_table, order
 from kvf_engine.verify.plots import convergence_figure

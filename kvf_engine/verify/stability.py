@@ -15,7 +15,7 @@ from kvf_engine.fem.factor import SaddleFactor
 from kvf_engine.fem.kernel import gauged, rigid_kernel
 from kvf_engine.fem.prescribed import Prescription, normal_motion
 from kvf_engine.fem.saddle import solve_system
-from kvf_engine.levelset.formula import Formula
+from kvf_engine.surface.formula import Formula
 from kvf_engine.verify import meshes
 from kvf_engine.verify.ellipse import PHI
 from kvf_engine.verify.report import Cell, Check, Report, Table

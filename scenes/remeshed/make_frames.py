@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kvf_engine.files.volume import Volume
-from kvf_engine.levelset.voxels import iso_surface
+from kvf_engine.surface.voxels import iso_surface
 
 FRAMES = 21
 VOXEL = 0.125

@@ -3,8 +3,8 @@
 import numpy as np
 
 import kvf_engine as kvf
-from kvf_engine.levelset.function import Function
 from kvf_engine.motion.normal import normal_velocity
+from kvf_engine.surface.function import Function
 from tests import rigs
 from tests.benchmarks import peers
 from tests.benchmarks.clips import SAMPLES, load_clip, shuffled_frames

@@ -5,10 +5,10 @@ import itertools
 import igl
 import numpy as np
 
-from kvf_engine.levelset.blend import Blend
-from kvf_engine.levelset.geometry import project
-from kvf_engine.levelset.repair import repaired
+from kvf_engine.mesh.repair import repaired
 from kvf_engine.motion.normal import normal_velocity
+from kvf_engine.surface.blend import Blend
+from kvf_engine.surface.projection import project
 from tests.rigs import true_paths
 
 # The best of nine settings on the walking fox. The defaults are quicker, and less accurate.

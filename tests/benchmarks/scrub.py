@@ -15,9 +15,9 @@ import numpy as np
 from blender_addon.display.graph import ModifierGraph
 from blender_addon.scripts.studio import addon_enabled
 from blender_addon.storage.attributes import write_attribute
+from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
-from kvf_engine.result.row import Row
-from kvf_engine.result.store import write_rows
+from kvf_engine.result.store import write_frames
 
 
 def spinning_sphere(count, frames):
@@ -27,7 +27,9 @@ def spinning_sphere(count, frames):
         cos, sin = np.cos(angle), np.sin(angle)
         positions = start @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         turn = np.tile([np.cos(angle / 2), 0, 0, np.sin(angle / 2)], (count, 1))
-        yield Row(angle, positions, np.ones(count, bool), start, 0.0, 0.0, turn, np.ones(count))
+        yield ParticleFrame(
+            angle, positions, np.ones(count, bool), start, 0.0, 0.0, turn, np.ones(count)
+        )
 
 
 def milliseconds(owner, count, frames, before=lambda frame: None):
@@ -62,7 +64,7 @@ def handler_peer(positions):
 def measure(count=100_000, frames=250):
     with addon_enabled(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, "sphere.npz")
-        write_rows(spinning_sphere(count, frames), path)
+        write_frames(spinning_sphere(count, frames), path)
         bpy.ops.wm.read_factory_settings(use_empty=True)
         started = time.perf_counter()
         bpy.ops.kvf.import_result(filepath=str(path))

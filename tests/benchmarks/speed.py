@@ -10,10 +10,10 @@ import numpy as np
 import kvf_engine as kvf
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
-from kvf_engine.levelset.formula import Formula
 from kvf_engine.options import Options
-from kvf_engine.result.store import write_rows
-from kvf_engine.tracker import track_rows
+from kvf_engine.result.store import write_frames
+from kvf_engine.surface.formula import Formula
+from kvf_engine.tracker import track_frames
 from tests import rigs
 from tests.benchmarks import peers
 from tests.benchmarks.clips import load_clip, shuffled_frames
@@ -123,8 +123,8 @@ def _bake_particles(folder, count):
         f'[surface]\nformula = "{ELLIPSOID}"\n[time]\nsteps = 249\n[particles]\ncount = {count}\n'
     )
     loaded = kvf.load_scene(scene)
-    rows = track_rows(loaded.surface, loaded.seeds, loaded.times, loaded.options)
-    write_rows(rows, folder / "out.npz")
+    rows = track_frames(loaded.surface, loaded.seeds, loaded.times, loaded.options)
+    write_frames(rows, folder / "out.npz")
 
 
 def _track_fox(by_us):

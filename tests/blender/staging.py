@@ -84,12 +84,12 @@ def _configured(settings):
 
 
 def import_paths(folder, paths, alive=None, **extras):
-    """A tracker that plays the given (rows, n, d) paths."""
+    """A tracker that plays the given (frames, n, d) paths."""
     paths = np.asarray(paths, dtype=float)
-    rows = len(paths)
+    frames = len(paths)
     alive = np.ones(paths.shape[:2], bool) if alive is None else np.asarray(alive)
-    times = np.arange(rows) / 7
-    result = Result(times, paths, alive, paths[0], np.zeros(rows), np.zeros(rows), **extras)
+    times = np.arange(frames) / 7
+    result = Result(times, paths, alive, paths[0], np.zeros(frames), np.zeros(frames), **extras)
     result.save(folder / "paths.npz")
     bpy.ops.kvf.import_result(filepath=str(folder / "paths.npz"))
     return bpy.context.view_layer.objects.active

@@ -6,14 +6,16 @@ import sys
 
 import bpy
 import numpy as np
+import pytest
 from PIL import Image
 
 from tests.blender.staging import ROOT, positions
 
 
-def test_the_guides_python(tmp_path, monkeypatch):
+@pytest.mark.parametrize("folder", ["docs", "tests/compatibility/examples_0.1"])
+def test_the_guides_python(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    guide = (ROOT / "docs" / "guide.md").read_text(encoding="utf-8")
+    guide = (ROOT / folder / "guide.md").read_text(encoding="utf-8")
     [example] = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
     names = {}
     exec(example, names)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from kvf_engine.files.metaballs import TYPES, MetaballSamples
-from kvf_engine.levelset.metaballs import Metaballs
+from kvf_engine.surface.metaballs import Metaballs
 
 
 @pytest.fixture

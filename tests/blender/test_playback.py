@@ -26,10 +26,10 @@ def test_only_living_particles_show_in_id_order(tmp_path):
     alive = np.array([[1, 1, 0, 0], [1, 1, 1, 0], [0, 1, 1, 0], [0, 1, 1, 0]], bool)
     paths = PATHS[:, :4]
     tracker = import_paths(tmp_path, paths, alive)
-    for row in range(4):
-        points = evaluate(tracker, row + 1)
-        assert points["id"].tolist() == np.flatnonzero(alive[row]).tolist()
-        np.testing.assert_allclose(points["world"], paths[row, alive[row]], atol=1e-6)
+    for frame in range(4):
+        points = evaluate(tracker, frame + 1)
+        assert points["id"].tolist() == np.flatnonzero(alive[frame]).tolist()
+        np.testing.assert_allclose(points["world"], paths[frame, alive[frame]], atol=1e-6)
     np.testing.assert_allclose(points["age"], [3 / 24, 2 / 24], rtol=1e-5)
     # The last difference of the first particle, a central one, and the first of the third.
     steps = [paths[1, 0] - paths[0, 0], (paths[2, 1] - paths[0, 1]) / 2, paths[2, 2] - paths[1, 2]]
@@ -88,12 +88,12 @@ def test_two_dimensions_show_in_the_plane(tmp_path):
 
 
 def test_samples_past_the_reach_of_single_precision_indices(tmp_path):
-    count, rows = 1001, 16_800
-    paths = np.zeros((rows, count, 2), np.float32)
+    count, frames = 1001, 16_800
+    paths = np.zeros((frames, count, 2), np.float32)
     paths[:, :, 0] = np.arange(count)
     tracker = import_paths(tmp_path, paths)
-    assert rows * count > 2**24
-    assert positions(tracker, rows)[:, 0].tolist() == list(range(count))
+    assert frames * count > 2**24
+    assert positions(tracker, frames)[:, 0].tolist() == list(range(count))
 
 
 def test_instances_turn_with_the_orientation(tmp_path):

@@ -12,9 +12,9 @@ ROOT = Path(__file__).parents[2]
 # A package may import only from the layers before its own.
 LAYERS = [
     {"arrays", "errors", "limits"},
-    {"options", "formula", "files"},
-    {"levelset", "result", "solving"},
-    {"band", "fem"},
+    {"options", "formula", "files", "mesh"},
+    {"surface", "result", "solving"},
+    {"band", "fem", "levelset"},
     {"motion"},
     {"tracker"},
     {"scene"},
@@ -54,7 +54,7 @@ def test_every_package_has_a_layer():
 
 
 def test_a_motion_knows_nothing_of_particles_or_of_where_it_is_solved():
-    for package in ("motion", "band", "fem", "levelset"):
+    for package in ("motion", "band", "fem", "surface", "mesh"):
         for path in (ROOT / "kvf_engine" / package).rglob("*.py"):
             used = {name[1] for name in imports(path) if name[0] == "kvf_engine"}
             assert not used & {"result", "solving"}, path
@@ -63,10 +63,16 @@ def test_a_motion_knows_nothing_of_particles_or_of_where_it_is_solved():
 def test_the_public_names():
     """Each is promised for good: add one with care, and never remove one."""
     assert set(kvf_engine.__all__) == {
+        "FirstDerivatives",
+        "Formula",
         "InputError",
+        "LevelSet",
         "Result",
         "Scene",
+        "SkinFile",
         "TrackingWarning",
+        "differenced_second_derivatives",
+        "export_result",
         "load_scene",
         "solve_velocity",
         "track",

@@ -23,6 +23,8 @@ BLOCK = re.compile(
     r"^ *```(?P<language>\w*)\n(?P<text>.*?)^ *```$",
     re.DOTALL | re.MULTILINE,
 )
+# The examples that releases taught. They must keep working, and are never rewritten.
+RELEASED = sorted(ROOT.glob("tests/compatibility/examples_*/*.md"))
 SHELLS = ("sh", "bash", "shell", "console")
 
 
@@ -53,8 +55,12 @@ def check_commands(text, run):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if examples(page)],
-    ids=lambda page: page.name,
+    [
+        page
+        for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *RELEASED]
+        if examples(page)
+    ],
+    ids=lambda page: f"{page.parent.name}/{page.name}",
 )
 def test_the_examples_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -13,14 +13,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from kvf_engine.cli import main
 from kvf_engine.export import export_result
+from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
-from kvf_engine.result.row import Row
-from tests.engine.result.examples import DRIFT, TIMES, drifting_rows, sphere_points
+from tests.engine.result.examples import DRIFT, TIMES, drifting_frames, sphere_points
 
-RESULT = Result.from_rows(drifting_rows())
+RESULT = Result.from_frames(drifting_frames())
 FAR = 5e6
-LIVING_IN_ROW_3 = np.delete(np.arange(45), 7)
-NORMALS = sphere_points(50)[LIVING_IN_ROW_3]
+LIVING_IN_FRAME_3 = np.delete(np.arange(45), 7)
+NORMALS = sphere_points(50)[LIVING_IN_FRAME_3]
 POSITIONS = NORMALS + 0.3 * DRIFT
 PER_SECOND_AT_30_FPS = np.tile(DRIFT * 0.1 * 30, (44, 1))
 
@@ -36,8 +36,8 @@ def seen_by_blender(tmp_path_factory):
     if find_spec("bpy") is None:
         pytest.skip("bpy is not installed")
     folder = tmp_path_factory.mktemp("export")
-    far = Result.from_rows(drifting_rows([50] * 5, FAR, attributes=False, retire=False))
-    late = Result.from_rows(drifting_rows([0, 0, 3, 3, 3], retire=False))
+    far = Result.from_frames(drifting_frames([50] * 5, FAR, attributes=False, retire=False))
+    late = Result.from_frames(drifting_frames([0, 0, 3, 3, 3], retire=False))
     files = {
         "pc2": export_result(RESULT, folder / "a.pc2"),
         "usd": export_result(RESULT, folder / "a.usda", radius=0.02, first_frame=11, fps=30),
@@ -54,14 +54,14 @@ def seen_by_blender(tmp_path_factory):
 def test_usd_points(seen_by_blender):
     assert list(seen_by_blender["usd"]) == ["11", "12", "13", "14", "15"]
     frame = seen_by_blender["usd"]["14"]
-    assert_array_equal(frame["ids"], LIVING_IN_ROW_3)
+    assert_array_equal(frame["ids"], LIVING_IN_FRAME_3)
     assert_allclose(frame["world"], POSITIONS, atol=1e-6)
     assert_allclose(frame["velocities"], PER_SECOND_AT_30_FPS, atol=1e-5)
     assert_allclose(frame["blurred"], NORMALS + 0.35 * DRIFT, atol=1e-6)
     assert_allclose(frame["normals"], NORMALS, atol=1e-6)
     assert_allclose(frame["widths"], np.full(44, 0.04))
-    assert_allclose(frame["displayColor"], RESULT.colours[LIVING_IN_ROW_3], atol=1e-6)
-    assert_allclose(frame["orientation"], RESULT.orientations[3, LIVING_IN_ROW_3], atol=1e-6)
+    assert_allclose(frame["displayColor"], RESULT.colours[LIVING_IN_FRAME_3], atol=1e-6)
+    assert_allclose(frame["orientation"], RESULT.orientations[3, LIVING_IN_FRAME_3], atol=1e-6)
     assert_allclose(frame["extent"][1], POSITIONS.max(axis=0) + 0.02, atol=1e-6)
 
 
@@ -89,11 +89,11 @@ def test_ply_sequence(result_file, tmp_path):
         return np.column_stack([cloud.point_data[name] for name in names.split()])
 
     assert_array_equal(cloud.points, POSITIONS)
-    assert_array_equal(cloud.point_data["id"], LIVING_IN_ROW_3)
+    assert_array_equal(cloud.point_data["id"], LIVING_IN_FRAME_3)
     assert_allclose(columns("vx vy vz"), PER_SECOND_AT_30_FPS, atol=1e-5)
     assert_allclose(columns("nx ny nz"), NORMALS, atol=1e-6)
     colours = columns("red green blue").view(np.uint8) / 255
-    assert_allclose(colours, RESULT.colours[LIVING_IN_ROW_3], atol=0.002)
+    assert_allclose(colours, RESULT.colours[LIVING_IN_FRAME_3], atol=0.002)
 
 
 def test_vtk_series_keeps_the_scenes_time(result_file, tmp_path):
@@ -104,7 +104,7 @@ def test_vtk_series_keeps_the_scenes_time(result_file, tmp_path):
     cloud = meshio.read(tmp_path / "shot_0004.vtk")
     assert_array_equal(cloud.points, POSITIONS)
     assert_array_equal(cloud.cells_dict["vertex"].ravel(), np.arange(44))
-    assert_array_equal(cloud.point_data["id"].ravel(), LIVING_IN_ROW_3)
+    assert_array_equal(cloud.point_data["id"].ravel(), LIVING_IN_FRAME_3)
     assert_allclose(cloud.point_data["velocity"], np.tile(DRIFT, (44, 1)), atol=1e-6)
     assert_allclose(cloud.point_data["stretch"], 1.3, atol=1e-6)
 
@@ -112,13 +112,13 @@ def test_vtk_series_keeps_the_scenes_time(result_file, tmp_path):
 def test_npz(result_file, tmp_path):
     assert main(["export", result_file, "--out", str(tmp_path / "copy.npz")]) == 0
     with np.load(tmp_path / "copy.npz") as arrays:
-        assert_array_equal(arrays["positions"][3, LIVING_IN_ROW_3], POSITIONS)
+        assert_array_equal(arrays["positions"][3, LIVING_IN_FRAME_3], POSITIONS)
 
 
 @pytest.mark.parametrize("format", ["ply", "vtk"])
 def test_a_plane_result_lies_in_z_0(tmp_path, format):
     points = np.array([[1.0, 2.0], [3.0, 4.0]])
-    flat = Result.from_rows([Row(0, points, np.ones(2, bool), points, 0, 0)])
+    flat = Result.from_frames([ParticleFrame(0, points, np.ones(2, bool), points, 0, 0)])
     files = export_result(flat, tmp_path / "flat", format)
     assert meshio.read(files[0]).points.tolist() == [[1, 2, 0], [3, 4, 0]]
 

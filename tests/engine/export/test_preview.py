@@ -4,14 +4,14 @@ from PIL import Image
 
 from kvf_engine.cli import main
 from kvf_engine.export.splat import BACKGROUND, Camera, draw_spheres
-from kvf_engine.result.store import write_rows
-from tests.engine.result.examples import drifting_rows
+from kvf_engine.result.store import write_frames
+from tests.engine.result.examples import drifting_frames
 
 
 @pytest.fixture(autouse=True)
 def _in_a_folder_with_a_result(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_rows(drifting_rows([0, 300, 300, 300, 300]), "shot.npz")
+    write_frames(drifting_frames([0, 300, 300, 300, 300]), "shot.npz")
 
 
 def covered(picture):

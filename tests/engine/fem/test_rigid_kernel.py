@@ -11,7 +11,7 @@ from kvf_engine.fem.prescribed import Prescribed, normal_motion
 from kvf_engine.fem.rigid import rigid_motions
 from kvf_engine.fem.saddle import solve_saddle
 from kvf_engine.fem.solve import solve_velocity
-from kvf_engine.levelset.function import Function
+from kvf_engine.surface.function import Function
 
 pytestmark = pytest.mark.filterwarnings("error")
 

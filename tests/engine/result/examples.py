@@ -1,8 +1,8 @@
-"""Rows whose every value is known in closed form."""
+"""Frames whose every value is known in closed form."""
 
 import numpy as np
 
-from kvf_engine.result.row import Row
+from kvf_engine.result.frame import ParticleFrame
 
 TIMES = np.array([0.0, 0.1, 0.2, 0.3, 0.4])
 DRIFT = np.array([2.0, -1.0, 0.5])
@@ -17,17 +17,19 @@ def sphere_points(count):
     )
 
 
-def drifting_rows(counts=(40, 40, 45, 45, 50), offset=0.0, attributes=True, retire=True):
-    """A unit sphere that moves with DRIFT. Particle 7 retires after row 2."""
+def drifting_frames(counts=(40, 40, 45, 45, 50), offset=0.0, attributes=True, retire=True):
+    """A unit sphere that moves with DRIFT. Particle 7 retires after frame 2."""
     normals = sphere_points(counts[-1])
     # The shortest turn from Z to each normal.
     turns = np.column_stack([1 + normals[:, 2], -normals[:, 1], normals[:, 0], 0 * normals[:, 0]])
     turns /= np.linalg.norm(turns, axis=1, keepdims=True)
-    for row, (t, n) in enumerate(zip(TIMES, counts, strict=True)):
+    for frame, (t, n) in enumerate(zip(TIMES, counts, strict=True)):
         origins = normals[:n] + offset
         positions, alive = origins + t * DRIFT, np.ones(n, bool)
-        if retire and row > 2:
+        if retire and frame > 2:
             positions[7], alive[7] = origins[7] + TIMES[2] * DRIFT, False
         extras = (turns[:n], np.full(n, 1 + t)) if attributes else (None, None)
-        warnings = ("Größe: one particle retired.",) if row > 2 else ()
-        yield Row(t, positions, alive, origins, 1e-9 * row, 0.5 * row, *extras, warnings)
+        warnings = ("Größe: one particle retired.",) if frame > 2 else ()
+        yield ParticleFrame(
+            t, positions, alive, origins, 1e-9 * frame, 0.5 * frame, *extras, warnings
+        )

@@ -21,11 +21,12 @@ with replacing(sys.argv[1]) as temporary:
 WRITER_OUT_OF_SPACE = """
 import resource, sys
 import numpy as np
-from kvf_engine.result.row import Row
-from kvf_engine.result.store import write_rows
+from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.result.store import write_frames
 resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 points = np.zeros((1000, 3))
-write_rows((Row(t, points, np.ones(1000, bool), points, 0, 0) for t in range(9)), sys.argv[1])
+frames = (ParticleFrame(t, points, np.ones(1000, bool), points, 0, 0) for t in range(9))
+write_frames(frames, sys.argv[1])
 """
 
 

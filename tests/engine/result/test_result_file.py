@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from kvf_engine.errors import InputError
+from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
-from kvf_engine.result.row import Row
-from kvf_engine.result.store import write_rows
-from tests.engine.result.examples import drifting_rows
+from kvf_engine.result.store import write_frames
+from tests.engine.result.examples import drifting_frames
 
 VERSION_1 = Path(__file__).parents[2] / "compatibility" / "result_v1.npz"
 REQUIRED = {
@@ -32,17 +32,17 @@ def assert_same(first, second):
 
 @settings(max_examples=30, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.integers(0, 30), min_size=5, max_size=5).map(sorted), st.booleans())
-def test_streamed_rows_equal_those_gathered_in_memory(tmp_path_factory, counts, attributes):
+def test_streamed_frames_equal_those_gathered_in_memory(tmp_path_factory, counts, attributes):
     path = tmp_path_factory.mktemp("rows") / "result.npz"
-    rows = list(drifting_rows(counts, attributes=attributes, retire=False))
-    write_rows(rows, path)
-    assert_same(Result.load(path), Result.from_rows(rows))
+    frames = list(drifting_frames(counts, attributes=attributes, retire=False))
+    write_frames(frames, path)
+    assert_same(Result.load(path), Result.from_frames(frames))
     with zipfile.ZipFile(path) as archive:
         assert archive.testzip() is None
 
 
 def test_numpy_reads_every_array_without_pickle(tmp_path):
-    result = Result.from_rows(drifting_rows())
+    result = Result.from_frames(drifting_frames())
     result.save(tmp_path / "result.npz")
     with np.load(tmp_path / "result.npz", allow_pickle=False) as arrays:
         assert arrays["format_version"] == 1
@@ -52,14 +52,14 @@ def test_numpy_reads_every_array_without_pickle(tmp_path):
 
 
 def test_a_long_shot_is_neither_held_when_written_nor_read_when_loaded(tmp_path):
-    def rows():
-        for row in range(100):
-            points = np.full((20_000 + row, 3), float(row))
-            yield Row(row, points, np.ones(len(points), bool), points, 0, 0)
+    def frames():
+        for frame in range(100):
+            points = np.full((20_000 + frame, 3), float(frame))
+            yield ParticleFrame(frame, points, np.ones(len(points), bool), points, 0, 0)
 
     tracemalloc.start()
     try:
-        write_rows(rows(), tmp_path / "long.npz")
+        write_frames(frames(), tmp_path / "long.npz")
         result = Result.load(tmp_path / "long.npz")
         peak = tracemalloc.get_traced_memory()[1]
     finally:
@@ -72,10 +72,10 @@ def test_a_long_shot_is_neither_held_when_written_nor_read_when_loaded(tmp_path)
 def test_a_run_that_fails_keeps_the_old_file(tmp_path):
     path = tmp_path / "result.npz"
     path.write_bytes(b"old")
-    rows = list(drifting_rows())
-    rows[3].positions[0, 0] = np.nan
+    frames = list(drifting_frames())
+    frames[3].positions[0, 0] = np.nan
     with pytest.raises(ValueError, match=r"t = 0\.3 are not all finite"):
-        write_rows(rows, path)
+        write_frames(frames, path)
     assert [(file, file.read_bytes()) for file in tmp_path.iterdir()] == [(path, b"old")]
 
 

@@ -7,15 +7,15 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from kvf_engine.result.distortion import neighbour_distortion
+from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
-from kvf_engine.result.row import Row
 from kvf_engine.result.spacing import typical_spacing
-from tests.engine.result.examples import DRIFT, drifting_rows, sphere_points
+from tests.engine.result.examples import DRIFT, drifting_frames, sphere_points
 
 
 @pytest.fixture(scope="module")
 def result():
-    return Result.from_rows(drifting_rows())
+    return Result.from_frames(drifting_frames())
 
 
 def test_an_unborn_particle_waits_at_its_birthplace(result):
@@ -25,20 +25,20 @@ def test_an_unborn_particle_waits_at_its_birthplace(result):
     assert result.warnings == ("Größe: one particle retired.",)
 
 
-@pytest.mark.parametrize("row", [0, 1, 2, 3])
-def test_births_and_retirements_do_not_slow_velocities(result, row):
-    assert_allclose(result.velocities(row), result.alive[row][:, None] * DRIFT)
+@pytest.mark.parametrize("frame", [0, 1, 2, 3])
+def test_births_and_retirements_do_not_slow_velocities(result, frame):
+    assert_allclose(result.velocities(frame), result.alive[frame][:, None] * DRIFT)
 
 
 def test_velocities_are_exact_for_a_parabola_at_uneven_falling_times():
     points = [(t, np.array([[t * t, 3 * t]])) for t in (1.0, 0.7, -0.2)]
-    result = Result.from_rows(Row(t, p, np.ones(1, bool), p, 0, 0) for t, p in points)
+    result = Result.from_frames(ParticleFrame(t, p, np.ones(1, bool), p, 0, 0) for t, p in points)
     assert_allclose(result.velocities(1), [[1.4, 3.0]])
 
 
 def test_normals_ages_and_colours(result):
     assert_allclose(result.normals(-1), sphere_points(50), atol=1e-6)
-    assert Result.from_rows(drifting_rows(attributes=False)).normals(0) is None
+    assert Result.from_frames(drifting_frames(attributes=False)).normals(0) is None
     assert_allclose(result.ages(3)[[0, 42, 47]], [0.3, 0.1, 0.0])
     assert_array_equal(result.colours.argmax(axis=0), sphere_points(50).argmax(axis=0))
     assert_array_equal([result.colours.min(axis=0), result.colours.max(axis=0)], [[0] * 3, [1] * 3])

@@ -74,12 +74,14 @@ def test_a_texture_sticks_to_a_tumbling_metaball(count, reference):
 
 
 def test_a_blob_that_the_result_missed_is_tracked_after_all():
-    """A second ball appears at row 2, in a shot that opens with no surface and has no refill."""
-    for row in range(5):
+    """A second ball appears at frame 2, in a shot that opens with no surface and has no refill."""
+    for frame in range(5):
         ball = VERTICES * [1, 0.7, 0.45]
-        balls = np.array([ball + 0.1 * row * X, ball / 2 + 4 * Y + 0.05 * row * Z])[: min(row, 2)]
+        balls = np.array([ball + 0.1 * frame * X, ball / 2 + 4 * Y + 0.05 * frame * Z])[
+            : min(frame, 2)
+        ]
         faces = FACES + len(VERTICES) * np.arange(len(balls))[:, None, None]
-        np.savez(f"mesh_{row}.npz", vertices=balls.reshape(-1, 3), faces=faces.reshape(-1, 3))
+        np.savez(f"mesh_{frame}.npz", vertices=balls.reshape(-1, 3), faces=faces.reshape(-1, 3))
     Path("scene.toml").write_text('surface.meshes = "mesh_*.npz"\nsolver.workers = 1')
     kvf("track scene.toml --out result.npz")
     kvf("skin scene.toml result.npz --out skin.npz")
@@ -108,7 +110,7 @@ def test_meshes_face_outwards_and_progress_adds_up(capfd, flags, passes):
     ("arguments", "message"),
     [
         ("scene.toml --reference 3 --out old.npz", "reference must be from 0 to 2"),
-        ("capsule old.npz --out skin.npz", "other times (3 rows from 0 to 1)"),
+        ("capsule old.npz --out skin.npz", "other times (3 frames from 0 to 1)"),
         ("scene.toml old.npz --out old.npz", "the result itself"),
         ("scene.toml scene.toml --out old.npz", "not a .npz"),
         ("circle.toml --out old.npz", "3D"),

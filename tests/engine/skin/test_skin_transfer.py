@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
+from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
-from kvf_engine.result.row import Row
 from kvf_engine.skin.store import SkinMesh
-from kvf_engine.skin.sweep import skin_rows
+from kvf_engine.skin.sweep import skin_frames
 from tests.engine.result.examples import sphere_points
 
 VERTICES = Rotation.from_rotvec([0.3, 0.2, 0.1]).apply(sphere_points(900))
@@ -21,14 +21,14 @@ FACES[_inward] = FACES[_inward, ::-1]
 def skin_of(place, reference, times=(0, 0.5, 1), count=1500, alive=None, blobs=1):
     """`place(points, t)` puts points of the unit sphere on each blob in turn."""
     seeds = sphere_points(count)
-    rows = []
+    frames = []
     for t in times:
         positions = place(seeds, t)
         living = np.ones(len(positions), bool) if alive is None else alive(seeds, t)
-        rows.append(Row(t, positions, living, positions, 0, 0))
+        frames.append(ParticleFrame(t, positions, living, positions, 0, 0))
     faces = np.vstack([FACES + blob * len(VERTICES) for blob in range(blobs)])
     meshes = [SkinMesh(place(VERTICES, t), faces) for t in times]
-    return dict(skin_rows(meshes.__getitem__, Result.from_rows(rows), reference))
+    return dict(skin_frames(meshes.__getitem__, Result.from_frames(frames), reference))
 
 
 def tumbling(points, t):
@@ -40,8 +40,8 @@ def tumbling(points, t):
 @pytest.mark.parametrize("count", [12, 1500])
 def test_rest_positions_are_exact_for_a_rigid_motion(unit, offset, count):
     skin = skin_of(lambda p, t: unit * tumbling(p, t) + offset, reference=1, count=count)
-    for row in range(3):
-        assert_allclose((skin[row].rest - offset) / unit, tumbling(VERTICES, 0.5), atol=1e-6)
+    for frame in range(3):
+        assert_allclose((skin[frame].rest - offset) / unit, tumbling(VERTICES, 0.5), atol=1e-6)
 
 
 def test_velocities_are_exact_for_a_rigid_motion():
@@ -83,15 +83,15 @@ def test_a_seam_between_merged_halves_is_not_smeared():
 
 
 def test_rest_positions_pass_on_through_generations_in_both_directions():
-    """Nobody alive at the reference row is alive at either end."""
+    """Nobody alive at the reference frame is alive at either end."""
 
     def alive(seeds, t):
         return np.abs(np.arange(len(seeds)) % 5 / 4 - t) < 0.2
 
     skin = skin_of(tumbling, 4, times=np.linspace(0, 1, 9), alive=alive)
     assert list(skin) == [4, 5, 6, 7, 8, 3, 2, 1, 0]
-    for row in (0, 8):
-        assert_allclose(skin[row].rest, tumbling(VERTICES, 0.5), atol=1e-6)
+    for frame in (0, 8):
+        assert_allclose(skin[frame].rest, tumbling(VERTICES, 0.5), atol=1e-6)
 
 
 def test_a_far_blob_that_appears_rests_where_it_is_born():

@@ -1,0 +1,1 @@
+"""Geometry on triangles: repair, sampling and nearest points."""

@@ -1,0 +1,103 @@
+"""Closest points and signed distance on triangles, through libigl."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, dot, norm, unit
+from kvf_engine.mesh.cloud import Cloud
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.sampling import Samples, sample
+
+_DOUBTFUL = 0.7  # the cosine between a guessed normal and the closest face's
+_SAMPLES = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Triangles:
+    """Queries on repaired facets, of which there is at least one."""
+
+    facets: Facets
+
+    def closest(self, points: Floats) -> tuple[Floats, Floats]:
+        """The (n, 3) closest points, and the normals of their faces."""
+        if len(points) == 0:
+            return points.copy(), points.copy()
+        facets = self.facets
+        _, faces, closest = self._tree.squared_distance(facets.vertices, facets.faces, points)
+        return closest, self._normals[faces]
+
+    def closest_facing(
+        self, points: Floats, normals: Floats, length: float
+    ) -> tuple[Floats, Floats]:
+        """As `closest`, where a unit of difference between normals counts as `length`.
+
+        Where limbs touch or cross, this keeps a point on its own sheet.
+        """
+        closest, found = self.closest(points)
+        doubtful = np.flatnonzero(dot(found, normals) < _DOUBTFUL)
+        if len(doubtful) == 0:
+            return closest, found
+        points, normals = points[doubtful], normals[doubtful]
+        samples, sample_normals, sample_faces, _ = self._samples
+        cloud = Cloud(samples, sample_normals, length)
+        faces = sample_faces[cloud.nearest_to(Cloud(points, normals, length))[1]]
+        other = self._clamped(points, faces)
+
+        def cost(there: Floats, facing: Floats) -> Floats:
+            return np.hypot(norm(there - points), length * norm(facing - normals))
+
+        better = cost(other, self._normals[faces]) < cost(closest[doubtful], found[doubtful])
+        closest[doubtful[better]] = other[better]
+        found[doubtful[better]] = self._normals[faces[better]]
+        return closest, found
+
+    def signed_distance(self, points: Floats) -> tuple[Floats, Floats]:
+        """(n,) distance, negative inside, and its (n, 3) gradient.
+
+        The sign comes from the winding number, which survives holes and self-intersection.
+        """
+        closest, normals = self.closest(points)
+        if len(points) == 0:
+            return np.empty(0), normals
+        import igl
+
+        # Winding numbers are computed in single precision.
+        centre = self.facets.vertices.mean(axis=0)
+        winding = igl.fast_winding_number(
+            self.facets.vertices - centre, self.facets.faces, points - centre
+        )
+        sign, distance = np.where(winding > 0.5, -1.0, 1.0), norm(points - closest)
+        on_surface = distance < 1e-5 * self.facets.area**0.5
+        gradient = np.where(on_surface[:, None], normals, sign[:, None] * unit(points - closest))
+        return np.where(on_surface, dot(points - closest, normals), sign * distance), gradient
+
+    def _clamped(self, points: Floats, faces: Ints) -> Floats:
+        """The closest point of the given face, for each point."""
+        corners = self.facets.vertices[self.facets.faces[faces]]
+        edges = np.roll(corners, -1, axis=1) - corners
+        offsets, normals = points[:, None] - corners, self._normals[faces]
+        along = np.clip(dot(offsets, edges) / dot(edges, edges), 0, 1)
+        on_edges = corners + along[..., None] * edges
+        on_edge = on_edges[np.arange(len(points)), norm(on_edges - points[:, None]).argmin(axis=1)]
+        within = (dot(np.cross(edges, offsets), normals[:, None]) >= 0).all(axis=1)
+        on_plane = points - dot(offsets[:, 0], normals)[:, None] * normals
+        return np.where(within[:, None], on_plane, on_edge)
+
+    @cached_property
+    def _tree(self) -> Any:
+        import igl
+
+        tree = igl.AABB()
+        tree.init(self.facets.vertices, self.facets.faces)
+        return tree
+
+    @cached_property
+    def _normals(self) -> Floats:
+        return unit(self.facets.area_normals)
+
+    @cached_property
+    def _samples(self) -> Samples:
+        return sample(self.facets, _SAMPLES)

@@ -1,0 +1,143 @@
+"""Gauss-Newton steps on one cage: least strain, plus a penalty on the gaps of paired samples.
+
+Strain is measured after turning each cube back by its own rotation, so a limb may swing through
+a large angle between two frames at no cost.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, group_means, group_sums
+from kvf_engine.motion.direct import Ordering, factorise
+from kvf_engine.motion.gauge import RigidModes, angular_velocities
+from kvf_engine.motion.registration.cage import Cage, Places, turned
+from kvf_engine.motion.registration.pairs import Pairs
+from kvf_engine.motion.stiffness import gradient_damping
+
+# Holds still whatever no pair acts on, such as a part that vanishes.
+_DAMPING = 1e-4
+# A droplet with fewer samples than this cannot be fitted, and keeps to its first guess.
+_FEW_SAMPLES = 8
+# The stiffness of a cube that the surface only grazes, as an area.
+_LEAST_AREA = 0.02
+# A part that deforms more than it turns, as blobs do when they merge, is not trusted to turn:
+# its rotation is damped, and a faint one removed, in step with the share of strain.
+_SPIN_DAMPING, _BULGE_NOISE = 0.3, 0.1
+
+
+class Strain(NamedTuple):
+    rotations: Floats  # (m, 3, 3) R, of each simplex's cube
+    tensors: Floats  # (m, 3, 3) RᵀF + FᵀR − 2I
+    densities: Floats  # (c,) the energy of each cube
+    mean: float  # of the densities, over the surface
+    shares: Floats  # (parts,) how much of the displacement's gradient is strain, not rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """All lengths are in the cage's cells, and a displacement is (nodes, 3)."""
+
+    cage: Cage
+    points: Floats  # (s, 3) samples of the source
+    normals: Floats  # (s, 3)
+    copies: Ints  # (s,)
+    areas: Floats  # (c,) of the source in each copy of a cube
+
+    @cached_property
+    def parts(self) -> Ints:
+        """(s,) the part of the cage that holds each sample."""
+        return self.cage.elements.simplex_parts[self._places.cells]
+
+    def carried(self, displacement: Floats) -> tuple[Floats, Floats]:
+        """The samples and their normals, displaced."""
+        normals = turned(self.normals, self.cage.cofactors(displacement), self.copies)
+        return self.points + self._places.interpolate(displacement), normals
+
+    def strain(self, displacement: Floats) -> Strain:
+        elements = self.cage.elements
+        turns = _nearest_rotations(np.eye(3) + self.cage.mean_jacobians(displacement))
+        rotations = self._per_simplex(turns)
+        jacobians = elements.jacobians(displacement)
+        stretch = rotations.transpose(0, 2, 1) @ (np.eye(3) + jacobians)
+        tensors = stretch + stretch.transpose(0, 2, 1) - 2 * np.eye(3)
+        squares = np.stack(
+            [np.einsum("mij,mij->m", t, t) for t in (tensors, 2 * jacobians)], axis=1
+        )
+        densities = (elements.volumes * squares[:, 0]).reshape(len(turns), -1).sum(axis=1)
+        weights = elements.volumes * self._per_simplex(self.areas + _LEAST_AREA)
+        strained, moved = group_means(elements.simplex_parts, squares, weights).T
+        mean = float(np.average(densities, weights=self.areas))
+        return Strain(
+            rotations, tensors, densities, mean, np.minimum(strained / (moved + 1e-12), 1)
+        )
+
+    def step(self, displacement: Floats, strain: Strain, pairs: Pairs, penalty: float) -> Floats:
+        """The next displacement, from this one and its strain."""
+        elements = self.cage.elements
+        # A cube is as stiff as the surface in it is large, and yields where it is strained more
+        # than most: so strain gathers in the joints, and the limbs stay rigid.
+        yielding = np.sqrt(1 + strain.densities / (strain.mean + 1e-6))
+        weights = self._per_simplex((self.areas + _LEAST_AREA) / yielding)
+        stress = strain.rotations @ strain.tensors * (2 * weights * elements.volumes)[:, None, None]
+        force = self._at_nodes(elements.simplices, elements.gradients @ stress.transpose(0, 2, 1))
+
+        # All the pairs of one sample add up to one spring.
+        cells, nodes, barycentric = self._places
+        points = self.points + self._places.interpolate(displacement)
+        pull = penalty * pairs.weights[:, None] * pairs.normals
+        springs = group_sums(pairs.sources, pull[:, :, None] * pairs.normals[:, None], len(points))
+        tension = group_sums(pairs.sources, pull * pairs.gaps(points)[:, None], len(points))
+        force += self._at_nodes(nodes, barycentric[..., None] * tension[:, None])
+
+        matrix = elements.stiffness(weights, strain.rotations)
+        damping = gradient_damping(matrix, _SPIN_DAMPING * strain.shares[elements.parts] ** 2)
+        force += damping.times(displacement)
+        matrix += damping
+        matrix += elements.penalty(cells, barycentric, springs)
+        masses = elements.lumped(weights * elements.volumes)
+        drag = _DAMPING + penalty * (_FEW_SAMPLES / np.maximum(self._part_sizes, 1)) ** 4
+        matrix = matrix.plus_diagonal((drag[elements.parts] * masses)[:, None, None] * np.eye(3))
+        return displacement - factorise(matrix, Ordering.of(matrix, elements.nodes))(force)
+
+    def gauged(self, displacement: Floats, strain: Strain, noise: Floats) -> Floats:
+        """Without the rigid motions that show less clearly than the first samples' `noise`."""
+        elements, used = self.cage.elements, slice(len(noise))
+        sampled, parts = np.unique(self.parts[used], return_inverse=True)
+        equal = np.ones(len(parts))
+        modes = RigidModes.of(self.points[used], self.normals[used], equal, parts)
+        spins = angular_velocities(self.cage.mean_jacobians(displacement))[self.copies[used]]
+        roughness = np.sqrt(group_means(parts, noise[:, None] ** 2, equal)[:, 0])
+        unseen = modes.unseen(
+            self._places.interpolate(displacement)[used],
+            group_means(parts, spins, equal),
+            np.maximum(roughness, _BULGE_NOISE * strain.shares[sampled]),
+        )
+        nodes = np.flatnonzero(np.isin(elements.parts, sampled[np.bincount(parts) >= _FEW_SAMPLES]))
+        node_parts = np.searchsorted(sampled, elements.parts[nodes])
+        gauged = displacement.copy()
+        gauged[nodes] -= modes.at(unseen, elements.nodes[nodes], node_parts)
+        return gauged
+
+    def _at_nodes(self, nodes: Ints, vectors: Floats) -> Floats:
+        return group_sums(nodes.ravel(), vectors.reshape(-1, 3), len(self.cage.elements.nodes))
+
+    def _per_simplex(self, per_cube: Floats) -> Floats:
+        return np.repeat(per_cube, self.cage.lattice.cut.per_cube, axis=0)
+
+    @cached_property
+    def _part_sizes(self) -> Ints:
+        """(parts,) how many samples each has."""
+        return np.bincount(self.parts, minlength=self.cage.elements.parts.max() + 1)
+
+    @cached_property
+    def _places(self) -> Places:
+        return self.cage.locate(self.points, self.copies)
+
+
+def _nearest_rotations(matrices: Floats) -> Floats:
+    left, _, right = np.linalg.svd(matrices)
+    left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
+    return left @ right

@@ -1,0 +1,67 @@
+"""Match one frame to the next, from a coarse and stiff cage to a fine and supple one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kvf_engine.arrays import Arrays
+from kvf_engine.errors import InputError
+from kvf_engine.limits import MAX_MATCHING_NODES
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.motion.registration.corners import may_share_corners
+from kvf_engine.motion.registration.level import Level, Stage
+
+_COARSE = Stage(4, 1, 1.0, ((1, 4), (3, 2), (10, 2), (10, 1), (30, 1), (30, 0.5)))
+_MIDDLE = Stage(2, 2, 0.2, ((10, 0.5), (30, 0.3), (100, 0.3), (100, 0.2)))
+_FINE = Stage(1, 6, 0.2, ((100, 0.2), (300, 0.1), (1000, 0.05)))
+
+
+@dataclass(frozen=True, eq=False)
+class MatchJob:
+    """Gives a `Displacement` as arrays, with its energy; nothing if either frame is empty."""
+
+    source: Facets
+    target: Facets
+    cell_size: float
+
+    def __post_init__(self) -> None:
+        if self._nodes > MAX_MATCHING_NODES:
+            raise InputError(
+                f"With cells of {self.cell_size:g}, matching two frames needs about "
+                f"{self._nodes:,.0f} nodes; the limit is {MAX_MATCHING_NODES:,}. Raise cell_size."
+            )
+
+    @property
+    def cost(self) -> float:
+        return 2e-4 * self._nodes
+
+    def __call__(self) -> Arrays:
+        if len(self.source.faces) == 0 or len(self.target.faces) == 0:
+            return {}
+        level = self._match_polyhedra() or self._match_smooth_surfaces()
+        return level.solution.to_arrays() | {"energy": np.array(level.energy())}
+
+    def _match_polyhedra(self) -> Level | None:
+        """None unless the facets move with the surface."""
+        if not may_share_corners(self.source, self.target):
+            return None
+        middle = self._relaxed(_MIDDLE, self._relaxed(_COARSE, None, smooth=False), smooth=False)
+        if not middle.corners_line_up():
+            return None
+        middle.relax(with_corners=True)
+        return self._relaxed(_FINE, middle, smooth=False, with_corners=True)
+
+    def _match_smooth_surfaces(self) -> Level:
+        return self._relaxed(_FINE, self._relaxed(_MIDDLE, self._relaxed(_COARSE, None)))
+
+    def _relaxed(
+        self, stage: Stage, coarser: Level | None, smooth: bool = True, with_corners: bool = False
+    ) -> Level:
+        level = Level.of((self.source, self.target), self.cell_size, stage, smooth, coarser)
+        level.relax(with_corners)
+        return level
+
+    @property
+    def _nodes(self) -> float:
+        area = max(self.source.area, self.target.area)
+        return 2.5 * area / self.cell_size**2 if area else 0.0

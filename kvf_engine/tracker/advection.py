@@ -1,0 +1,50 @@
+"""Carry particles along one step, and retire those whose surface is gone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, dot, norm
+from kvf_engine.band.scan import inside
+from kvf_engine.tracker.particles import Particles
+from kvf_engine.tracker.shot import Instant, TimeStep
+
+# A particle has lost its own piece of surface if the nearest is further from where the motion
+# left it than this many cells plus half of its step, or faces the other way.
+_REACH_IN_CELLS = 1.0
+_FACING = -0.3
+# Long enough to even out the jumps of a piecewise linear field's gradient.
+_ARM_IN_CELLS = 0.5
+
+
+def carry(
+    particles: Particles, step: TimeStep, bounds: Floats, project: bool
+) -> Iterator[tuple[Instant, Particles]]:
+    """The particles at each instant of the step."""
+    living = slice(None) if particles.alive.all() else np.flatnonzero(particles.alive)
+    start = particles.picked(living)
+    path = step.path_from(start.positions, start.normals)
+    cell_size = step.instants[-1].snapshot.cell_size
+    # The tips of each particle's cross of material travel as particles of their own.
+    arm = _ARM_IN_CELLS * cell_size or 1.0
+    tangents = list(start.material.tangents.transpose(1, 0, 2)) if start.material else []
+    tips = [step.path_from(start.positions + arm * tangent, start.normals) for tangent in tangents]
+    for instant in step.instants:
+        t = instant.snapshot.t
+        moved, expected = path(t)
+        landing = instant.snapshot.settle(moved, expected)
+        correction = norm(landing.points - moved)
+        alive = particles.alive[living] & landing.found & (dot(landing.normals, expected) > _FACING)
+        positions, distance = moved, correction
+        if project:
+            alive &= correction < _REACH_IN_CELLS * cell_size + norm(moved - start.positions) / 2
+            positions, distance = landing.points, landing.distance
+        alive &= inside(positions, bounds)
+        material = None
+        if start.material:
+            arms = np.stack([tip(t)[0] - moved for tip in tips], axis=1) / arm
+            material = start.material.deformed(arms, landing.normals)
+        farthest = float(distance[alive].max(initial=0))
+        now = Particles(positions, landing.normals, alive, start.origins, material, farthest)
+        particles = particles.updated(living, now)
+        yield instant, particles
