@@ -1,4 +1,4 @@
-"""Solved jobs on disk. The cache is a convenience, so nothing that goes wrong in it is an error."""
+"""A content-addressed LRU cache of solves. It is a convenience, so it never raises an error."""
 
 import io
 import os

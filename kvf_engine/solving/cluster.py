@@ -14,14 +14,14 @@ from kvf_engine.arrays import Arrays
 from kvf_engine.errors import InputError, TrackingWarning
 from kvf_engine.solving.digest import engine_digest
 from kvf_engine.solving.job import pack, run
-from kvf_engine.solving.ticket import Ticket
+from kvf_engine.solving.task import Task
 
 CONNECT_SECONDS = 5.0
 FIRST_WORKER_SECONDS = 10.0
 # Longer, since by now there is work to lose, and a farm may be restarting its workers.
 NEXT_WORKER_SECONDS = 60.0
 _CENSUS_SECONDS = 1.0
-_JOBS_PER_THREAD = 3
+_JOBS_PER_THREAD = 3  # with fewer, workers wait for the network; more hold frames in memory
 
 
 class ClusterSolver:
@@ -30,8 +30,8 @@ class ClusterSolver:
     def __init__(self, address: str, count: int | None) -> None:
         self._address, self._count = address, count
         self._client = _connect(address)
-        self._futures: dict[Ticket, Any] = {}
-        self._failures: dict[Ticket, str] = {}  # why a job has to be solved here
+        self._futures: dict[Task, Any] = {}
+        self._failures: dict[Task, str] = {}  # why a job has to be solved here
         self._changed = threading.Event()
         self._has_warned = False
         try:
@@ -43,35 +43,35 @@ class ClusterSolver:
     def window(self) -> int:
         return self._count or _JOBS_PER_THREAD * self._threads
 
-    def submit(self, ticket: Ticket) -> None:
-        packed = pack(ticket.job)
+    def submit(self, task: Task) -> None:
+        packed = pack(task.job)
         if packed is None:
-            self._failures[ticket] = "it cannot be pickled"
+            self._failures[task] = "it cannot be pickled"
             return
         # As bytes that solve on loading, so that the scheduler does not need the engine.
-        task = pickle.dumps(_Task(packed, engine_digest()))
+        payload = pickle.dumps(_Payload(packed, engine_digest()))
         try:
-            future = self._client.submit(pickle.loads, task, pure=False)
+            future = self._client.submit(pickle.loads, payload, pure=False)
         except Exception:
             raise self._lost() from None
-        self._futures[ticket] = future
-        future.add_done_callback(partial(self._collect, ticket))
+        self._futures[task] = future
+        future.add_done_callback(partial(self._collect, task))
 
-    def finish(self, ticket: Ticket) -> None:
-        while ticket.is_open and ticket not in self._failures:
+    def finish(self, task: Task) -> None:
+        while task.is_pending and task not in self._failures:
             self._changed.wait(_CENSUS_SECONDS)
             self._changed.clear()
-            if ticket.is_open and time.monotonic() > self._next_census:
+            if task.is_pending and time.monotonic() > self._next_census:
                 self._count_threads(NEXT_WORKER_SECONDS)
-        self._futures.pop(ticket, None)
-        if reason := self._failures.pop(ticket, None):
-            self._solve_here(ticket, reason)
+        self._futures.pop(task, None)
+        if reason := self._failures.pop(task, None):
+            self._solve_here(task, reason)
 
     def close(self) -> None:
         with suppress(Exception):  # the scheduler may have gone
             self._client.close(timeout=CONNECT_SECONDS)
 
-    def _collect(self, ticket: Ticket, future: Any) -> None:
+    def _collect(self, task: Task, future: Any) -> None:
         """On a thread of Dask's. A dead worker's jobs have been given to others by now."""
         try:
             outcome = future.result()
@@ -80,9 +80,9 @@ class ClusterSolver:
         except BaseException:  # cancelled
             outcome = self._lost()
         if isinstance(outcome, str):
-            self._failures[ticket] = outcome
+            self._failures[task] = outcome
         else:
-            ticket.settle(outcome)
+            task.settle(outcome)
         self._changed.set()
 
     def _explain(self, error: Exception) -> InputError:
@@ -99,10 +99,10 @@ class ClusterSolver:
             )
         return self._lost()
 
-    def _solve_here(self, ticket: Ticket, reason: str) -> None:
-        ticket.solve_here()
+    def _solve_here(self, task: Task, reason: str) -> None:
+        task.solve_here()
         # If it fails here too, then the job is at fault and its own error says so.
-        if not self._has_warned and not isinstance(ticket.outcome, Exception):
+        if not self._has_warned and not isinstance(task.outcome, Exception):
             self._has_warned = True
             message = f"Solves that fail on the cluster run on this machine. The first: {reason}"
             warnings.warn(message, TrackingWarning, stacklevel=1)
@@ -145,7 +145,7 @@ def _connect(address: str) -> Any:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _Payload:
     packed_job: bytes
     engine: str
 

@@ -1,7 +1,7 @@
 """A worker process from the outside.
 
-multiprocessing and loky would import the main script again, or miss the wheels that Blender has
-put on sys.path. A plain child on two pipes does neither, on any platform.
+It is a plain child on two pipes. loky is as fast, but the death of one worker fails the solves of
+all, and its resource tracker crashes where libraries are on sys.path alone, as in Blender.
 """
 
 import os

@@ -9,30 +9,30 @@ from kvf_engine.options import Options
 from kvf_engine.solving.cache import Cache
 from kvf_engine.solving.job import Job
 from kvf_engine.solving.local import LocalSolver, usable_cores
-from kvf_engine.solving.ticket import Solver, Ticket
+from kvf_engine.solving.task import Solver, Task
 
 
 def solve_all(jobs: Iterable[Job], options: Options) -> Generator[Arrays, None, None]:
     """The jobs' results, in order. An error is raised in its turn. Closing stops all workers."""
     cache = Cache(options.cache) if options.cache is not None else None
     upcoming = iter(jobs)
-    tickets: deque[Ticket] = deque()
+    tasks: deque[Task] = deque()
     ending: Exception | None = None
     with closing(_solver(options)) as solver:
         while True:
-            while ending is None and len(tickets) < solver.window():
+            while ending is None and len(tasks) < solver.window():
                 try:
                     job = next(upcoming)
                 except Exception as error:
                     ending = error
                     break
-                tickets.append(Ticket(job, cache.entry(job) if cache else None))
-                if tickets[-1].is_open:
-                    solver.submit(tickets[-1])
-            if not tickets:
+                tasks.append(Task(job, cache.entry(job) if cache else None))
+                if tasks[-1].is_pending:
+                    solver.submit(tasks[-1])
+            if not tasks:
                 break
-            solver.finish(tickets[0])
-            yield tickets.popleft().result()
+            solver.finish(tasks[0])
+            yield tasks.popleft().result()
     if ending is not None and not isinstance(ending, StopIteration):
         raise ending
 

@@ -1,4 +1,4 @@
-"""A job on its way to a result."""
+"""A job and its outcome to come: a future."""
 
 import threading
 from typing import Protocol
@@ -8,8 +8,8 @@ from kvf_engine.solving.cache import Entry
 from kvf_engine.solving.job import Job, run
 
 
-class Ticket:
-    """Any thread may settle a ticket. If two solve the same job, the first outcome stands."""
+class Task:
+    """Any thread may settle a task. If two solve the same job, the first outcome stands."""
 
     def __init__(self, job: Job, entry: Entry | None) -> None:
         self.job = job
@@ -20,12 +20,12 @@ class Ticket:
         self._lock = threading.Lock()
 
     @property
-    def is_open(self) -> bool:
+    def is_pending(self) -> bool:
         return self.outcome is None
 
     def settle(self, outcome: Arrays | Exception) -> None:
         with self._lock:
-            if self.is_open:
+            if self.is_pending:
                 # Stored now rather than in its turn, so that an interruption loses nothing.
                 if self._entry and not isinstance(outcome, Exception):
                     self._entry.store(outcome)
@@ -46,15 +46,15 @@ class Ticket:
 
 
 class Solver(Protocol):
-    """A place where tickets get settled."""
+    """A place where tasks get settled."""
 
     def window(self) -> int:
         """How many jobs it takes to keep the place busy."""
 
-    def submit(self, ticket: Ticket) -> None: ...
+    def submit(self, task: Task) -> None: ...
 
-    def finish(self, ticket: Ticket) -> None:
-        """Returns once the ticket is settled."""
+    def finish(self, task: Task) -> None:
+        """Returns once the task is settled."""
 
     def close(self) -> None:
         """Abandons all work."""
