@@ -54,11 +54,11 @@ def _part_kernel(system: System, cells: Ints, tolerance: float) -> PartKernel:
     positions = system.basis.doflocs.T[nodes]
     centre = positions.mean(axis=0)
     radius = norm(positions - centre).max()
-    visibility, coefficients = rigid_visibility(
-        (system.points[cells].reshape(-1, dimension) - centre) / radius,
-        system.directions[cells].reshape(-1, dimension),
-        system.weights[cells].ravel(),
-    )
+    sampled = rigid_motions((system.points[cells].reshape(-1, dimension) - centre) / radius)
+    sampled *= np.sqrt(system.weights[cells]).reshape(-1, 1, 1)
+    along = np.einsum("ni,nir->nr", system.directions[cells].reshape(-1, dimension), sampled)
+    whole = sampled.reshape(-1, sampled.shape[-1])
+    visibility, coefficients = rigid_visibility(whole.T @ whole, along.T @ along)
     motions = np.moveaxis(rigid_motions((positions - centre) / radius) @ coefficients, -1, 0)
     sliding = visibility < tolerance
     motions = np.concatenate([motions[sliding], _unresolved(system, nodes, motions[~sliding])])

@@ -1,7 +1,6 @@
 """Rigid motions: the velocities without strain."""
 
 import numpy as np
-from scipy.linalg import eigh
 
 from kvf_engine.arrays import Floats
 
@@ -22,15 +21,12 @@ def rigid_motions(points: Floats) -> Floats:
     return motions
 
 
-def rigid_visibility(points: Floats, directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """How much of each rigid motion w shows along the unit `directions` ẑ.
+def rigid_visibility(mass: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    """The stationary values of ‖w · n‖ / ‖w‖ over rigid motions w: a generalised eigenproblem.
 
-    Returns the stationary values of ‖w · ẑ‖ / ‖w‖, rising from 0 (w slides along the level sets)
-    to at most 1, and as columns the coefficients of their motions in `rigid_motions(points)`.
-    The norms are sums over the (n, d) points with (n,) `weights`; the motions are orthonormal.
+    From (…, r, r) Gram matrices of the motions and of their normal components, gives (…, r)
+    values, rising from 0 (w slides along the surface) to at most 1, and orthonormal columns.
     """
-    motions = rigid_motions(points) * np.sqrt(weights)[:, None, None]
-    along = np.einsum("ni,nir->nr", directions, motions)
-    whole = motions.reshape(-1, motions.shape[-1])
-    squares, coefficients = eigh(along.T @ along, whole.T @ whole)
-    return np.sqrt(np.maximum(squares, 0.0)), coefficients
+    whiten = np.linalg.inv(np.linalg.cholesky(mass))
+    squares, vectors = np.linalg.eigh(whiten @ seen @ whiten.swapaxes(-1, -2))
+    return np.sqrt(np.maximum(squares, 0.0)), whiten.swapaxes(-1, -2) @ vectors

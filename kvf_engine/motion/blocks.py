@@ -1,4 +1,4 @@
-"""A symmetric sparse matrix with one small block for each node and each edge of a mesh."""
+"""A symmetric block-sparse matrix, with one block for each node and each edge of a mesh."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Factorise a positive definite block matrix with whichever of scipy's direct solvers is faster."""
+"""Factorise a positive definite block matrix by banded Cholesky or SuperLU, whichever is faster."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The fast formulation: the constraint holds at the nodes, and is eliminated.
+"""The fast, null-space formulation: the constraint holds at the nodes, and is eliminated.
 
 With u = z n + (unknowns along the tangents) at each node, the system is half the size of the
 saddle point problem's, positive definite, and needs only first derivatives of φ.

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from kvf_engine.arrays import Arrays, Bools, Floats, Ints
 from kvf_engine.band.lattice import Lattice, edge_ends
 
-_REACH_IN_CELLS = 3.0
+_REACH_IN_CELLS = 3.0  # less loses a long step's stages; more gives a droplet its neighbour's field
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from kvf_engine.arrays import Floats, Ints
-from kvf_engine.fem.rigid import rigid_motions
+from kvf_engine.fem.rigid import rigid_motions, rigid_visibility
 
 # The H¹ product adds terms of different units. Taking lengths in units of 5 radii of the part
 # makes "no mean spin" the gauge of a rotation, which the band's jagged edge cannot disturb.
 _UNIT_IN_RADII = 5.0
 # Below this visibility a motion is in the kernel, to the accuracy of differenced normals.
 _INVISIBLE = 1e-4
-# A mode is removed whole below the first multiple of the noise, and kept above the second.
-_FADE = (0.8, 1.4)
+# Multiples of the noise. Lower ones let noise spin a blob; higher ones stop a true, faint spin.
+_REMOVED_BELOW, _KEPT_ABOVE = 0.8, 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,8 @@ class RigidModes:
             return (mean @ products).reshape(-1, count, count)
 
         mass = gram(motions) + 1e-10 * np.eye(count)
-        whiten = np.linalg.inv(np.linalg.cholesky(mass))
-        seen = whiten @ gram(normals[:, None] @ motions) @ whiten.transpose(0, 2, 1)
-        squares, vectors = np.linalg.eigh(seen)
-        visibility = np.sqrt(np.maximum(squares, 0.0))
-        return cls(
-            mean, centres, radii, motions, mass, visibility, whiten.transpose(0, 2, 1) @ vectors
-        )
+        visibility, modes = rigid_visibility(mass, gram(normals[:, None] @ motions))
+        return cls(mean, centres, radii, motions, mass, visibility, modes)
 
     def unseen(self, field: Floats, spin: Floats, noise: Floats) -> Floats:
         """(parts, r) the coefficients of the share of `field` that lies along faint modes.
@@ -65,7 +60,7 @@ class RigidModes:
         """
         dimension = field.shape[1]
         clarity = self.visibility / np.maximum(noise, _INVISIBLE)[:, None]
-        fading = np.interp(clarity, _FADE, (1.0, 0.0))
+        fading = np.interp(clarity, (_REMOVED_BELOW, _KEPT_ABOVE), (1.0, 0.0))
         faint = fading > 0
         turns = np.arange(self.mass.shape[1]) >= dimension
         product = self.mass + np.diag(2 * _UNIT_IN_RADII**2 * turns)

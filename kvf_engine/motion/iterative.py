@@ -1,4 +1,4 @@
-"""Conjugate gradients with a coarse space of rigid motions, for bands too large to factorise.
+"""Conjugate gradients with a two-level aggregation preconditioner, for large bands.
 
 Strain energy is blind to whatever moves a patch of nodes rigidly, so those are the errors that
 Jacobi's method cannot see. A direct solve for one rigid motion per patch removes them, and the
@@ -15,8 +15,8 @@ from kvf_engine.motion.direct import factorise_sparse
 
 # Smaller patches halve the iterations, until their own direct solve costs more than that saves.
 _PATCH_CELLS, _LARGE_PATCH_CELLS, _LARGE = 3, 4, 50_000
-_TOLERANCE = 1e-7
-_MOST_ITERATIONS = 400
+_TOLERANCE = 1e-7  # looser leaves a faint roll undecided; tighter only costs iterations
+_MOST_ITERATIONS = 400  # fewer give up on sound systems; more delay the direct solve of bad ones
 
 
 def solve_iteratively(

@@ -1,4 +1,4 @@
-"""Tell from a first solve whether surface is being made or destroyed, and how to solve again.
+"""Where surface is made or destroyed: one step of iteratively reweighted least squares.
 
 Where two blobs touch, ∇φ vanishes and the normal speed has no bound. The strain in the neck then
 drags the whole surface, and spins each blob, since that costs a round one almost nothing. The
@@ -15,8 +15,8 @@ from kvf_engine.motion.stiffness import Elements
 # Strain is measured against the part's normal speed times its curvature. Bending, twisting and
 # growing peak at 1 to 3 of that, and a new neck at 10 to 100.
 _CALM, _VIOLENT = 4.5, 7.5
-_YIELD = 3.0
-_DAMPING = 0.3
+_YIELD = 3.0  # lower tears surface that only bends; higher lets the neck drag the blobs
+_DAMPING = 0.3  # lower lets a merge spin the blobs; higher stops them from turning at all
 
 
 @dataclass(frozen=True, eq=False)

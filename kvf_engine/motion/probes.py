@@ -9,9 +9,9 @@ from kvf_engine.band.scan import find_surface, inside, spread
 from kvf_engine.surface.level_set import LevelSet
 from kvf_engine.surface.projection import local_motion, project
 
-_PROBES = 500
-_SAMPLES, _SAMPLES_WHEN_LOST = 2_000, 40_000
-# Creases and necks change without bound; this share of the probes is not heeded.
+_PROBES = 500  # fewer miss small parts; more make choosing a step as dear as solving it
+_SAMPLES, _SAMPLES_WHEN_LOST = 2_000, 40_000  # of a scan, with the same trade
+# A share of the probes. With less, creases and necks shrink every step; more hides small limbs.
 _IGNORED = 0.02
 _NEGLIGIBLE = 1e-4  # cells of travel
 

@@ -1,4 +1,4 @@
-"""The paper's formulation, as written, on the narrow band."""
+"""The paper's mixed formulation, with a Lagrange multiplier, on the narrow band."""
 
 import numpy as np
 import skfem

@@ -1,4 +1,4 @@
-"""Choose when to solve, from the level set alone.
+"""Adaptive time stepping: choose when to solve, from the level set alone.
 
 How fast the probes' normals and speeds change says how long a step may be: it spans several frames
 where the motion is gentle, and splits a frame where the surface moves far. The probes also tell
@@ -17,8 +17,8 @@ from kvf_engine.motion.probes import Probes, Tick
 # So that a motion which returns to its start between two frames is not taken for rest.
 _FEWEST_TICKS = 16
 _MOST_TICKS = 64  # in one step, so that the first frames of a long shot come soon
-_FINEST_SPLIT = 256
-_LONGEST_STEP = 0.26  # of the whole shot
+_FINEST_SPLIT = 256  # of a frame: less jumps over fast motion; more stalls at a singularity
+_LONGEST_STEP = 0.26  # of the shot: shorter wastes solves; longer lets slow errors grow
 # A frame is never split below the least travel of the surface; no step exceeds the most.
 _LEAST_TRAVEL, _MOST_TRAVEL = 0.5, 12.0  # cells
 

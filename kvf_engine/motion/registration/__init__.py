@@ -1,1 +1,1 @@
-"""Frame to frame: the displacement of least strain that lays one surface onto the next."""
+"""Co-rotational non-rigid registration: lay one surface onto another with the least strain."""

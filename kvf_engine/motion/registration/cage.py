@@ -1,4 +1,4 @@
-"""The cubes that a surface passes through, with a copy for each sheet that shares one.
+"""An embedding lattice with virtual nodes: a copy of each cube for each sheet that enters it.
 
 Two legs in one cube must not be glued together, so a node is split wherever the surface around
 it falls into separate pieces.

@@ -20,8 +20,8 @@ from kvf_engine.motion.registration.pairs import Pairs
 
 # On a finer mesh the first fit is too rough to tell a corner from its neighbour.
 _MOST_CORNERS = 4000
-_LINED_UP = 0.3  # of the way to the next corner
-_FLAT = 1e-4  # the squared angle below which a crease does not hold a corner
+_LINED_UP = 0.3  # of an edge: less refuses fast rigs; more takes a remesher's grid for corners
+_FLAT = 1e-4  # a squared angle: less lets round-off hold a corner; more lets creases slide
 
 
 def may_share_corners(source: Facets, target: Facets) -> bool:

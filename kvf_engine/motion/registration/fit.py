@@ -1,7 +1,6 @@
-"""Gauss-Newton steps on one cage: least strain, plus a penalty on the gaps of paired samples.
+"""Gauss-Newton steps of co-rotational elasticity, with a point-to-plane penalty on paired samples.
 
-Strain is measured after turning each cube back by its own rotation, so a limb may swing through
-a large angle between two frames at no cost.
+Each cube is turned back by its own rotation first, so a limb may swing far at no cost.
 """
 
 from dataclasses import dataclass
@@ -17,14 +16,14 @@ from kvf_engine.motion.registration.cage import Cage, Places, turned
 from kvf_engine.motion.registration.pairs import Pairs
 from kvf_engine.motion.stiffness import gradient_damping
 
-# Holds still whatever no pair acts on, such as a part that vanishes.
+# Levenberg's. With less, a part that vanishes drifts off; more slows every step.
 _DAMPING = 1e-4
-# A droplet with fewer samples than this cannot be fitted, and keeps to its first guess.
+# A droplet with fewer keeps to its first guess. Lower lets it fly off; higher freezes small parts.
 _FEW_SAMPLES = 8
-# The stiffness of a cube that the surface only grazes, as an area.
+# The stiffness of a cube that the surface only grazes. With less it flaps; more stiffens joints.
 _LEAST_AREA = 0.02
 # A part that deforms more than it turns, as blobs do when they merge, is not trusted to turn:
-# its rotation is damped, and a faint one removed, in step with the share of strain.
+# its rotation is damped, and a faint one removed. With less, blobs spin; with more, limbs lag.
 _SPIN_DAMPING, _BULGE_NOISE = 0.3, 0.1
 
 

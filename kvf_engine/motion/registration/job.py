@@ -11,9 +11,17 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.registration.corners import may_share_corners
 from kvf_engine.motion.registration.level import Level, Stage
 
-_COARSE = Stage(4, 1, 1.0, ((1, 4), (3, 2), (10, 2), (10, 1), (30, 1), (30, 0.5)))
-_MIDDLE = Stage(2, 2, 0.2, ((10, 0.5), (30, 0.3), (100, 0.3), (100, 0.2)))
-_FINE = Stage(1, 6, 0.2, ((100, 0.2), (300, 0.1), (1000, 0.05)))
+# Penalties that rise sooner lock in wrong pairs, and later ones cost steps. Tighter gaps drop
+# fast limbs, and looser ones let vanishing surface pull.
+_COARSE = Stage(
+    coarseness=4,
+    density=1,
+    least_penalty=1.0,
+    penalties=(1, 3, 10, 10, 30, 30),
+    gaps=(4, 2, 2, 1, 1, 0.5),
+)
+_MIDDLE = Stage(coarseness=2, density=2, penalties=(10, 30, 100, 100), gaps=(0.5, 0.3, 0.3, 0.2))
+_FINE = Stage(coarseness=1, density=6, penalties=(100, 300, 1000), gaps=(0.2, 0.1, 0.05))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""One cage of the coarse-to-fine sequence: pair the samples, take a step, and again."""
+"""Non-rigid ICP on one cage of the coarse-to-fine sequence: pair, take a step, and again."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,23 +12,28 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import Samples, sample
 from kvf_engine.motion.registration.cage import Cage
 from kvf_engine.motion.registration.corners import Corners
-from kvf_engine.motion.registration.displacement import SIDE_LENGTH, Displacement
+from kvf_engine.motion.registration.displacement import Displacement
 from kvf_engine.motion.registration.fit import Fit, Strain
 from kvf_engine.motion.registration.pairs import Pairs, pair_up
 from kvf_engine.motion.registration.rounding import rounded
 from kvf_engine.motion.registration.shifts import part_shifts
 
-_NORMAL_LENGTH = 3.0  # cells of the finest cage
-_SETTLED = 0.02  # the change in one step, likewise
-_TRUST = 5.0  # the penalty, where strain and misfit are equal
-_FACET_NOISE = 0.6  # how far rounded normals err, as a share of how far flat ones do
+_NORMAL_LENGTH = 3.0  # finest cells: less pairs a limb's two sides; more pairs distant likenesses
+_SETTLED = 0.02  # finest cells in one step: less wastes steps; more stops before a limb arrives
+_TRUST = 5.0  # the penalty where strain equals misfit: less stiffens joints; more follows noise
+_FACET_NOISE = 0.6  # of flat normals' error: less lets facets turn a ball; more stops true turns
 
 
 class Stage(NamedTuple):
     coarseness: float  # the cage's cell over the finest cage's
     density: float  # samples in an area of one finest cell squared
-    least_penalty: float
-    steps: tuple[tuple[float, float], ...]  # the most penalty, and the gap of an outlier in cells
+    penalties: tuple[float, ...]  # the most for each step
+    gaps: tuple[float, ...]  # of an outlier in each step, in cells
+    least_penalty: float = 0.2
+
+    @property
+    def sample_area(self) -> float:
+        return 1 / (self.density * self.coarseness**2)
 
 
 @dataclass(eq=False)
@@ -54,45 +59,34 @@ class Level:
         smooth: bool,
         coarser: "Level | None",
     ) -> "Level":
-        vertices = frames[0].vertices
-        box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+        box = np.array([frames[0].vertices.min(axis=0), frames[0].vertices.max(axis=0)])
         lattice = Lattice.covering(box, stage.coarseness * finest_cell)
         source, target = (Facets(lattice.coordinates(f.vertices), f.faces) for f in frames)
-        sample_area = _sample_area(stage)
-        flat, there = (sample(f, int(f.area / sample_area) + 1) for f in (source, target))
+        flat, there = (sample(f, int(f.area / stage.sample_area) + 1) for f in (source, target))
         here = rounded(source, flat)
         noise = _FACET_NOISE * norm(here.normals - flat.normals)
         if smooth:
             carried, there = here, rounded(target, there)
         else:
             here, carried = flat, flat.joined(Samples.at_vertices(source))
-
         everywhere = carried.joined(Samples.at_centres(source, but_for=carried.faces))
         cage, copies = Cage.around(source, everywhere.points, everywhere.faces, lattice)
-        areas = sample_area * np.bincount(copies[: len(noise)], minlength=len(cage.cubes))
+        areas = stage.sample_area * np.bincount(copies[: len(noise)], minlength=len(cage.cubes))
         fit = Fit(cage, carried.points, carried.normals, copies[: len(carried.points)], areas)
-        one_each = np.unique(copies, return_index=True)[1]
-        start = _first_guess(fit, everywhere.picked(one_each), (source, target), coarser)
-        # A particle finds its copy of a cube by the samples, and by a few points in every copy.
-        octants = (everywhere.normals > 0) @ np.array([1, 2, 4])
-        extra = np.unique(8 * copies + octants, return_index=True)[1]
-        marks: Ints = np.union1d(np.arange(len(noise)), extra)
-        marked = Cloud(everywhere.points[marks], everywhere.normals[marks], SIDE_LENGTH)
-        solution = Displacement(cage, start, cage.cofactors(start), marked, copies[marks])
+        start = _first_guess(fit, everywhere, copies, (source, target), coarser)
+        solution = Displacement.marked(cage, start, everywhere, copies, len(noise))
         goal = Cloud(there.points, there.normals, _NORMAL_LENGTH / stage.coarseness**0.5)
         face_copies = copies[np.unique(everywhere.faces, return_index=True)[1]]
         return cls(stage, fit, here, noise, source, face_copies, goal, Corners(target), solution)
 
     def relax(self, with_corners: bool = False) -> None:
-        fit, count, sample_area = self.fit, len(self.noise), _sample_area(self.stage)
+        fit, count, sample_area = self.fit, len(self.noise), self.stage.sample_area
         displacement, penalty, settled = self.solution.values, 0.0, False
-        for most, outlier in self.stage.steps:
+        for most, outlier in zip(self.stage.penalties, self.stage.gaps, strict=True):
             points, normals = fit.carried(displacement)
             cloud = Cloud(points[:count], normals[:count], self.target.length)
-            pairs, strain = (
-                pair_up(cloud, fit.parts[:count], self.target, sample_area, outlier),
-                fit.strain(displacement),
-            )
+            pairs = pair_up(cloud, fit.parts[:count], self.target, sample_area, outlier)
+            strain = fit.strain(displacement)
             last, penalty = penalty, most
             if with_corners:
                 holders = self.source.faces[self.samples.faces], self.samples.barycentric
@@ -108,8 +102,7 @@ class Level:
                 displacement = fit.gauged(displacement, strain, self.noise)
             change = np.sqrt(np.square(displacement - before).sum(axis=1).mean())
             settled = change * self.stage.coarseness < _SETTLED
-        cofactors = fit.cage.cofactors(displacement)
-        self.solution = replace(self.solution, values=displacement, cofactors=cofactors)
+        self.solution = replace(self.solution, values=displacement)
 
     def corners_line_up(self) -> bool:
         moved = self.fit.carried(self.solution.values)[0][len(self.noise) :]
@@ -128,15 +121,12 @@ class Level:
         return float(energy * self.fit.cage.lattice.cell_size**3)
 
 
-def _sample_area(stage: Stage) -> float:
-    return 1 / (stage.density * stage.coarseness**2)
-
-
 def _first_guess(
-    fit: Fit, one_each: Samples, frames: tuple[Facets, Facets], coarser: Level | None
+    fit: Fit, samples: Samples, copies: Ints, frames: tuple[Facets, Facets], coarser: Level | None
 ) -> Floats:
     """The displacement at the nodes, from what each copy of a cube expects at its corners."""
     cage, lattice = fit.cage, fit.cage.lattice
+    one_each = samples.picked(np.unique(copies, return_index=True)[1])
     if coarser is None:
         guesses = part_shifts(*frames)[one_each.faces].repeat(cage.corners.shape[1], axis=0)
     else:

@@ -1,4 +1,4 @@
-"""Which sample of one surface should land near which of the other."""
+"""The correspondences of symmetric ICP, with Geman-McClure weights against outliers."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import numpy as np
 from kvf_engine.arrays import Floats, Ints, dot
 from kvf_engine.mesh.cloud import Cloud
 
-_SLACK = 0.3
-_LEAST_USE = 0.15  # of its area
+_SLACK = 0.3  # of a search: less is slower; more pairs samples that are not neighbours
+_LEAST_USE = 0.15  # of a part: less lets a dying one jump to another; more strands a shrinking one
 
 
 class Pairs(NamedTuple):

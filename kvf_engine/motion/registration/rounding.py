@@ -1,4 +1,4 @@
-"""Lift samples from flat facets to the smooth surface that the vertices suggest.
+"""Phong tessellation: lift samples from flat facets to the surface that the vertices suggest.
 
 A remesher's facets stay with its grid while the shape moves on. Matched as they are, they would
 hold the particles back.
@@ -10,7 +10,7 @@ from kvf_engine.arrays import dot, unit
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import Samples
 
-# Between these angles from a facet's normal, a vertex turns from a smooth one into a corner.
+# From a facet's normal to a vertex's. Less leaves a coarse ball faceted; more rounds off a box.
 _SMOOTH, _SHARP = np.cos(np.radians([25.0, 40.0]))
 
 

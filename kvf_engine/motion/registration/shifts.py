@@ -1,4 +1,4 @@
-"""A first guess for parts that move further than their own size: where their likeness went."""
+"""A first guess for parts that move further than their own size, by linear assignment."""
 
 import numpy as np
 from scipy import sparse
@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from kvf_engine.arrays import Floats, Ints, group_means, linked_groups, norm
 from kvf_engine.mesh.facets import Facets
 
-_FURTHEST = 8.0  # radii
-_UNLIKE = 0.1  # the relative difference of size past which two parts are not the same one
+_FURTHEST = 8.0  # radii: less loses fast droplets; more takes a new part for one that vanished
+_UNLIKE = 0.1  # in size: less loses parts that deform; more confuses neighbours
 # A droplet has nothing but this guess to go on, and a remesher changes its size.
 _DROPLET, _UNLIKE_DROPLET = 0.5, 0.4
 _MOST_PARTS = 2000
