@@ -12,12 +12,10 @@ if sys.version_info[:2] not in ((3, 11), (3, 13)):
         "`uv python install 3.11`), then run: python3.11 build.py " + " ".join(sys.argv[1:])
     )
 
-sys.path.insert(0, str(Path(__file__).resolve().parent / ".ci"))
-
-from tasks.commands import ROOT, TaskError, run
-from tasks.environment import set_up
-from tasks.extension import build_extensions
-from tasks.wheels import PLATFORMS, this_platform
+from blender_addon.packaging.commands import ROOT, TaskError, run
+from blender_addon.packaging.environment import set_up
+from blender_addon.packaging.extension import build_extensions
+from blender_addon.packaging.wheels import PLATFORMS, this_platform
 
 EXTRAS = {
     "demo": ["preview"],

@@ -10,12 +10,12 @@ from bpy.types import Collection
 from kvf_engine.arrays import Floats, norm
 from kvf_engine.errors import InputError
 
-from ..display.install import discard, install_particles, install_surface
 from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits, new_particle_mesh, new_samples
 from ..storage.record import Provenance, Record, write_record
 from ..storage.surfaces import append_surface, new_surfaces
 from ..trackers import settings_of
+from .install import discard, install_particles, install_surface
 
 if TYPE_CHECKING:
     from kvf_engine.result.result import Result

@@ -1,6 +1,7 @@
 """Data flows one way, and so do the imports."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,18 @@ LAYERS = [
     {"cli"},
     {"__init__", "__main__"},
 ]
+ADDON_LAYERS = [
+    {"choices", "packaging", "paths", "steps", "storage"},
+    {"display", "sources"},
+    {"trackers"},
+    {"appearance", "scenes"},
+    {"baking", "settings"},
+    {"operators"},
+    {"panels"},
+    {"__init__"},
+    {"scripts"},
+]
+ADDON_RANKS = {part: rank for rank, layer in enumerate(ADDON_LAYERS) for part in layer}
 RANKS = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
 
 
@@ -51,6 +64,34 @@ def test_every_package_has_a_layer():
     engine = ROOT / "kvf_engine"
     found = {path.relative_to(engine).parts[0].removesuffix(".py") for path in engine.rglob("*.py")}
     assert found == set(RANKS)
+
+
+def addon_imports(path):
+    """Dotted names within the add-on. A name from its top, such as `register`, is `__init__`."""
+    package = path.relative_to(ROOT / "blender_addon").parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = [*package[: len(package) + 1 - node.level], *filter(None, [node.module])]
+            for alias in node.names:
+                name = ".".join([*base, alias.name])
+                yield name if name.split(".")[0] in ADDON_RANKS or base else "__init__"
+
+
+def test_the_addon_imports_only_from_below_and_has_no_cycle():
+    modules = {
+        ".".join(path.relative_to(ROOT / "blender_addon").with_suffix("").parts): path
+        for path in (ROOT / "blender_addon").rglob("*.py")
+    }
+    assert {module.split(".")[0] for module in modules} == set(ADDON_RANKS)
+    order = TopologicalSorter()
+    for module, path in modules.items():
+        # Installed as an extension, the package has another name.
+        assert all(name[0] != "blender_addon" for name in imports(path)), path
+        for name in addon_imports(path):
+            own, used = module.split(".")[0], name.split(".")[0]
+            assert used == own or ADDON_RANKS[used] < ADDON_RANKS[own], f"{path} imports {used}"
+            order.add(module, name if name in modules else name.rpartition(".")[0])
+    order.prepare()  # raises CycleError
 
 
 def test_a_motion_knows_nothing_of_particles_or_of_where_it_is_solved():

@@ -17,11 +17,11 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name, parse_wheel_filename
 
-from tasks.commands import TaskError, project_metadata
-from tasks.environment import python_in
-from tasks.extension import build_extensions
-from tasks.libigl import keep_core
-from tasks.wheels import this_platform
+from blender_addon.packaging.commands import TaskError, project_metadata
+from blender_addon.packaging.environment import python_in
+from blender_addon.packaging.extension import build_extensions
+from blender_addon.packaging.libigl import keep_core
+from blender_addon.packaging.wheels import this_platform
 
 SCENE = """
 surface = { formula = "(x - t/2)^2 + y^2 + z^2 - 1", bounds = [[-2, -2, -2], [2, 2, 2]] }

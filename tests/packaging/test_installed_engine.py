@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tasks.commands import ROOT
-from tasks.environment import python_in
-from tasks.wheels import engine_wheel
+from blender_addon.packaging.commands import ROOT
+from blender_addon.packaging.environment import python_in
+from blender_addon.packaging.wheels import engine_wheel
 
 
 def run(*command, cwd=None):

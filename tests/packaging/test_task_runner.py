@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tasks.commands import ROOT, TaskError
-from tasks.environment import check_bpy, environment_folder
+from blender_addon.packaging.commands import ROOT, TaskError
+from blender_addon.packaging.environment import check_bpy, environment_folder
 
 
 def test_another_python_is_told_which_to_install():

@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from tasks.commands import ROOT, TaskError, output_of, project_metadata, run
+from .commands import ROOT, TaskError, output_of, project_metadata, run
 
 _VERSION = f"{sys.version_info.major}.{sys.version_info.minor}"
 _BPY = {"3.11": "bpy==4.5.*", "3.13": "bpy>=5.1"}

@@ -9,12 +9,12 @@ from bpy.types import Collection, Mesh, Object
 
 from kvf_engine.errors import InputError
 
+from ..display.materials import particle_material, surface_material
+from ..display.particle_nodes import build_particle_tree
+from ..display.player import Player
+from ..display.surface_nodes import build_surface_tree
 from ..storage.record import Record, read_record
 from ..trackers import PARTICLES, SURFACE, source_of, surface_of
-from .materials import particle_material, surface_material
-from .particle_nodes import build_particle_tree
-from .player import Player
-from .surface_nodes import build_surface_tree
 
 
 def install_particles(tracker: Any, particles: Mesh, samples: Object, record: Record) -> None:

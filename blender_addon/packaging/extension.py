@@ -6,12 +6,12 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from tasks.commands import ROOT, TaskError, output_of, project_metadata
-from tasks.wheels import dependency_wheels, engine_wheel
+from .commands import ROOT, TaskError, output_of, project_metadata
+from .wheels import dependency_wheels, engine_wheel
 
 _ADDON = ROOT / "blender_addon"
 _MANIFEST = "blender_manifest.toml"
-_LEFT_OUT = {_MANIFEST, "scripts", "__pycache__"}
+_LEFT_OUT = {_MANIFEST, "packaging", "scripts", "__pycache__"}
 
 
 def build_extensions(python: Path, platforms: list[str], folder: Path) -> Iterator[Path]:

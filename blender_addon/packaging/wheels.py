@@ -8,8 +8,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from tasks.commands import ROOT, TaskError, output_of, project_metadata
-from tasks.libigl import keep_core
+from .commands import ROOT, TaskError, output_of, project_metadata
+from .libigl import keep_core
 
 # Blender's name for a platform, and the wheel tags that run wherever Blender does. From a macOS
 # tag pip infers the older ones, but from a manylinux tag it does not.

@@ -8,7 +8,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from tasks.commands import TaskError
+from .commands import TaskError
 
 _KEPT = re.compile(r"igl/(__init__\.py|pyigl_core\.(.*so|.*pyd))|libigl-[^/]*\.dist-info/.*[^/]")
 _FOREIGN_CODE = re.compile(rb"tetgenmesh|tetgenio|triangulateio|Shewchuk|CGAL::|4CGAL")

@@ -1,1 +1,0 @@
-"""The parts of build.py. They use the standard library only."""
