@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("result", type=Path, help="a result file, from kvf track")
     add("-o", "--out", type=Path, required=True, help="ends in .usda, .ply, .vtk, .pc2 or .npz")
     add("--radius", type=float, help="of USD's points (default: from their spacing)")
-    add("--first-frame", type=int, default=1, metavar="N", help="of the first frame (default: 1)")
+    add("--first-frame", type=int, default=1, metavar="N", help="its number (default: 1)")
     add("--fps", type=float, default=24.0, help="frames per second of playback (default: 24)")
 
 

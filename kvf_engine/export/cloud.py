@@ -1,39 +1,36 @@
-"""The living particles of one frame, in three dimensions, as every format wants them."""
+"""A result's particles in three dimensions, as every format wants them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kvf_engine.arrays import Floats, Ints
+from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.result.result import Result
 from kvf_engine.result.spacing import typical_spacing
 
 
-@dataclass(frozen=True, eq=False)
-class Cloud:
-    ids: Ints  # (m,)
-    positions: Floats  # (m, 3)
-    colours: Floats  # (m, 3)
-    velocities: Floats  # (m, 3)
-    ages: Floats  # (m,)
-    normals: Floats | None  # (m, 3)
-    orientations: Floats | None  # (m, 4) w, x, y, z
-    stretch: Floats | None  # (m,)
+def attributes(result: Result) -> dict[str, Callable[[int], NDArray[Any]]]:
+    """For each attribute that the result has, its values for all particles at a frame."""
+    found: dict[str, Callable[[int], NDArray[Any]]] = {
+        "id": lambda _: result.ids,
+        "position": lambda frame: in_space(result.positions[frame]),
+        "colour": lambda _: result.colours,
+        "velocity": lambda frame: in_space(result.velocities(frame)),
+        "age": result.ages,
+    }
+    if result.orientations is not None:
+        found["normal"] = lambda frame: in_space(np.array(result.normals(frame)))
+        found["orientation"] = result.orientations.__getitem__
+    if result.stretch is not None:
+        found["stretch"] = result.stretch.__getitem__
+    return found
 
 
-def cloud_at(result: Result, frame: int) -> Cloud:
-    alive = result.alive[frame]
-    normals = result.normals(frame)
-    return Cloud(
-        result.ids[alive],
-        in_space(result.positions[frame][alive]),
-        result.colours[alive],
-        in_space(result.velocities(frame)[alive]),
-        result.ages(frame)[alive],
-        None if normals is None else in_space(normals[alive]),
-        None if result.orientations is None else result.orientations[frame][alive],
-        None if result.stretch is None else result.stretch[frame][alive],
-    )
+def cloud_at(result: Result, frame: int) -> Arrays:
+    """The attributes of the particles that are alive at a frame."""
+    return {name: at(frame)[result.alive[frame]] for name, at in attributes(result).items()}
 
 
 def in_space(vectors: Floats) -> Floats:

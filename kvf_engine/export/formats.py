@@ -42,7 +42,11 @@ def export_result(
         check_choice("format", format, FORMATS)
         if _format_of(path) != format:
             path = Path(f"{path}.{format}")
-    _check_playback(first_frame, fps)
+    check_fps(fps)
+    if not isinstance(first_frame, Integral) or abs(int(first_frame)) > _LAST_FRAME:
+        raise InputError(
+            f"The first frame must be a whole number within ±{_LAST_FRAME:,}, not {first_frame!r}."
+        )
     if radius is not None:
         check_length("radius", radius)
     # Animation programs want velocities and ages in seconds of playback.
@@ -67,14 +71,6 @@ def export_result(
 def check_fps(fps: Any) -> None:
     if not isinstance(fps, Real) or not 0 < float(fps) < math.inf:
         raise InputError(f"fps must be a positive number, not {fps!r}.")
-
-
-def _check_playback(first_frame: Any, fps: Any) -> None:
-    check_fps(fps)
-    if not isinstance(first_frame, Integral) or abs(int(first_frame)) > _LAST_FRAME:
-        raise InputError(
-            f"The first frame must be a whole number within ±{_LAST_FRAME:,}, not {first_frame!r}."
-        )
 
 
 def _format_of(path: Path) -> str:

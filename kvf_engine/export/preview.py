@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _PICTURES = (".png", ".jpg", ".jpeg")
 _ANIMATIONS = (".gif", ".webp")
+# More of these cost time and memory; fewer make the picture jerky, sparse or jagged.
 _MOST_FRAMES = 120
 _MOST_PARTICLES = 200_000
 _SUPERSAMPLING = 2
@@ -41,10 +42,8 @@ def write_preview(
     _check_request(path, size, view, fps)
     count = len(result.times)
     animated = path.suffix.lower() in _ANIMATIONS and frame is None
-    frames = np.unique(
-        np.linspace(0, count - 1, _MOST_FRAMES if animated else 3).round().astype(int)
-    )
-    shown = frames.tolist() if frame is None else [frame_index("The frame", frame, count)]
+    spread = np.linspace(0, count - 1, _MOST_FRAMES if animated else 3).round().astype(int)
+    shown = sorted(set(spread)) if frame is None else [frame_index("The frame", frame, count)]
     with replacing(path) as temporary:
         panels = _draw_frames(result, shown, size, view)
         if path.suffix.lower() == ".gif" and animated:

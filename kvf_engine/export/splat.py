@@ -1,4 +1,4 @@
-"""Draws particles as shaded spheres, with a depth buffer and nothing but numpy."""
+"""Draws particles as sphere impostors, by splatting into a depth buffer with numpy alone."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -1,18 +1,18 @@
 """One animated UsdGeomPoints prim, as text, so that writing it needs no USD library."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats
-from kvf_engine.export.cloud import in_space
+from kvf_engine.export.cloud import attributes, in_space
 from kvf_engine.files.atomic import replacing
 from kvf_engine.result.result import Result
 
-_FAR = 100  # times the cloud's size
+_FAR = 100  # times the cloud's size: further out, single precision shows as jitter
 _ITEMS_AT_ONCE = 1 << 16
 
 _OPENING = """\
@@ -31,61 +31,46 @@ def Points "Particles"
 {{
 """
 
-
-class _Attribute(NamedTuple):
-    declaration: str
-    values: Callable[[int], NDArray[Any]]  # of every particle at a frame
-    varies: bool = True
-    interpolated: bool = True
+_DECLARATIONS = {
+    "id": "int64[] ids",
+    "width": "float[] widths",
+    "colour": "color3f[] primvars:displayColor",
+    "position": "point3f[] points",
+    "velocity": "vector3f[] velocities",
+    "age": "float[] primvars:age",
+    "normal": "normal3f[] normals",
+    "orientation": "quatf[] primvars:orientation",
+    "stretch": "float[] primvars:stretch",
+}
+_LIFELONG = ("id", "width", "colour")
+_WITHOUT_INTERPOLATION = ("id", "position", "velocity")
 
 
 def write_usd(result: Result, path: Path, radius: float, first_frame: int, fps: float) -> None:
     """`result.times` must be in seconds: USD's velocities are per second."""
     frames = range(first_frame, first_frame + len(result.times))
     offset = _offset(result.origins)
+    values = attributes(result)
+    values["position"] = lambda frame: in_space(result.positions[frame]) - offset
+    values["width"] = lambda _: np.full(len(result.ids), 2 * radius)
     same_particles = all((alive == result.alive[0]).all() for alive in result.alive)
     with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
         file.write(_OPENING.format(first=frames[0], last=frames[-1], fps=float(fps)))
         if offset.any():
             file.write(f"    double3 xformOp:translate = {tuple(offset.tolist())}\n")
             file.write('    uniform token[] xformOpOrder = ["xformOp:translate"]\n')
-        for attribute in _attributes(result, radius, offset):
-            living = (attribute.values(frame)[alive] for frame, alive in enumerate(result.alive))
-            file.write(f"    {attribute.declaration}")
-            constant = same_particles and not attribute.varies
+        for name, at in values.items():
+            living = (at(frame)[alive] for frame, alive in enumerate(result.alive))
+            file.write(f"    {_DECLARATIONS[name]}")
+            constant = same_particles and name in _LIFELONG
             if constant:
                 file.write(" = ")
                 _write_array(file, next(living))
-            file.write(' (interpolation = "vertex")\n' if attribute.interpolated else "\n")
+            file.write("\n" if name in _WITHOUT_INTERPOLATION else ' (interpolation = "vertex")\n')
             if not constant:
-                _write_samples(file, attribute.declaration, frames, living)
+                _write_samples(file, _DECLARATIONS[name], frames, living)
         _write_samples(file, "float3[] extent", frames, _extents(result, radius, offset))
         file.write("}\n")
-
-
-def _attributes(result: Result, radius: float, offset: Floats) -> Iterator[_Attribute]:
-    widths = np.full(len(result.ids), 2 * radius)
-    yield _Attribute("int64[] ids", lambda _: result.ids, varies=False, interpolated=False)
-    yield _Attribute("float[] widths", lambda _: widths, varies=False)
-    yield _Attribute("color3f[] primvars:displayColor", lambda _: result.colours, varies=False)
-    yield _Attribute(
-        "point3f[] points",
-        lambda frame: in_space(result.positions[frame]) - offset,
-        interpolated=False,
-    )
-    yield _Attribute(
-        "vector3f[] velocities",
-        lambda frame: in_space(result.velocities(frame)),
-        interpolated=False,
-    )
-    yield _Attribute("float[] primvars:age", result.ages)
-    if result.orientations is not None:
-        yield _Attribute(
-            "normal3f[] normals", lambda frame: in_space(np.array(result.normals(frame)))
-        )
-        yield _Attribute("quatf[] primvars:orientation", result.orientations.__getitem__)
-    if result.stretch is not None:
-        yield _Attribute("float[] primvars:stretch", result.stretch.__getitem__)
 
 
 def _offset(origins: Floats) -> Floats:

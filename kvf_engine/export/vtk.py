@@ -7,7 +7,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kvf_engine.export.cloud import Cloud, cloud_at
+from kvf_engine.arrays import Arrays
+from kvf_engine.export.cloud import cloud_at
 from kvf_engine.export.numbering import numbered_names
 from kvf_engine.files.atomic import replacing_many
 from kvf_engine.result.result import Result
@@ -28,27 +29,19 @@ def write_vtk_sequence(result: Result, pattern: Path, first_frame: int) -> list[
     return [pattern.with_name(name) for name in (*names, index)]
 
 
-def _write_vtk(cloud: Cloud, file: BinaryIO) -> None:
+def _write_vtk(fields: Arrays, file: BinaryIO) -> None:
     def section(heading: str, values: ArrayLike, dtype: str) -> None:
         file.writelines([f"{heading}\n".encode(), np.asarray(values, dtype).tobytes(), b"\n"])
 
-    count = len(cloud.ids)
+    ids, positions = fields.pop("id"), fields.pop("position")
+    count = len(ids)
     file.write(b"# vtk DataFile Version 4.2\nKVF Tracker\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
-    section(f"POINTS {count} double", cloud.positions, ">f8")
+    section(f"POINTS {count} double", positions, ">f8")
     cells = np.column_stack([np.ones(count, int), np.arange(count)])
     section(f"CELLS {count} {2 * count}", cells, ">i4")
     section(f"CELL_TYPES {count}", np.full(count, _VERTEX_CELL), ">i4")
-    fields = {
-        "colour": cloud.colours,
-        "velocity": cloud.velocities,
-        "age": cloud.ages,
-        "normal": cloud.normals,
-        "orientation": cloud.orientations,
-        "stretch": cloud.stretch,
-    }
-    present = {name: values for name, values in fields.items() if values is not None}
-    file.write(f"POINT_DATA {count}\nFIELD attributes {1 + len(present)}\n".encode())
-    section(f"id 1 {count} int", cloud.ids, ">i4")
-    for name, values in present.items():
+    file.write(f"POINT_DATA {count}\nFIELD attributes {1 + len(fields)}\n".encode())
+    section(f"id 1 {count} int", ids, ">i4")
+    for name, values in fields.items():
         width = values.shape[1] if values.ndim == 2 else 1
         section(f"{name} {width} {count} float", values, ">f4")

@@ -9,7 +9,7 @@ from kvf_engine.arrays import Floats, Ints
 from kvf_engine.files.arrays import check_real, npz_headers, read_npz
 from kvf_engine.files.obj import parse_obj
 from kvf_engine.files.ply import parse_ply
-from kvf_engine.files.polygons import check_mesh_size, triangulate
+from kvf_engine.files.polygons import Polygons, check_mesh_size, triangulate
 from kvf_engine.files.reading import FormatError, read_bytes, reading
 from kvf_engine.files.stl import parse_stl
 
@@ -31,7 +31,7 @@ def read_mesh(path: Path) -> tuple[Floats, Ints]:
         return vertices, triangulate(vertices, corners, sizes)
 
 
-def _polygons(path: Path) -> tuple[Floats, Ints, Ints]:
+def _polygons(path: Path) -> Polygons:
     suffix = path.suffix.lower()
     if suffix not in MESH_SUFFIXES:
         raise FormatError(f"a mesh's name must end in one of {', '.join(MESH_SUFFIXES)}.")
@@ -48,4 +48,4 @@ def _polygons(path: Path) -> tuple[Floats, Ints, Ints]:
     if faces.ndim != 2 or faces.dtype.kind not in "iu":
         raise FormatError("faces must be whole numbers, with one polygon a row.")
     sizes = np.full(len(faces), faces.shape[1])
-    return vertices.reshape(-1, 3), faces.ravel().astype(np.int64), sizes
+    return Polygons(vertices.reshape(-1, 3), faces.ravel().astype(np.int64), sizes)

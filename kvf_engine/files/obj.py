@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints
-from kvf_engine.files.polygons import check_mesh_size
+from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, is_number, parse_numbers
 
@@ -15,8 +15,7 @@ _FACE = re.compile(r"\n[ \t]*f[ \t]([^\n#]*)")
 _OTHER_STATEMENT = re.compile(r"\n[ \t]*(?!(?:[ogs]|mtllib|usemtl)\s)[^\s#]")
 
 
-def parse_obj(data: bytes) -> tuple[Floats, Ints, Ints]:
-    """The (n, 3) vertices, the corners of all polygons in a row, and each polygon's size."""
+def parse_obj(data: bytes) -> Polygons:
     check_mesh_size(data.startswith(b"v ") + data.count(b"\nv "), data.count(b"\nf "))
     text = "\n" + decode(data).replace("\\\n", " ").replace("\xa0", " ") + "\n"
     vertices = _vertices(_VERTEX.findall(text))
@@ -33,7 +32,7 @@ def parse_obj(data: bytes) -> tuple[Floats, Ints, Ints]:
     corners = numbers.astype(np.int64) - 1
     if (corners < 0).any():
         corners += (corners < 0) * np.repeat(_vertices_before_each_face(text) + 1, sizes)
-    return vertices, corners, sizes
+    return Polygons(vertices, corners, sizes)
 
 
 def _vertices(lines: list[str]) -> Floats:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.arrays import Floats, Ints
-from kvf_engine.files.polygons import check_mesh_size
+from kvf_engine.arrays import Ints
+from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError
-from kvf_engine.files.text import decode, is_wide, parse_numbers
+from kvf_engine.files.text import decode, parse_numbers, wide_encoding
 
 # PLY's names for each of the codes that struct and NumPy share.
 _NAMES = {
@@ -46,9 +46,11 @@ class _Column(NamedTuple):
     sizes: Ints  # how many belong to each row
 
 
-def parse_ply(data: bytes) -> tuple[Floats, Ints, Ints]:
-    """The same three arrays as `parse_obj`."""
-    wide = not data.startswith(b"ply") and is_wide(data)
+_EMPTY = _Column(np.empty(0), np.empty(0, int))
+
+
+def parse_ply(data: bytes) -> Polygons:
+    wide = not data.startswith(b"ply") and wide_encoding(data)
     order, elements, body = _split(decode(data).encode() if wide else data)
     tables, offset = {}, 0
     for element in elements:
@@ -57,17 +59,15 @@ def parse_ply(data: bytes) -> tuple[Floats, Ints, Ints]:
         raise FormatError("it holds more numbers than its header declares.")
     vertex, face = tables.get("vertex", {}), tables.get("face", {})
     if not any(element.rows for element in elements):
-        return np.empty((0, 3)), np.empty(0, int), np.empty(0, int)
+        return Polygons(np.empty((0, 3)), np.empty(0, int), np.empty(0, int))
     if any(axis not in vertex or (vertex[axis].sizes != 1).any() for axis in "xyz"):
         raise FormatError("it has no vertices with the properties x, y and z.")
     vertices = np.column_stack([vertex[axis].values for axis in "xyz"])
-    polygons = face.get("vertex_indices", face.get("vertex_index"))
-    if polygons is None:
-        return vertices, np.empty(0, int), np.empty(0, int)
+    polygons = face.get("vertex_indices", face.get("vertex_index", _EMPTY))
     values = polygons.values
     if values.dtype.kind == "f" and not ((values == np.rint(values)) & (abs(values) < 2**53)).all():
         raise FormatError("its faces must list vertices by whole numbers.")
-    return vertices, values.astype(np.int64), polygons.sizes
+    return Polygons(vertices, values.astype(np.int64), polygons.sizes)
 
 
 def _split(data: bytes) -> tuple[str, list[_Element], bytes]:
@@ -117,7 +117,7 @@ def _read_element(
     if least * element.rows > len(body) - offset:
         raise FormatError(too_short)
     if least == 0 or element.rows == 0:
-        return {p.name: _Column(np.empty(0), np.empty(0, int)) for p in element.properties}, offset
+        return {p.name: _EMPTY for p in element.properties}, offset
     try:
         return _even_rows(body, offset, element, order) or _rows(body, offset, element, order)
     except (struct.error, ValueError, OverflowError):

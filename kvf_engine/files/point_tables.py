@@ -24,7 +24,7 @@ _AXIS = re.compile(
 )
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
 _NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = 200  # fewer may all be a preamble; the search for a header is quadratic in them
 
 
 def parse_points(text: str, dimension: int | None, coordinates_first: bool) -> Floats:
@@ -91,12 +91,12 @@ def _bare_layout(
         first += 1
     table = [row for i, row in rows.items() if i >= first and kinds[i] == usual]
     columns = [column for column, numeric in enumerate(usual) if numeric]
-    wanted = dimension or 3
-    if len(columns) > wanted:
+    if len(columns) > (dimension or 3):
         columns = _without_index(columns, table)
     if len(columns) > 3 and not coordinates_first:
         raise FormatError(f"it has {len(columns)} columns of numbers. {_NAME_THEM}")
-    if dimension is None and len(columns) == 3 and _looks_numbered(table, columns):
+    undecided = dimension is None and len(columns) == 3 and len(table) > 3
+    if undecided and _counts_up([row[columns[0]] for row in table]):
         raise FormatError(f"its first column may be x, or the numbers of 2D points. {_NAME_THEM}")
     return RowLayout(first, len(usual), columns[:3])
 
@@ -121,10 +121,6 @@ def _without_index(columns: list[int], table: list[list[str]]) -> list[int]:
     if whole[0] and not any(whole[1:]):
         raise FormatError(f"its first column may be x or an index. {_NAME_THEM}")
     return columns
-
-
-def _looks_numbered(table: list[list[str]], columns: list[int]) -> bool:
-    return len(table) > 3 and _counts_up([row[columns[0]] for row in table])
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -46,15 +46,14 @@ def _read(path: Path, dimension: int | None) -> NDArray[Any]:
             vertices = read_mesh(path)[0]
             return vertices[np.sort(np.unique(vertices, axis=0, return_index=True)[1])]
         case ".npy":
-            if (rows := max(npy_header(path).shape, default=0)) > MAX_PARTICLES:
-                raise _too_many(rows)
+            _check_count(max(npy_header(path).shape, default=0))
             return _columns(read_npy(path))
         case ".npz":
             return _from_archive(path)
         case suffix if suffix in _SPREADSHEETS + _POINT_CLOUDS:
             data = read_bytes(path)
-            if data.count(b"\n") > 1.01 * MAX_PARTICLES:
-                raise _too_many(data.count(b"\n"))
+            if data.count(b"\n") > 1.01 * MAX_PARTICLES:  # some lines are no points
+                _check_count(data.count(b"\n"))
             return parse_points(decode(data), dimension, suffix in _POINT_CLOUDS)
     raise FormatError(f"the name of a file of points must end in one of {', '.join(_SUFFIXES)}.")
 
@@ -82,12 +81,12 @@ def _check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[1] not in (2, 3):
         advice = " Transpose it." if len(shape) == 2 and shape[0] in (2, 3) else ""
         raise FormatError(f"points must have the shape (n, 3) or (n, 2), not {shape}.{advice}")
-    if shape[0] > MAX_PARTICLES:
-        raise _too_many(shape[0])
+    _check_count(shape[0])
 
 
-def _too_many(count: int) -> FormatError:
-    return FormatError(
-        f"it has {count:,} points, and the limit is {MAX_PARTICLES:,}. "
-        "Give a smaller file, or count instead."
-    )
+def _check_count(count: int) -> None:
+    if count > MAX_PARTICLES:
+        raise FormatError(
+            f"it has {count:,} points, and the limit is {MAX_PARTICLES:,}. "
+            "Give a smaller file, or count instead."
+        )

@@ -1,4 +1,6 @@
-"""The polygons of a mesh file: how many there may be, and cutting them into triangles."""
+"""The polygons of a mesh file: how many there may be, and cutting them into fans or ears."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,12 @@ from kvf_engine.limits import MAX_MESH_VERTICES
 
 # Ear clipping takes cubic time at worst, so beyond this a polygon stays a fan.
 _MOST_CORNERS = 200
+
+
+class Polygons(NamedTuple):
+    vertices: Floats  # (n, 3)
+    corners: Ints  # those of all polygons, end to end
+    sizes: Ints  # how many belong to each polygon
 
 
 def check_mesh_size(vertices: int, faces: int) -> None:
@@ -20,7 +28,7 @@ def check_mesh_size(vertices: int, faces: int) -> None:
 
 
 def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
-    """(m, 3) triangles of polygons, given as all their `corners` in a row and each one's size."""
+    """(m, 3) triangles of `Polygons`."""
     if (sizes == 3).all():
         return corners.reshape(-1, 3)
     counts = np.maximum(sizes - 2, 0)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints
-from kvf_engine.files.polygons import check_mesh_size
+from kvf_engine.arrays import Floats
+from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers
 
@@ -14,8 +14,8 @@ _HEADER_BYTES = 84
 _TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
 
 
-def parse_stl(data: bytes) -> tuple[Floats, Ints, Ints]:
-    """The same three arrays as `parse_obj`. Each triangle has vertices of its own."""
+def parse_stl(data: bytes) -> Polygons:
+    """Each triangle has vertices of its own."""
     declared = int.from_bytes(data[80:_HEADER_BYTES], "little")
     spare = len(data) - _HEADER_BYTES - declared * _TRIANGLE.itemsize
     # Binary files may begin with "solid" too, but text read as a count is absurdly large.
@@ -27,7 +27,7 @@ def parse_stl(data: bytes) -> tuple[Floats, Ints, Ints]:
         vertices = _text_vertices(decode(data).lower())
     else:
         raise FormatError("it is cut short, or is not an STL file.")
-    return vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3)
+    return Polygons(vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3))
 
 
 def _is_text(data: bytes) -> bool:

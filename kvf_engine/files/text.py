@@ -42,11 +42,6 @@ def decode(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def is_wide(data: bytes) -> bool:
-    """Whether the bytes are UTF-16 or UTF-32, in which a search for ASCII finds nothing."""
-    return _wide_encoding(data) is not None
-
-
 def parse_numbers(text: str) -> Floats:
     """All the numbers of a text that holds nothing else but white space."""
     pieces: list[Floats] = [np.empty(0)]
@@ -78,7 +73,7 @@ def is_number(word: str) -> bool:
 
 
 def _characters(data: bytes) -> str:
-    if encoding := _wide_encoding(data):
+    if encoding := wide_encoding(data):
         try:
             return data.decode(encoding)
         except UnicodeDecodeError:
@@ -91,7 +86,8 @@ def _characters(data: bytes) -> str:
     return data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, in which a search for ASCII finds nothing; or else None."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

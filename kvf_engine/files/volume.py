@@ -1,7 +1,6 @@
 """One frame of voxels, whatever file it came from."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -17,8 +16,7 @@ class Volume(NamedTuple):
     kind: str | None = None  # "level set" or "fog volume", if the file says so
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """What the user says about a volume file. None leaves it to the file."""
 
     grid: str | None = None

@@ -1,4 +1,4 @@
-"""Exact derivatives, as further nodes of the same graph."""
+"""Automatic differentiation, forward and reverse: derivatives as further nodes of the graph."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Expressions as a graph in which equal subexpressions are one node."""
+"""Expressions as a hash-consed graph: equal subexpressions are one node, and constants fold."""
 
 import math
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ T, ZERO, ONE = 3, 4, 5  # every graph starts with the variables and these two co
 # What a node varies with. An operation varies with the greatest of its operands'.
 CONSTANT, TIME, SPACE = 0, 1, 2
 
-_LARGEST_PRODUCT_POWER = 64
+_LARGEST_PRODUCT_POWER = 64  # beyond it, repeated squaring is no faster than a general power
 _NEVER_NEGATIVE = {"square", "sqrt", "absolute", "exp", "cosh"}
 
 

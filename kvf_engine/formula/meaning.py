@@ -120,14 +120,10 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
 
     def comparison(self, *items: Any) -> Phrase:
         sides = items[::2]
-        tests = [
-            combine(
-                self._graph,
-                _RELATIONS[symbol.replace(">", "<")],
-                *(pair[::-1] if ">" in symbol else pair),
-            )
-            for symbol, *pair in zip(items[1::2], sides, sides[1:], strict=False)
-        ]
+        tests = []
+        for symbol, left, right in zip(items[1::2], sides, sides[1:], strict=False):
+            pair = (right, left) if ">" in symbol else (left, right)
+            tests.append(combine(self._graph, _RELATIONS[symbol.replace(">", "<")], *pair))
         if len(tests) > 1:
             return self.both(*tests)
         return tests[0]._replace(form=Form.RELATION, parts=sides, text=str(items[1]))

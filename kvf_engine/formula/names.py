@@ -15,7 +15,7 @@ from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, Token
 # One node for a number, two or three for a vector.
 Value = tuple[int, ...]
 
-_LONGEST_PRODUCT_WORD = 24
+_LONGEST_PRODUCT_WORD = 24  # cutting a word up takes quadratic time
 
 
 def canonical(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Nodes of a graph as a flat list of numpy calls on a few reused arrays."""
+"""A graph as a flat list of numpy calls, on arrays reused by linear-scan register allocation."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -9,7 +9,7 @@ from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, Token
 from kvf_engine.limits import MAX_FORMULA_NESTING
 
 _COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
-_LOOK_BACK = 100  # tokens
+_LOOK_BACK = 100  # tokens; without a bound, a text full of bars takes quadratic time
 _INFIXES = {"+", "-", "*", "/", "^", "=", "==", "?", ":", "and"}
 _DECLARATIONS = {"const", "float", "double", "vec2", "vec3", "float2", "float3", "let", "return"}
 

@@ -1,4 +1,4 @@
-"""The grammar of one statement."""
+"""The LALR(1) grammar of one statement."""
 
 from collections.abc import Iterable
 from functools import cache

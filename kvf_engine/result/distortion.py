@@ -37,6 +37,6 @@ def neighbour_distortion(initial: Floats, final: Floats) -> float:
 def _distinct(points: Floats, tolerance: float) -> Ints:
     """The index of one point in each occupied cell of a grid with that spacing."""
     cells = np.rint((points - points.min(axis=0)) / tolerance).astype(np.uint64)
-    # Sorting one hash for each point is far faster than sorting frames.
+    # Sorting one hash for each point is far faster than sorting rows.
     weights = np.array([1, 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], dtype=np.uint64)
     return np.unique(cells @ weights[: points.shape[1]], return_index=True)[1]

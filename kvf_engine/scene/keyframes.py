@@ -25,6 +25,7 @@ _DEFAULTS: dict[str, Any] = {
     "stiffness": 2,
 }
 _SWITCHES = ("negative", "hidden")
+# Sparser samples cut corners and lose whole turns; denser ones reach the limit sooner.
 _SAMPLES_BETWEEN_KEYS = 16
 _DEGREES_BETWEEN_SAMPLES = 10
 

@@ -1,4 +1,5 @@
 """Finding scenes, and the files that they name, on whichever system they were written."""
+# ruff: noqa: PTH110  Path.exists raises for too long a name, or a closed folder.
 
 import os
 from difflib import get_close_matches
@@ -21,12 +22,12 @@ def find_scene(path_or_name: str | os.PathLike[str]) -> Path:
     """The file of that path or, failing that, the shipped scene of that name."""
     name = os.fspath(path_or_name)
     path = resolve(name, Path())
-    if _exists(path) and not path.is_dir():
+    if os.path.exists(path) and not path.is_dir():
         return path
     shipped = shipped_scenes()
     if name in shipped:
         return shipped[name]
-    if path.name and _exists(spelt_out := path.with_name(f"{path.name}.toml")):
+    if path.name and os.path.exists(spelt_out := path.with_name(f"{path.name}.toml")):
         return spelt_out
     close = get_close_matches(path.stem.lower(), shipped, 1)
     advice = f"Did you mean {close[0]}?" if close else f"Shipped scenes: {', '.join(shipped)}."
@@ -41,7 +42,7 @@ def resolve(text: str, folder: Path) -> Path:
         os.fsencode(text)
     except UnicodeEncodeError:  # an ASCII locale; names on the disk are UTF-8 all the same
         text = os.fsdecode(text.encode(errors="replace"))
-    if _exists(folder / text):
+    if os.path.exists(folder / text):
         return folder / text
     if os.name == "nt":
         return folder / Path(text).expanduser()
@@ -57,7 +58,7 @@ def resolve(text: str, folder: Path) -> Path:
 
 def _in_any_case(path: Path) -> Path:
     """Windows and macOS ignore case, so scenes written there often get it wrong."""
-    if _exists(path) or len(path.parts) > 100 or path == path.parent:
+    if os.path.exists(path) or len(path.parts) > 100 or path == path.parent:
         return path
     parent = _in_any_case(path.parent)
     try:
@@ -65,10 +66,3 @@ def _in_any_case(path: Path) -> Path:
     except (OSError, ValueError):
         return parent / path.name
     return match
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:  # too long a name, or a folder that may not be entered
-        return False

@@ -1,38 +1,46 @@
 """Sequences of files: which files, at which times, placed where; and those of meshes."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Floats, Ints
 from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import read_npy
+from kvf_engine.files.kept import KeptFrames
 from kvf_engine.files.meshes import MESH_SUFFIXES, read_mesh
 from kvf_engine.files.sequences import find_sequence
 from kvf_engine.limits import MAX_FRAMES
 from kvf_engine.scene.keys import Table
 from kvf_engine.scene.paths import resolve
-from kvf_engine.scene.timing import frame_times, steps_of
+from kvf_engine.scene.source import Source
+from kvf_engine.scene.timing import even_times, steps_of
 from kvf_engine.scene.values import numbers, text
 from kvf_engine.surface.frames import Frame, FrameSequence
 
-Loaded = tuple[FrameSequence, Floats, tuple[Path, ...], tuple[str, ...]]
+
+class Schedule(NamedTuple):
+    order: list[int]  # each frame's number among those in the files
+    times: Floats  # (frames,)
+    matrices: Floats  # (frames, 4, 4)
+    warnings: tuple[str, ...]
 
 
-def mesh_sequence(surface: Table, time: Table, folder: Path) -> Loaded:
+def mesh_sequence(surface: Table, time: Table, folder: Path) -> Source:
     paths = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES)
     order, times, matrices, warnings = schedule(len(paths), surface, time, folder)
     # Reading is quick beside solving, and nobody wants to hear of a bad frame an hour in.
-    triangles = sum(len(read_mesh(path)[1]) for path in dict.fromkeys(paths))
-    if triangles == 0:
+    kept = KeptFrames()
+    reads = {path: partial(kept.read, partial(read_mesh, path)) for path in paths}
+    if sum(len(read()[1]) for read in reads.values()) == 0:
         raise InputError(f"No frame has any faces, from {paths[0]} on: there is no surface.")
     if blank := next((path for path in paths if path.stat().st_size == 0), None):
         warnings += (f"{blank.name} has no bytes, and was taken for a frame with no surface.",)
-    readers = [partial(_read_frame, paths[i], m) for i, m in zip(order, matrices, strict=True)]
-    return FrameSequence(readers), times, tuple(paths), warnings
+    readers = [partial(_frame, reads[paths[i]], m) for i, m in zip(order, matrices, strict=True)]
+    return Source(FrameSequence(readers), times, tuple(paths), warnings)
 
 
 def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) -> list[Path]:
@@ -52,10 +60,7 @@ def check_frame_count(count: int, key: str) -> None:
         raise InputError(f"{key} has {count:,} frames or more, and the limit is {MAX_FRAMES:,}.")
 
 
-def schedule(
-    frames: int, surface: Table, time: Table, folder: Path
-) -> tuple[list[int], Floats, Floats, tuple[str, ...]]:
-    """For each frame its number in the files, its time and its (4, 4) transform; then warnings."""
+def schedule(frames: int, surface: Table, time: Table, folder: Path) -> Schedule:
     matrices = _transforms(surface.get("transform", np.eye(4)), folder)
     order = list(range(frames))
     if frames == 1:  # a still, which a transform may move
@@ -66,7 +71,8 @@ def schedule(
     if steps_of(time, len(order) - 1) != len(order) - 1:
         warnings = (f"steps is ignored: the {frames} frames make {frames - 1} steps.",)
     matrices = np.broadcast_to(matrices, (len(order), 4, 4))
-    return order, frame_times(time, len(order)), matrices, warnings
+    span, steps = {key: time[key] for key in time if key != "steps"}, len(order) - 1
+    return Schedule(order, even_times(span, duration=steps, steps=steps), matrices, warnings)
 
 
 def _transforms(value: Any, folder: Path) -> Floats:
@@ -81,8 +87,8 @@ def _transforms(value: Any, folder: Path) -> Floats:
     return matrices
 
 
-def _read_frame(path: Path, matrix: Floats) -> Frame:
-    vertices, faces = read_mesh(path)
+def _frame(read: Callable[[], tuple[Floats, Ints]], matrix: Floats) -> Frame:
+    vertices, faces = read()
     mirrored = np.linalg.det(matrix) < 0
     return Frame(
         vertices @ matrix[:3, :3].T + matrix[:3, 3], faces[:, ::-1].copy() if mirrored else faces

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +13,13 @@ from kvf_engine.limits import MAX_SCENE_BYTES
 from kvf_engine.options import as_bounds
 from kvf_engine.scene.keys import Table, source_of
 from kvf_engine.scene.paths import resolve
+from kvf_engine.scene.sequences import mesh_sequence
+from kvf_engine.scene.source import Source
 from kvf_engine.scene.timing import DEFAULT_STEPS, even_times
 from kvf_engine.scene.values import number, text
-from kvf_engine.surface.frames import FrameSequence
-from kvf_engine.surface.level_set import LevelSet
-
-
-class Source(NamedTuple):
-    surface: LevelSet | FrameSequence
-    times: Floats
-    files: tuple[Path, ...] = ()
-    warnings: tuple[str, ...] = ()
+from kvf_engine.scene.volumes import volume_sequence
+from kvf_engine.surface.formula import Formula
+from kvf_engine.surface.python_file import PythonFile
 
 
 def load_source(surface: Table, time: Table, folder: Path, allow_python: bool) -> Source:
@@ -38,15 +33,11 @@ def load_source(surface: Table, time: Table, folder: Path, allow_python: bool) -
 
 
 def _formula(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.surface.formula import Formula
-
     times = even_times(time)
     return Source(Formula(text("formula", surface["formula"]), _parameters(surface)), times)
 
 
 def _python(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.surface.python_file import PythonFile
-
     times = even_times(time)
     spelling = text("python", surface["python"])
     named = re.fullmatch(r"(.{2,}):(\w+)", spelling)
@@ -80,18 +71,6 @@ def _metaballs(surface: Table, time: Table, folder: Path) -> Source:
     return Source(Metaballs.through(samples), times, (path,))
 
 
-def _meshes(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.scene.sequences import mesh_sequence
-
-    return Source(*mesh_sequence(surface, time, folder))
-
-
-def _volumes(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.scene.volumes import volume_sequence
-
-    return Source(*volume_sequence(surface, time, folder))
-
-
 def _times_within(time: Table, sampled: Floats, steps: int) -> Floats:
     """By default, from the first sample to the last."""
     if len(sampled) == 1:
@@ -109,7 +88,7 @@ def _parameters(surface: Table) -> dict[str, float]:
 _LOADERS: dict[str, Callable[[Table, Table, Path], Source]] = {
     "formula": _formula,
     "python": _python,
-    "meshes": _meshes,
-    "volumes": _volumes,
+    "meshes": mesh_sequence,
+    "volumes": volume_sequence,
     "metaballs": _metaballs,
 }

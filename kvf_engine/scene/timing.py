@@ -30,12 +30,6 @@ def even_times(
     return times
 
 
-def frame_times(time: Table, frames: int) -> Floats:
-    """One time for each frame of a sequence: one apart, unless the table has an end."""
-    span = {key: value for key, value in time.items() if key != "steps"}
-    return even_times(span, duration=frames - 1, steps=frames - 1)
-
-
 def steps_of(time: Table, default: int) -> int:
     if "steps" not in time:
         return default

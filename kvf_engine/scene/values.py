@@ -36,11 +36,8 @@ def text(name: str, value: Any) -> str:
 
 def whole(value: Any) -> Any:
     """People write 1e5 and 60.0 for whole numbers. Anything else is left for the caller's check."""
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e18
-        else value
-    )
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e18
+    return int(value) if is_whole else value
 
 
 def _shown(value: Any) -> str:

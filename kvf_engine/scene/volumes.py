@@ -9,11 +9,13 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
+from kvf_engine.files.kept import KeptFrames
 from kvf_engine.files.volume import Layout, Volume
 from kvf_engine.files.volumes import VOLUME_SUFFIXES, open_volumes
 from kvf_engine.options import check_choice
 from kvf_engine.scene.keys import Table
-from kvf_engine.scene.sequences import Loaded, check_frame_count, listed_files, schedule
+from kvf_engine.scene.sequences import check_frame_count, listed_files, schedule
+from kvf_engine.scene.source import Source
 from kvf_engine.scene.values import number, numbers, text, whole
 from kvf_engine.surface.frames import Frame, FrameSequence
 from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, otsu
@@ -21,10 +23,10 @@ from kvf_engine.surface.voxels import iso_surface
 
 Reader = Callable[[], Volume]
 
-_GLIMPSES = 8
+_GLIMPSES = 8  # frames that choose the iso value: fewer miss a fading stain, more take memory
 
 
-def volume_sequence(surface: Table, time: Table, folder: Path) -> Loaded:
+def volume_sequence(surface: Table, time: Table, folder: Path) -> Source:
     layout = _layout(surface)
     iso = number("iso", surface["iso"]) if "iso" in surface else None
     check_choice("inside", surface.get("inside", "above"), ("above", "below"))
@@ -47,7 +49,7 @@ def volume_sequence(surface: Table, time: Table, folder: Path) -> Loaded:
         partial(_read_frame, frames[i], matrix, iso, above)
         for i, matrix in zip(order, matrices, strict=True)
     ]
-    return FrameSequence(readers), times, tuple(paths), (*warnings, *ignored)
+    return Source(FrameSequence(readers), times, tuple(paths), (*warnings, *ignored))
 
 
 def _layout(surface: Table) -> Layout:
@@ -78,7 +80,9 @@ def _open(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], list[str
         for path in paths
         if files[path].uncalibrated
     ]
-    return [frame for path in paths for frame in files[path].frames], warnings[:1]
+    kept = KeptFrames()
+    reads = {path: [partial(kept.read, read) for read in files[path].frames] for path in files}
+    return [read for path in paths for read in reads[path]], warnings[:1]
 
 
 def _read_through(frames: Sequence[Reader]) -> tuple[list[Glimpse], float, float]:

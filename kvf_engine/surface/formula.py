@@ -77,20 +77,13 @@ def _checked(parameters: Mapping[str, float]) -> dict[str, float]:
     if not isinstance(parameters, Mapping):
         raise InputError("parameters must give names to numbers, like { r = 0.5 }.")
     for name, value in parameters.items():
-        if (
-            not isinstance(name, str)
-            or not name[:1].isalpha()
-            or not name.replace("_", "").isalnum()
-        ):
+        if not (isinstance(name, str) and name[:1].isalpha() and name.replace("_", "").isalnum()):
             raise InputError(
                 f"A parameter's name is a letter, then letters, digits or _, not {name!r}."
             )
         if name in VARIABLES:
             raise InputError(f"{name} is a variable, so it cannot be a parameter too.")
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not abs(value) <= sys.float_info.max
-        ):
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if not (is_number and abs(value) <= sys.float_info.max):
             raise InputError(f"The parameter {name} must be a finite number, not {value!r}.")
     return {name: float(value) for name, value in parameters.items()}

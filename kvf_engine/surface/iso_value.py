@@ -8,7 +8,7 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.files.volume import Volume
 
-_MOST_SAMPLES = 500_000
+_MOST_SAMPLES = 500_000  # of a frame: fewer can miss a small cell, more are slow to sort
 
 
 class Glimpse(NamedTuple):
@@ -46,11 +46,11 @@ def is_level_set(glimpses: Sequence[Glimpse]) -> bool:
         return False
     negative = np.concatenate([glimpse.pairs for glimpse in glimpses]) < 0
     changes = np.mean(negative[:, 0] != negative[:, 1])
-    return bool(changes < 0.15)
+    return bool(changes < 0.15)  # noise changes sign at half the pairs, a small ball at a tenth
 
 
 def otsu(glimpses: Sequence[Glimpse]) -> float:
-    """The value that parts the voxels into two classes with the most variance between them."""
+    """Otsu's threshold: it parts the voxels into two classes with the most variance between."""
     levels, counts = np.unique(np.concatenate([g.values for g in glimpses]), return_counts=True)
     if len(levels) < 2:
         return float(levels.sum())

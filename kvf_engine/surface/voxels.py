@@ -1,4 +1,4 @@
-"""The surface within a frame of voxels."""
+"""The surface within a frame of voxels: marching cubes, refined on the trilinear interpolant."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +14,8 @@ from kvf_engine.surface.frames import Frame
 
 # A cell's corners, in the order of libigl's marching cubes.
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
-_SLAB_VOXELS = 4_000_000
-_NEWTON_STEPS = 8
+_SLAB_VOXELS = 4_000_000  # searched at once: more take memory, fewer take calls
+_NEWTON_STEPS = 8  # fewer leave points on the triangles; more help none that converges
 _TOLERANCE = 1e-7  # in voxels
 
 

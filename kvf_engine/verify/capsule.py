@@ -38,10 +38,9 @@ def run(quick: bool) -> Report:
     checks = []
     for label, result in zip(list(results)[1:], others, strict=True):
         spread = np.log(density(result)).std() / np.log(density(normal)).std()
+        distortion = result.distortion / normal.distortion
         checks += [
-            Check(
-                f"{label} over normal: distortion", result.distortion / normal.distortion, high=0.4
-            ),
+            Check(f"{label} over normal: distortion", distortion, high=0.4),
             Check(f"{label} over normal: spread of log density", spread, high=0.5),
         ]
     header = ["Velocity", "Distortion", "Density, 5th to 95th percentile", "Off the surface"]
@@ -62,12 +61,7 @@ def density(result: Result) -> Floats:
 
 def _row(label: str, result: Result) -> list[Cell]:
     low, high = np.percentile(density(result), [5, 95])
-    return [
-        label,
-        result.distortion,
-        f"{low:.2f} to {high:.2f}",
-        float(result.surface_distance[-1]),
-    ]
+    return [label, result.distortion, f"{low:.2f} to {high:.2f}", result.surface_distance[-1]]
 
 
 def _figure(results: dict[str, Result]) -> Figure:

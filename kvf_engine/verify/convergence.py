@@ -16,7 +16,7 @@ from kvf_engine.verify.report import Cell, Check, Table
 Truth = Callable[[Floats], tuple[Floats, Floats]]
 Errors = dict[str, list[float]]  # for each labelled series, one error for each level from 0
 
-ORDER_TOLERANCE = 0.15
+ORDER_TOLERANCE = 0.15  # tighter fails on coarse meshes; looser lets a lost half order pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,8 @@ class Yardstick:
     def error(self, function: MeshFunction) -> float:
         """‖truth − function‖₁."""
         values, gradients = sampled(function, self.points)
-        return self._norm(values - self.values, gradients - self.gradients)
-
-    def norm(self) -> float:
-        return self._norm(self.values, self.gradients)
-
-    def _norm(self, *parts: Floats) -> float:
-        squares = [np.sum(self.weights @ part.reshape(len(part), -1) ** 2) for part in parts]
+        gaps = (values - self.values, gradients - self.gradients)
+        squares = [np.sum(self.weights @ gap.reshape(len(gap), -1) ** 2) for gap in gaps]
         return float(np.sqrt(sum(squares)))
 
 

@@ -64,16 +64,9 @@ def _figure(fields: dict[str, VelocityField]) -> Figure:
     for panel, (title, field) in zip(axes, fields.items(), strict=True):
         cells, gaps = field.locate(points)
         velocity = np.where(gaps[:, None] < 1e-9, field.in_cells(points, cells), np.nan)
-        grid = velocity.reshape(len(ticks), len(ticks), 2)
-        stream = panel.streamplot(
-            ticks,
-            ticks,
-            grid[..., 0],
-            grid[..., 1],
-            color=norm(grid),
-            norm=Normalize(0, 8),
-            linewidth=0.9,
-        )
+        u, v = velocity.T.reshape(2, len(ticks), len(ticks))
+        speed, scale = np.hypot(u, v), Normalize(0, 8)
+        stream = panel.streamplot(ticks, ticks, u, v, color=speed, norm=scale, linewidth=0.9)
         panel.plot(*_ELLIPSE.T, color="crimson", linewidth=1)
         panel.set(title=title, aspect="equal", xlim=ticks[[0, -1]], ylim=ticks[[0, -1]])
     figure.colorbar(stream.lines, ax=axes, label="$|u_h|$", extend="max")

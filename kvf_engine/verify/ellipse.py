@@ -7,13 +7,14 @@ from functools import cache, partial
 import numpy as np
 import skfem
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from kvf_engine.arrays import Floats, norm, unit
 from kvf_engine.fem.field import VelocityField
 from kvf_engine.fem.solve import solve_velocity
 from kvf_engine.verify import meshes
 from kvf_engine.verify.convergence import Errors, Yardstick, error_table, has_order, order, sampled
-from kvf_engine.verify.plots import convergence_figure, panels, triangulation
+from kvf_engine.verify.plots import convergence_figure, panels
 from kvf_engine.verify.report import Check, Report, Table
 
 PHI = "t*((0.95^2 + x^2 + y^2)^3 - 8*0.95^2*x^2 - 0.96^4) + (1 - t)*(1.3*x^2 + y^2 - 1)"
@@ -135,9 +136,8 @@ def _study(
 
 
 def _table(velocity: Errors, multiplier: Errors) -> Table:
-    both = {f"u, {k}": v for k, v in velocity.items()} | {
-        f"λ, {k}": v for k, v in multiplier.items()
-    }
+    both = {f"u, {k}": v for k, v in velocity.items()}
+    both |= {f"λ, {k}": v for k, v in multiplier.items()}
     return error_table("H¹ errors against the reference solution:", both)
 
 
@@ -166,11 +166,10 @@ def _pointwise_figure(field: VelocityField, truth: VelocityField) -> Figure:
         "$|u - u_h|$": norm(field(points) - truth(points)),
         r"$|\lambda - \lambda_h|$": np.abs(field.multiplier(points) - truth.multiplier(points)),
     }
+    triangles = Triangulation(mesh.p[0], mesh.p[1], mesh.t.T)
     figure, axes = panels(2, width=4.3)
     for panel, (title, error) in zip(axes, errors.items(), strict=True):
-        colours = panel.tripcolor(
-            triangulation(mesh), error, shading="gouraud", cmap="magma_r", vmin=0
-        )
-        figure.colorbar(colours)
+        shown = panel.tripcolor(triangles, error, shading="gouraud", cmap="magma_r", vmin=0)
+        figure.colorbar(shown)
         panel.set(title=f"{title}, k = 3", aspect="equal")
     return figure

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import skfem
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
-from matplotlib.tri import Triangulation
 
 from kvf_engine.verify.convergence import Errors
 from kvf_engine.verify.meshes import cell_size
@@ -27,16 +25,9 @@ def convergence_figure(series: dict[str, Errors], slopes: Sequence[float]) -> Fi
             panel.loglog(sizes[: len(values)], values, marker=marker, markersize=4, label=label)
         for slope, style, values in zip(slopes, ("--", ":", "-."), errors.values(), strict=False):
             guide = 0.5 * values[-1] * (sizes / sizes[len(values) - 1]) ** slope
-            panel.loglog(
-                sizes, guide, style, color="grey", linewidth=1, label=f"$h^{{{slope:.2g}}}$"
-            )
+            panel.loglog(sizes, guide, style, color="grey", lw=1, label=f"$h^{{{slope:.2g}}}$")
         panel.set_xticks(sizes, [f"1/{1 / size:g}" for size in sizes])
         panel.xaxis.set_minor_locator(NullLocator())
         panel.set(title=title, xlabel="$h$")
         panel.legend(fontsize="small", frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
-
-
-def triangulation(mesh: skfem.Mesh) -> Triangulation:
-    x, y = mesh.p[:, : mesh.nvertices]
-    return Triangulation(x, y, mesh.t.T)

@@ -92,7 +92,7 @@ def _vector_gram(system: System) -> csr_matrix:
 
 
 def _least_eigenvalue(solve: Callable[[Floats], Floats], gram: csr_matrix) -> float:
-    """Of the operator that `solve` inverts, relative to `gram`."""
+    """Of the operator that `solve` inverts, relative to `gram`, by shift-invert Lanczos."""
     inverse = LinearOperator(gram.shape, solve, dtype=float)
     start = np.random.default_rng(0).standard_normal(gram.shape[0])
     return float(eigsh(inverse, 1, gram, sigma=0, OPinv=inverse, v0=start, tol=1e-4)[0][0])

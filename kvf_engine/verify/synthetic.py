@@ -1,4 +1,4 @@
-"""The paper's example with a known solution: a constant direction, and F = cos."""
+"""The paper's manufactured solution: a constant direction, and F = cos."""
 
 from functools import partial
 

@@ -16,14 +16,14 @@ def first_vertices(scene):
     return [read().vertices[0].tolist() for read in scene.surface.readers]
 
 
-def test_one_row_for_each_file(load):
+def test_one_frame_for_each_file(load):
     scene = load(meshes="f*.npz")
     assert first_vertices(scene) == [[8, 0, 0], [9, 0, 0], [10, 0, 0]]
     assert scene.times.tolist() == [0, 1, 2]
     assert load({"start": 8}, meshes="f*.npz").times.tolist() == [8, 9, 10]
 
 
-def test_steps_cannot_change_the_rows(load):
+def test_steps_cannot_change_the_frames(load):
     scene = load({"end": 1, "steps": 60}, meshes="f*.npz")
     assert scene.times.tolist() == [0, 0.5, 1]
     assert scene.warnings == ("steps is ignored: the 3 frames make 2 steps.",)
@@ -59,3 +59,16 @@ def test_some_frames_may_be_empty_but_not_all(load, tmp_path):
     assert "blank.obj has no bytes" in load(meshes=["f8.npz", "blank.obj"]).warnings[0]
     with pytest.raises(InputError, match="no surface"):
         load(meshes="blank.obj")
+
+
+@pytest.mark.parametrize(("budget", "on_disk"), [(1000, [0, 0, 0]), (100, [0, 9, 9])])
+def test_frames_are_read_again_only_beyond_the_budget(tmp_path, monkeypatch, budget, on_disk):
+    def save(x):
+        for i in range(3):
+            np.savez(tmp_path / f"{i}.npz", vertices=np.full((3, 3), x), faces=[[0, 1, 2]])
+
+    monkeypatch.setattr("kvf_engine.files.kept._BUDGET_BYTES", budget)
+    save(0)
+    scene = scene_from_table({"surface": {"meshes": "*.npz"}}, tmp_path)
+    save(9)
+    assert [read().vertices[0, 0] for read in scene.surface.readers] == on_disk

@@ -5,8 +5,8 @@ from scipy.ndimage import map_coordinates
 
 from kvf_engine.errors import InputError
 from kvf_engine.files.volume import Volume
-from kvf_engine.levelset import voxels
 from kvf_engine.scene import scene_from_table
+from kvf_engine.surface import voxels
 from kvf_engine.surface.voxels import iso_surface
 
 SIDES = np.array([0.5, 0.4, 1.0])
