@@ -4,12 +4,12 @@ With u = z n + (unknowns along the tangents) at each node, the system is half th
 saddle point problem's, positive definite, and needs only first derivatives of φ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, group_means, tangent_frames
+from kvf_engine.arrays import Floats, Ints, dot, group_means, tangent_frames, unit
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import Ordering, factorise
@@ -17,6 +17,7 @@ from kvf_engine.motion.field import BandField
 from kvf_engine.motion.gauge import RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
 from kvf_engine.motion.merges import StrainReport
+from kvf_engine.motion.springs import REACH_IN_CELLS, AttachedSprings, Springs
 from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
 from kvf_engine.surface.level_set import LevelSet
 from kvf_engine.surface.projection import local_motion
@@ -38,7 +39,9 @@ def solve_eliminated(
     return velocity, elements.energy(velocity)
 
 
-def eliminated_field(level_set: LevelSet, t: float, band: Band, width: float) -> BandField:
+def eliminated_field(
+    level_set: LevelSet, t: float, band: Band, width: float, springs: Springs | None = None
+) -> BandField:
     """The velocity on a band that reaches `width` to either side."""
     _, normals, speeds = local_motion(level_set, band.positions, t)
     usable = np.isfinite(speeds + normals.sum(axis=1))
@@ -50,16 +53,36 @@ def eliminated_field(level_set: LevelSet, t: float, band: Band, width: float) ->
         return BandField.empty(band.lattice)
     elements = Elements.of(band)
     weights = _coverage(band.distances, width / band.lattice.cell_size)
-    problem = _Problem(elements, normals, speeds, weights)
+    field = BandField(band.lattice, band.keys, band.simplices, normals, 0.0)
+    held = _attached(springs.usable(), field, elements) if springs else None
+    problem = _Problem(elements, normals, speeds, weights, held)
     velocity = problem.solve(elements.stiffness(weights))
+    count = elements.parts.max() + 1
+    if held:  # a guided slide strains the surface with no normal speed at all
+        speeds = np.sqrt(speeds**2 + held.squared_speeds(count)[elements.parts])
     report = StrainReport.of(elements, weights, velocity, normals, speeds)
     if report.topology_change.any():
         stiffness = elements.stiffness(weights * report.stiffness)
-        velocity = problem.solve(
-            stiffness + gradient_damping(stiffness, report.damping[elements.parts])
-        )
+        damping = report.damping * (held.freedom(count) if held else 1.0)
+        velocity = problem.solve(stiffness + gradient_damping(stiffness, damping[elements.parts]))
     velocity = problem.gauged(velocity, report.noise)
-    return BandField(band.lattice, band.keys, band.simplices, velocity, elements.energy(velocity))
+    return replace(field, values=velocity, energy=elements.energy(velocity))
+
+
+def _attached(springs: Springs, field: BandField, elements: Elements) -> AttachedSprings | None:
+    """Those of the springs that are near the field's simplices."""
+    lattice = field.lattice
+    coordinates = lattice.coordinates(springs.points)
+    cells, gaps = field.nearest_cells(coordinates)
+    near = np.flatnonzero(gaps < REACH_IN_CELLS)
+    if len(near) == 0:
+        return None
+    cells, (_, motions, areas) = cells[near], springs.picked(near)
+    maps = lattice.barycentric_maps(field.keys[cells])
+    barycentric = np.einsum("naj,nj->na", maps[:, :, :-1], coordinates[near]) + maps[:, :, -1]
+    points = np.einsum("na,nad->nd", barycentric, elements.nodes[elements.simplices[cells]])
+    in_cells = Springs(points, motions, areas / lattice.cell_size ** (lattice.dimension - 1))
+    return AttachedSprings(in_cells, cells, barycentric, elements.simplex_parts[cells])
 
 
 def _coverage(distances: Floats, reach: float) -> Floats:
@@ -83,11 +106,20 @@ class _Problem:
     normals: Floats  # (n, d)
     speeds: Floats  # (n,)
     weights: Floats  # (m,)
+    held: AttachedSprings | None = None
 
     def solve(self, stiffness: BlockMatrix) -> Floats:
         """The (n, d) velocity of least energy, up to the kernel."""
         tangents, normal_part = self._tangents, self.speeds[:, None] * self.normals
-        load = -np.einsum("nkd,nd->nk", tangents, stiffness.times(normal_part))
+        force = np.zeros_like(normal_part)
+        if held := self.held:
+            nodes = self.elements.simplices[held.cells]
+            normals = unit(np.einsum("ka,kad->kd", held.barycentric, self.normals[nodes]))
+            tensors = held.tensors(normals)
+            stiffness += self.elements.penalty(held.cells, held.barycentric, tensors)
+            pulls = np.einsum("kij,kj->ki", tensors, held.springs.motions)
+            force = self.elements.load(held.cells, held.barycentric, pulls)
+        load = np.einsum("nkd,nd->nk", tangents, force - stiffness.times(normal_part))
         matrix = stiffness.in_frames(tangents)
         matrix = matrix.plus_diagonal(_SHIFT * matrix.diagonal)
         ordering = Ordering.of(matrix, self.elements.nodes)
@@ -103,7 +135,7 @@ class _Problem:
         elements = self.elements
         volumes = self.weights * elements.volumes
         modes = RigidModes.of(
-            elements.nodes, self.normals, elements.lumped(volumes), elements.parts
+            elements.nodes, self.normals, elements.lumped(volumes), elements.parts, self.held
         )
         spins = angular_velocities(elements.jacobians(velocity))
         spin = group_means(elements.simplex_parts, spins, volumes)

@@ -46,16 +46,19 @@ class BandField:
         if len(self.keys) == 0:
             return np.full(points.shape, np.nan)
         coordinates = self.lattice.coordinates(points)
+        cells, gaps = self.nearest_cells(coordinates)
+        values = self.in_cells(coordinates, cells)
+        values[gaps > _REACH_IN_CELLS] = np.nan
+        return values
+
+    def nearest_cells(self, coordinates: Floats) -> tuple[Ints, Floats]:
+        """The simplex for each point, and the distance to its centre if the point lies outside."""
         wanted = self.lattice.simplices_at(coordinates)
         cells = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
-        strays = np.flatnonzero(self.keys[cells] != wanted)
+        strays, gaps = np.flatnonzero(self.keys[cells] != wanted), np.zeros(len(cells))
         if len(strays):
-            gaps, nearest = self._centres.query(coordinates[strays])
-            cells[strays] = nearest
-            strays = strays[gaps > _REACH_IN_CELLS]
-        values = self.in_cells(coordinates, cells)
-        values[strays] = np.nan
-        return values
+            gaps[strays], cells[strays] = self._centres.query(coordinates[strays])
+        return cells, gaps
 
     def holds(self, points: Floats) -> Bools:
         """Whether each point lies in one of the simplices."""

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from kvf_engine.arrays import Floats, Ints
+from kvf_engine.arrays import Floats, Ints, group_sums
 from kvf_engine.fem.rigid import rigid_motions, rigid_visibility
+from kvf_engine.motion.springs import AttachedSprings
 
 # The H¹ product adds terms of different units. Taking lengths in units of 5 radii of the part
 # makes "no mean spin" the gauge of a rotation, which the band's jagged edge cannot disturb.
@@ -35,7 +36,15 @@ class RigidModes:
     modes: Floats  # (parts, r, r) columns of coefficients of `motions`
 
     @classmethod
-    def of(cls, points: Floats, normals: Floats, weights: Floats, parts: Ints) -> "RigidModes":
+    def of(
+        cls,
+        points: Floats,
+        normals: Floats,
+        weights: Floats,
+        parts: Ints,
+        held: AttachedSprings | None = None,
+    ) -> "RigidModes":
+        """A motion also shows by the springs that it stretches."""
         shares = weights / np.bincount(parts, weights)[parts]
         mean = sparse.csr_matrix((shares, (parts, np.arange(len(parts)))))
         centres = mean @ points
@@ -49,7 +58,12 @@ class RigidModes:
             return (mean @ products).reshape(-1, count, count)
 
         mass = gram(motions) + 1e-10 * np.eye(count)
-        visibility, modes = rigid_visibility(mass, gram(normals[:, None] @ motions))
+        seen = gram(normals[:, None] @ motions)
+        if held:
+            arms = (held.springs.points - centres[held.parts]) / radii[held.parts, None]
+            pulls = rigid_motions(arms) * (held.stiffnesses**0.5 / radii[held.parts])[:, None, None]
+            seen += group_sums(held.parts, pulls.transpose(0, 2, 1) @ pulls, len(radii))
+        visibility, modes = rigid_visibility(mass, seen)
         return cls(mean, centres, radii, motions, mass, visibility, modes)
 
     def unseen(self, field: Floats, spin: Floats, noise: Floats) -> Floats:

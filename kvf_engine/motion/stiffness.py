@@ -146,6 +146,11 @@ class Elements:
         upper = _gathered(edge_of[cells], len(low), each, products, tensors)
         return BlockMatrix(diagonal, low, high, upper)
 
+    def load(self, cells: Ints, barycentric: Floats, forces: Floats) -> Floats:
+        """(n, d) the vector of Σ f · v(x), over points in `cells` with (s, d) forces f."""
+        shares = (barycentric[..., None] * forces[:, None]).reshape(-1, forces.shape[1])
+        return group_sums(self.simplices[cells].ravel(), shares, len(self.nodes))
+
     @cached_property
     def _gradient(self) -> sparse.csr_matrix:
         """(m d, n) from values at the nodes to each simplex's partial derivatives."""

@@ -11,6 +11,7 @@ from kvf_engine.motion.eliminated import eliminated_field
 from kvf_engine.motion.field import BandField
 from kvf_engine.motion.normal import normal_energy, normal_velocity
 from kvf_engine.motion.saddle import saddle_field
+from kvf_engine.motion.springs import Springs
 from kvf_engine.surface.level_set import LevelSet
 
 _SECONDS_A_NODE = {"normal": 3e-6, "eliminated": 1e-5, "saddle": 1.5e-4}
@@ -25,6 +26,7 @@ class VelocityJob:
     width: float
     method: str
     degree: int
+    springs: Springs | None = None  # of velocities, for the eliminated method
 
     @property
     def cost(self) -> float:
@@ -44,7 +46,7 @@ class VelocityJob:
             energy = normal_energy(self.level_set, self.t, band)
             field = replace(BandField.empty(self.lattice), energy=energy)
         else:
-            field = eliminated_field(self.level_set, self.t, band, self.width)
+            field = eliminated_field(self.level_set, self.t, band, self.width, self.springs)
         return field.to_arrays()
 
 

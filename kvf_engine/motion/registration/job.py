@@ -10,6 +10,7 @@ from kvf_engine.limits import MAX_MATCHING_NODES
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.registration.corners import may_share_corners
 from kvf_engine.motion.registration.level import Level, Stage
+from kvf_engine.motion.springs import Springs
 
 # Penalties that rise sooner lock in wrong pairs, and later ones cost steps. Tighter gaps drop
 # fast limbs, and looser ones let vanishing surface pull.
@@ -31,6 +32,7 @@ class MatchJob:
     source: Facets
     target: Facets
     cell_size: float
+    springs: Springs | None = None  # of displacements
 
     def __post_init__(self) -> None:
         if self._nodes > MAX_MATCHING_NODES:
@@ -65,7 +67,10 @@ class MatchJob:
     def _relaxed(
         self, stage: Stage, coarser: Level | None, smooth: bool = True, with_corners: bool = False
     ) -> Level:
-        level = Level.of((self.source, self.target), self.cell_size, stage, smooth, coarser)
+        frames = self.source, self.target
+        level = Level.of(frames, self.cell_size, stage, smooth, coarser)
+        if self.springs:
+            level.attach(self.springs.usable(), as_first_guess=coarser is None)
         level.relax(with_corners)
         return level
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, group_means, norm
 from kvf_engine.band.lattice import Lattice
@@ -17,6 +18,7 @@ from kvf_engine.motion.registration.fit import Fit, Strain
 from kvf_engine.motion.registration.pairs import Pairs, pair_up
 from kvf_engine.motion.registration.rounding import rounded
 from kvf_engine.motion.registration.shifts import part_shifts
+from kvf_engine.motion.springs import REACH_IN_CELLS, AttachedSprings, Springs
 
 _NORMAL_LENGTH = 3.0  # finest cells: less pairs a limb's two sides; more pairs distant likenesses
 _SETTLED = 0.02  # finest cells in one step: less wastes steps; more stops before a limb arrives
@@ -78,6 +80,20 @@ class Level:
         goal = Cloud(there.points, there.normals, _NORMAL_LENGTH / stage.coarseness**0.5)
         face_copies = copies[np.unique(everywhere.faces, return_index=True)[1]]
         return cls(stage, fit, here, noise, source, face_copies, goal, Corners(target), solution)
+
+    def attach(self, springs: Springs, as_first_guess: bool) -> None:
+        cage, marks = self.fit.cage, self.solution
+        size, points = cage.lattice.cell_size, cage.lattice.coordinates(springs.points)
+        gaps, nearest = KDTree(marks.samples.points).query(points)
+        near = np.flatnonzero(gaps < REACH_IN_CELLS)
+        if len(near) == 0:
+            return
+        cells, _, barycentric = cage.locate(points[near], marks.copies[nearest[near]])
+        in_cells = Springs(points, springs.motions / size, springs.areas / size**2).picked(near)
+        held = AttachedSprings(in_cells, cells, barycentric, cage.elements.simplex_parts[cells])
+        self.fit = replace(self.fit, held=held, held_normals=marks.samples.normals[nearest[near]])
+        if as_first_guess:
+            self.solution = replace(marks, values=self.fit.guided(marks.values))
 
     def relax(self, with_corners: bool = False) -> None:
         fit, count, sample_area = self.fit, len(self.noise), self.stage.sample_area

@@ -19,6 +19,10 @@ class Pairs(NamedTuple):
     normals: Floats  # (p, 3)
     weights: Floats  # (p,) the area that each speaks for
 
+    @classmethod
+    def none(cls) -> "Pairs":
+        return cls(np.arange(0), np.empty((0, 3)), np.empty((0, 3)), np.empty(0))
+
     def gaps(self, points: Floats) -> Floats:
         return dot(points[self.sources] - self.anchors, self.normals)
 
