@@ -11,9 +11,10 @@ from kvf_engine.solving.job import Job, run
 class Task:
     """Any thread may settle a task. If two solve the same job, the first outcome stands."""
 
-    def __init__(self, job: Job, entry: Entry | None) -> None:
-        self.job = job
-        self.outcome: Arrays | Exception | None = entry.load() if entry else None
+    def __init__(self, job: Job | None, entry: Entry | None) -> None:
+        self.job: Job = job or dict
+        known: Arrays | None = {} if job is None else None
+        self.outcome: Arrays | Exception | None = entry.load() if entry else known
         self.stays_here = False  # it could not be sent, loaded or solved elsewhere
         self.deaths = 0  # of workers that were solving it
         self._entry = entry

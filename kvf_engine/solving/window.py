@@ -12,8 +12,11 @@ from kvf_engine.solving.local import LocalSolver, usable_cores
 from kvf_engine.solving.task import Solver, Task
 
 
-def solve_all(jobs: Iterable[Job], options: Options) -> Generator[Arrays, None, None]:
-    """The jobs' results, in order. An error is raised in its turn. Closing stops all workers."""
+def solve_all(jobs: Iterable[Job | None], options: Options) -> Generator[Arrays, None, None]:
+    """The jobs' results, in order. An error is raised in its turn. Closing stops all workers.
+
+    None holds a place in the order, and gives an empty result.
+    """
     cache = Cache(options.cache) if options.cache is not None else None
     upcoming = iter(jobs)
     tasks: deque[Task] = deque()
@@ -26,7 +29,7 @@ def solve_all(jobs: Iterable[Job], options: Options) -> Generator[Arrays, None, 
                 except Exception as error:
                     ending = error
                     break
-                tasks.append(Task(job, cache.entry(job) if cache else None))
+                tasks.append(Task(job, cache.entry(job) if cache and job else None))
                 if tasks[-1].is_pending:
                     solver.submit(tasks[-1])
             if not tasks:

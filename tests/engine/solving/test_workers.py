@@ -81,6 +81,11 @@ def test_an_endless_supply_is_read_only_a_little_ahead():
     assert next(numbers) < 110
 
 
+def test_none_holds_a_place_without_a_solve(tmp_path):
+    results = list(solve_all([None, Square(3), None], Options(workers=2, cache=tmp_path)))
+    assert (results[0], squares(results[1:2]), results[2]) == ({}, [9], {})
+
+
 def test_blas_has_one_thread_in_a_solve_and_its_own_number_after():
     with threadpool_limits(2):
         before = solving_jobs.most_threads()
