@@ -11,6 +11,7 @@ from kvf_engine.arrays import Ints
 from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers, wide_encoding
+from kvf_engine.files.velocities import velocity_names
 
 # PLY's names for each of the codes that struct and NumPy share.
 _NAMES = {
@@ -67,7 +68,10 @@ def parse_ply(data: bytes) -> Polygons:
     values = polygons.values
     if values.dtype.kind == "f" and not ((values == np.rint(values)) & (abs(values) < 2**53)).all():
         raise FormatError("its faces must list vertices by whole numbers.")
-    return Polygons(vertices, values.astype(np.int64), polygons.sizes)
+    scalars = [name for name, column in vertex.items() if (column.sizes == 1).all()]
+    components = [vertex[name].values for name in velocity_names((), scalars)]
+    velocities = np.column_stack(components) if components else None
+    return Polygons(vertices, values.astype(np.int64), polygons.sizes, velocities)
 
 
 def _split(data: bytes) -> tuple[str, list[_Element], bytes]:

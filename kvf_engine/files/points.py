@@ -41,9 +41,9 @@ def read_points(path: Path, dimension: int | None = None) -> Floats:
 def _read(path: Path, dimension: int | None) -> NDArray[Any]:
     match path.suffix.lower():
         case ".ply" | ".obj":
-            return read_mesh(path)[0]
+            return read_mesh(path).vertices
         case ".stl":  # it repeats a vertex for each of its triangles
-            vertices = read_mesh(path)[0]
+            vertices = read_mesh(path).vertices
             return vertices[np.sort(np.unique(vertices, axis=0, return_index=True)[1])]
         case ".npy":
             _check_count(max(npy_header(path).shape, default=0))

@@ -1,6 +1,6 @@
 """The polygons of a mesh file: how many there may be, and cutting them into fans or ears."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,11 @@ class Polygons(NamedTuple):
     vertices: Floats  # (n, 3)
     corners: Ints  # those of all polygons, end to end
     sizes: Ints  # how many belong to each polygon
+    velocities: Floats | None = None  # (n, 3), unless the file is at fault
+
+    @classmethod
+    def of_triangles(cls, vertices: Floats, faces: Ints, velocities: Floats | None = None) -> Self:
+        return cls(vertices, faces.ravel().astype(np.int64), np.full(len(faces), 3), velocities)
 
 
 def check_mesh_size(vertices: int, faces: int) -> None:

@@ -40,6 +40,11 @@ def damaged_as(kind: str) -> Iterator[None]:
         raise FormatError(f"it is damaged or is not {kind} ({error}).") from None
 
 
+def suffix_of(path: Path) -> str:
+    """In lower case, and with what a .gz holds."""
+    return "".join(path.suffixes[-2 if path.suffix.lower() == ".gz" else -1 :]).lower()
+
+
 def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     with reading(path):
         size = path.stat().st_size

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from kvf_engine.errors import InputError
+from kvf_engine.files.reading import suffix_of
 
 # The frame's number as Blender (####), Houdini ($F4) and Nuke (%04d) write it.
 _NUMBER = re.compile(r"#+|\$F\d?(?![A-Za-z])|%\d*d")
@@ -22,7 +23,7 @@ def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
         files = _matches(pattern / "*" if pattern.is_dir() else pattern)
     except OSError as error:
         raise InputError(f"Cannot read {pattern}: {error.strerror}.") from None
-    frames = [path for path in files if path.suffix.lower() in suffixes]
+    frames = [path for path in files if suffix_of(path) in suffixes]
     if files and not frames:
         raise InputError(f"No file of {pattern} is of a known kind: {', '.join(suffixes)}.")
     if not frames and not _WILDCARD.search(str(pattern)) and not pattern.is_dir():

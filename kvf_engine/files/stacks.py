@@ -1,6 +1,7 @@
 """Dense arrays of voxels in .npy, .npz and TIFF files, read a frame at a time."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 from kvf_engine.files.arrays import map_npy, npy_header, npz_headers, read_npz
 from kvf_engine.files.reading import FormatError
+from kvf_engine.files.velocities import velocity_names
+from kvf_engine.files.volume import Layout
 
 Index = tuple[int | slice, ...]
 
@@ -20,6 +23,7 @@ class Stack(NamedTuple):
     axes: str  # as the file has them, or as they are by custom: x, y, z, t, and c for channels
     take: Callable[[Index], NDArray[Any]]
     voxel_size: tuple[float, ...] | None = None  # along x, y and z
+    velocity: tuple["Stack", ...] = ()  # one with a channel for each component, or three
 
 
 def npy_stack(path: Path) -> Stack:
@@ -27,26 +31,39 @@ def npy_stack(path: Path) -> Stack:
     return Stack(shape, dtype, "txyz"[-len(shape) :], partial(_take_npy, path))
 
 
-def npz_stack(path: Path, name: str | None) -> Stack:
-    headers = npz_headers(path)
-    volumes = [key for key, header in headers.items() if len(header.shape) >= 3]
-    if not volumes:
+def npz_stack(path: Path, layout: Layout) -> Stack:
+    headers = {name: each for name, each in npz_headers(path).items() if len(each.shape) >= 3}
+    if not headers:
         raise FormatError("it holds no array of 3 or 4 dimensions.")
-    if name is None and len(volumes) == 1:
-        name = volumes[0]
-    if name is None or name not in volumes:
+    vectors = [name for name, header in headers.items() if header.shape[3:][-1:] == (3,)]
+    moving = velocity_names(vectors, headers, layout.velocity_grid)
+    volumes = [name for name in headers if name not in moving] or list(headers)
+    name = volumes[0] if layout.grid is None and len(volumes) == 1 else layout.grid
+    if name is None or name not in headers:
         raise FormatError(f"set grid to one of its volumes: {', '.join(volumes)}.")
-    shape, _, dtype = headers[name]
-    axes = "txyz"[-len(shape) :]
-    if len(shape) == 3:
-        return Stack(shape, dtype, axes, partial(_take_npz, path, name))
-    # A compressed array cannot be entered in the middle, so all its frames stay in memory.
-    return Stack(shape, dtype, axes, read_npz(path, name)[name].__getitem__)
+    axes = layout.axes or "txyz"[-len(headers[name].shape) :]
+
+    def stack(name: str, axes: str) -> Stack:
+        return Stack(headers[name].shape, headers[name].dtype, axes, _Member(path, name, axes).take)
+
+    spatial = axes.replace("c", "")
+    velocity = [stack(each, spatial + "c" * (len(moving) == 1)) for each in moving]
+    return stack(name, axes)._replace(velocity=() if name in moving else tuple(velocity))
+
+
+@dataclass
+class _Member:
+    path: Path
+    name: str
+    axes: str
+    kept: NDArray[Any] | None = None
+
+    def take(self, index: Index) -> NDArray[Any]:
+        array = read_npz(self.path, self.name)[self.name] if self.kept is None else self.kept
+        # A compressed array cannot be entered in the middle, so all its frames stay in memory.
+        self.kept = array if "t" in self.axes else None
+        return array[index]
 
 
 def _take_npy(path: Path, index: Index) -> NDArray[Any]:
     return np.array(map_npy(path)[index])
-
-
-def _take_npz(path: Path, name: str, index: Index) -> NDArray[Any]:
-    return read_npz(path, name)[name][index]

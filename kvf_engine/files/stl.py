@@ -27,7 +27,7 @@ def parse_stl(data: bytes) -> Polygons:
         vertices = _text_vertices(decode(data).lower())
     else:
         raise FormatError("it is cut short, or is not an STL file.")
-    return Polygons(vertices, np.arange(len(vertices)), np.full(len(vertices) // 3, 3))
+    return Polygons.of_triangles(vertices, np.arange(len(vertices)).reshape(-1, 3))
 
 
 def _is_text(data: bytes) -> bool:

@@ -1,9 +1,11 @@
 """One frame of voxels, whatever file it came from."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from kvf_engine.arrays import Floats
 from kvf_engine.files.reading import FormatError
@@ -14,6 +16,20 @@ class Volume(NamedTuple):
     values: NDArray[Any]  # (nx, ny, nz); an empty frame has no voxels
     matrix: Floats  # (4, 4) from a voxel's indices to its centre
     kind: str | None = None  # "level set" or "fog volume", if the file says so
+    velocity: Callable[[], list["Volume"]] | None = None  # reads its x, y and z components
+
+    def placed(self, matrix: Floats) -> Self:
+        return self._replace(matrix=matrix @ self.matrix)
+
+    def staggered(self, axis: int) -> Self:
+        """As a component of a marker-and-cell grid, whose values lie on the cells' low faces."""
+        return self._replace(matrix=self.matrix @ translation(-0.5 * np.eye(3)[axis]))
+
+
+class VolumeFile(NamedTuple):
+    frames: list[Callable[[], Volume]]
+    has_velocity: bool = False
+    uncalibrated: bool = False  # an image with no voxel size, whose slices may be far apart
 
 
 class Layout(NamedTuple):
@@ -24,6 +40,13 @@ class Layout(NamedTuple):
     axes: str | None = None
     voxel_size: tuple[float, ...] | None = None  # along x, y and z
     origin: tuple[float, ...] | None = None
+    velocity_grid: str | None = None
+
+
+def translation(shift: ArrayLike) -> Floats:
+    matrix = np.eye(4)
+    matrix[:3, 3] = shift
+    return matrix
 
 
 def check_voxel_count(shape: tuple[int, ...]) -> None:

@@ -3,25 +3,20 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
+from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import check_real
 from kvf_engine.files.reading import FormatError, reading
 from kvf_engine.files.stacks import Stack, npy_stack, npz_stack
 from kvf_engine.files.tiff import tiff_stack
-from kvf_engine.files.vdb import read_vdb
-from kvf_engine.files.volume import Layout, Volume, check_voxel_count
+from kvf_engine.files.vdb import open_vdb
+from kvf_engine.files.volume import Layout, Volume, VolumeFile, check_voxel_count
 from kvf_engine.limits import MAX_FRAMES
 
 _TIFF = (".tif", ".tiff")
 VOLUME_SUFFIXES = (".vdb", ".npy", ".npz", *_TIFF)
-
-
-class VolumeFile(NamedTuple):
-    frames: list[Callable[[], Volume]]
-    uncalibrated: bool = False  # an image with no voxel size, whose slices may be far apart
 
 
 def open_volumes(path: Path, layout: Layout) -> VolumeFile:
@@ -32,18 +27,19 @@ def open_volumes(path: Path, layout: Layout) -> VolumeFile:
             for key in ("axes", "channel", "voxel_size", "origin"):
                 if getattr(layout, key) is not None:
                     raise FormatError(f"{key} is not for VDB files. Use grid or transform.")
-            return VolumeFile([partial(read_vdb, path, layout.grid)])
+            return open_vdb(path, layout)
         if suffix in _TIFF:
             stack = tiff_stack(path)
         elif suffix in VOLUME_SUFFIXES:
-            stack = npy_stack(path) if suffix == ".npy" else npz_stack(path, layout.grid)
+            stack = npy_stack(path) if suffix == ".npy" else npz_stack(path, layout)
         else:
             raise FormatError(f"a volume's name must end in one of {', '.join(VOLUME_SUFFIXES)}.")
         check_real(stack.dtype, "voxels")
         stack = stack._replace(axes=layout.axes or stack.axes)
         frames = range(_count_frames(stack, layout.channel))
         uncalibrated = suffix in _TIFF and not (layout.voxel_size or stack.voxel_size)
-        return VolumeFile([partial(_read, stack, layout, frame) for frame in frames], uncalibrated)
+        readers: list[Callable[[], Volume]] = [partial(_read, stack, layout, i) for i in frames]
+        return VolumeFile(readers, bool(stack.velocity), uncalibrated)
 
 
 def _count_frames(stack: Stack, channel: int | None) -> int:
@@ -77,4 +73,23 @@ def _read(stack: Stack, layout: Layout, frame: int) -> Volume:
     spatial = [axis for axis in stack.axes if axis in "xyz"]
     matrix = np.diag([*(layout.voxel_size or stack.voxel_size or (1, 1, 1)), 1.0])
     matrix[:3, 3] = layout.origin or 0
-    return Volume(values.transpose([spatial.index(axis) for axis in "xyz"]), matrix)
+    velocity = partial(_read_velocity, stack, layout, frame) if stack.velocity else None
+    return Volume(values.transpose([spatial.index(axis) for axis in "xyz"]), matrix, None, velocity)
+
+
+def _read_velocity(stack: Stack, layout: Layout, frame: int) -> list[Volume]:
+    """A component with one more entry along its own axis lies on the cells' faces."""
+    components = []
+    for axis, part in enumerate(stack.velocity * (3 // len(stack.velocity))):
+        sides = dict(zip(part.axes, part.shape, strict=False))
+        spare = {a: sides.get(a, 0) - n for a, n in zip(stack.axes, stack.shape, strict=True)}
+        spare.pop("c", None)
+        if (
+            len(part.shape) != len(part.axes)
+            or not set(spare.values()) <= {0, 1}
+            or part.dtype.kind not in "iuf"
+        ):
+            raise InputError("The velocities do not have the shape of the voxels.")
+        component = _read(part, layout._replace(channel=axis), frame)
+        components.append(component.staggered(axis) if spare["xyz"[axis]] else component)
+    return components

@@ -10,7 +10,7 @@ Table = Mapping[str, Any]
 
 FORMAT_VERSION = 1
 
-VOLUME_KEYS = ("iso", "inside", "grid", "channel", "voxel_size", "origin", "axes")
+VOLUME_KEYS = ("iso", "inside", "grid", "velocity_grid", "channel", "voxel_size", "origin", "axes")
 # Each source, with the keys of [surface] that go with it.
 SOURCES = {
     "formula": ("parameters",),

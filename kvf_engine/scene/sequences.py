@@ -1,17 +1,17 @@
 """Sequences of files: which files, at which times, placed where; and those of meshes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints
+from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import read_npy
 from kvf_engine.files.kept import KeptFrames
-from kvf_engine.files.meshes import MESH_SUFFIXES, read_mesh
+from kvf_engine.files.meshes import MESH_SUFFIXES, Mesh, read_mesh
 from kvf_engine.files.sequences import find_sequence
 from kvf_engine.limits import MAX_FRAMES
 from kvf_engine.scene.keys import Table
@@ -25,22 +25,31 @@ from kvf_engine.surface.frames import Frame, FrameSequence
 class Schedule(NamedTuple):
     order: list[int]  # each frame's number among those in the files
     times: Floats  # (frames,)
-    matrices: Floats  # (frames, 4, 4)
+    matrices: Floats  # (frames, 4, 4), or (1, 4, 4) for all
     warnings: tuple[str, ...]
+
+    def source(
+        self, frames: Sequence[Callable[[Floats], Frame]], files: list[Path], warnings: list[str]
+    ) -> Source:
+        """Each of the files' `frames` reads one, and places it by a matrix."""
+        matrices = np.broadcast_to(self.matrices, (len(self.order), 4, 4))
+        readers = [partial(frames[i], m) for i, m in zip(self.order, matrices, strict=True)]
+        sequence = FrameSequence(readers, self.matrices if len(self.matrices) > 1 else None)
+        return Source(sequence, self.times, tuple(files), (*warnings, *self.warnings))
 
 
 def mesh_sequence(surface: Table, time: Table, folder: Path) -> Source:
     paths = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES)
-    order, times, matrices, warnings = schedule(len(paths), surface, time, folder)
+    plan = schedule(len(paths), surface, time, folder)
     # Reading is quick beside solving, and nobody wants to hear of a bad frame an hour in.
     kept = KeptFrames()
     reads = {path: partial(kept.read, partial(read_mesh, path)) for path in paths}
-    if sum(len(read()[1]) for read in reads.values()) == 0:
+    if sum(len(read().faces) for read in reads.values()) == 0:
         raise InputError(f"No frame has any faces, from {paths[0]} on: there is no surface.")
+    warnings = []
     if blank := next((path for path in paths if path.stat().st_size == 0), None):
-        warnings += (f"{blank.name} has no bytes, and was taken for a frame with no surface.",)
-    readers = [partial(_frame, reads[paths[i]], m) for i, m in zip(order, matrices, strict=True)]
-    return Source(FrameSequence(readers), times, tuple(paths), warnings)
+        warnings = [f"{blank.name} has no bytes, and was taken for a frame with no surface."]
+    return plan.source([partial(_frame, reads[path]) for path in paths], paths, warnings)
 
 
 def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) -> list[Path]:
@@ -70,7 +79,6 @@ def schedule(frames: int, surface: Table, time: Table, folder: Path) -> Schedule
     warnings: tuple[str, ...] = ()
     if steps_of(time, len(order) - 1) != len(order) - 1:
         warnings = (f"steps is ignored: the {frames} frames make {frames - 1} steps.",)
-    matrices = np.broadcast_to(matrices, (len(order), 4, 4))
     span, steps = {key: time[key] for key in time if key != "steps"}, len(order) - 1
     return Schedule(order, even_times(span, duration=steps, steps=steps), matrices, warnings)
 
@@ -87,9 +95,10 @@ def _transforms(value: Any, folder: Path) -> Floats:
     return matrices
 
 
-def _frame(read: Callable[[], tuple[Floats, Ints]], matrix: Floats) -> Frame:
-    vertices, faces = read()
-    mirrored = np.linalg.det(matrix) < 0
+def _frame(read: Callable[[], Mesh], matrix: Floats) -> Frame:
+    (vertices, faces, velocities), linear = read(), matrix[:3, :3]
     return Frame(
-        vertices @ matrix[:3, :3].T + matrix[:3, 3], faces[:, ::-1].copy() if mirrored else faces
+        vertices @ linear.T + matrix[:3, 3],
+        faces[:, ::-1].copy() if np.linalg.det(linear) < 0 else faces,
+        None if velocities is None else velocities @ linear.T,
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,9 +18,9 @@ from kvf_engine.scene.keys import Table
 from kvf_engine.scene.sequences import check_frame_count, listed_files, schedule
 from kvf_engine.scene.source import Source
 from kvf_engine.scene.values import number, numbers, text, whole
-from kvf_engine.surface.frames import Frame, FrameSequence
+from kvf_engine.surface.frames import Frame
 from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, otsu
-from kvf_engine.surface.voxels import iso_surface
+from kvf_engine.surface.voxels import iso_surface, sampled
 
 Reader = Callable[[], Volume]
 
@@ -32,7 +33,7 @@ def volume_sequence(surface: Table, time: Table, folder: Path) -> Source:
     check_choice("inside", surface.get("inside", "above"), ("above", "below"))
     paths = listed_files("volumes", surface["volumes"], folder, VOLUME_SUFFIXES)
     frames, warnings = _open(paths, layout)
-    order, times, matrices, ignored = schedule(len(frames), surface, time, folder)
+    plan = schedule(len(frames), surface, time, folder)
 
     glimpses, low, high = _read_through(frames)
     if iso is None and is_level_set(glimpses):
@@ -45,15 +46,13 @@ def volume_sequence(surface: Table, time: Table, folder: Path) -> Source:
         raise InputError(
             f"There is no surface at iso = {iso:g}: the voxels range from {low:g} to {high:g}."
         )
-    readers = [
-        partial(_read_frame, frames[i], matrix, iso, above)
-        for i, matrix in zip(order, matrices, strict=True)
-    ]
-    return Source(FrameSequence(readers), times, tuple(paths), (*warnings, *ignored))
+    return plan.source([partial(_frame, read, iso, above) for read in frames], paths, warnings)
 
 
 def _layout(surface: Table) -> Layout:
-    grid = text("grid", surface["grid"]) if "grid" in surface else None
+    grid, velocity_grid = (
+        text(key, surface[key]) if key in surface else None for key in ("grid", "velocity_grid")
+    )
     channel = whole(surface.get("channel"))
     if channel is not None and (type(channel) is not int or channel < 0):
         raise InputError(f"channel must be a whole number from 0, not {channel!r}.")
@@ -68,7 +67,7 @@ def _layout(surface: Table) -> Layout:
         voxel_size = tuple(np.broadcast_to(sides, 3).tolist())
     if "origin" in surface:
         origin = tuple(numbers("origin", surface["origin"], "[x, y, z]", (3,)).tolist())
-    return Layout(grid, channel, axes, voxel_size, origin)
+    return Layout(grid, channel, axes, voxel_size, origin, velocity_grid)
 
 
 def _open(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], list[str]]:
@@ -80,6 +79,8 @@ def _open(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], list[str
         for path in paths
         if files[path].uncalibrated
     ]
+    if layout.velocity_grid and not any(file.has_velocity for file in files.values()):
+        raise InputError(f"No frame has a grid of vectors named {layout.velocity_grid!r}.")
     kept = KeptFrames()
     reads = {path: [partial(kept.read, read) for read in files[path].frames] for path in files}
     return [read for path in paths for read in reads[path]], warnings[:1]
@@ -111,6 +112,13 @@ def _read_through(frames: Sequence[Reader]) -> tuple[list[Glimpse], float, float
     return glimpses or stand_in, low, high
 
 
-def _read_frame(read: Reader, matrix: Floats, iso: float, inside_above: bool) -> Frame:
+def _frame(read: Reader, iso: float, inside_above: bool, matrix: Floats) -> Frame:
     volume = read()
-    return iso_surface(volume._replace(matrix=matrix @ volume.matrix), iso, inside_above)
+    frame = iso_surface(volume.placed(matrix), iso, inside_above)
+    if volume.velocity is None:
+        return frame
+    try:
+        components = [sampled(each.placed(matrix), frame.vertices) for each in volume.velocity()]
+    except InputError:  # The shape is worth tracking without them, and the guide reports NaN.
+        return replace(frame, velocities=np.full_like(frame.vertices, np.nan))
+    return replace(frame, velocities=np.column_stack(components) @ matrix[:3, :3].T)

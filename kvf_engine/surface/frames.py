@@ -12,6 +12,7 @@ class Frame:
 
     vertices: Floats  # (n, 3)
     faces: Ints  # (m, 3)
+    velocities: Floats | None = None  # (n, 3) as the file has them: in any unit, and perhaps NaN
 
     def refine(self, closest: Floats, points: Floats) -> Floats:
         """(n, 3) points on the true surface, given the `closest` to them on the triangles."""
@@ -23,3 +24,4 @@ class FrameSequence:
     """One reader for each time, so that no more than a few frames are in memory at once."""
 
     readers: Sequence[Callable[[], Frame]]
+    matrices: Floats | None = None  # (frames, 4, 4) that placed the frames, if each has its own

@@ -1,6 +1,6 @@
 """The surface within a frame of voxels: marching cubes, refined on the trilinear interpolant."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ _TOLERANCE = 1e-7  # in voxels
 class VoxelFrame(Frame):
     """Triangles from marching cubes, near where the trilinear interpolant is `iso`."""
 
+    _: KW_ONLY
     values: NDArray[Any]  # (nx, ny, nz)
     matrix: Floats  # (4, 4) from indices to the world
     iso: float
@@ -74,7 +75,18 @@ def iso_surface(volume: Volume, iso: float, inside_above: bool) -> Frame:
     cropped = matrix.copy()
     cropped[:3, 3] += matrix[:3, :3] @ low
     vertices = vertices @ matrix[:3, :3].T + matrix[:3, 3]
-    return VoxelFrame(vertices, faces, values[tuple(map(slice, low, high))].copy(), cropped, iso)
+    values = values[tuple(map(slice, low, high))].copy()
+    return VoxelFrame(vertices, faces, values=values, matrix=cropped, iso=iso)
+
+
+def sampled(volume: Volume, points: Floats) -> Floats:
+    """The (n,) values of the trilinear interpolant. Beyond its sides, a volume holds its value."""
+    indices = (points - volume.matrix[:3, 3]) @ np.linalg.pinv(volume.matrix[:3, :3]).T
+    values = volume.values
+    if min(values.shape) < 2:
+        return np.full(len(points), np.nan)
+    with np.errstate(invalid="ignore"):
+        return _trilinear(values, indices.clip(0, np.subtract(values.shape, 1)))[0]
 
 
 def crossed_cells(values: NDArray[Any], iso: float, inside_above: bool) -> Ints:

@@ -1,5 +1,7 @@
 """The engine's VDB reader against the OpenVDB library that comes with Blender."""
 
+import re
+
 import bpy
 import numpy as np
 import pytest
@@ -131,3 +133,69 @@ def test_damage_gives_voxels_or_a_message(tmp_path):
 @pytest.mark.parametrize("name", ["sphere_fog.vdb", "sphere_levelset.vdb"])
 def test_files_from_houdini(sample_data, name):
     assert_reads_as(sample_data / "volumes" / name)
+
+
+def flow(points):
+    return points @ [[1, 2, 0], [-2, 0.5, 1], [0, 3, -1]] + [1, 0, 2]
+
+
+def frame_of(folder, **keys):
+    return scene_from_table({"surface": {"volumes": "a.vdb", **keys}}, folder).surface.readers[0]()
+
+
+@pytest.mark.parametrize("half", [False, True])
+@pytest.mark.parametrize("storage", ["centred", "staggered", "components"])
+def test_velocities_on_a_lattice_of_their_own(tmp_path, storage, half):
+    ball = vdb.createLevelSetSphere(1.0, center=(0.3, 0, 0), voxelSize=0.1)
+    points = 0.25 * (np.moveaxis(np.indices((17, 17, 17)), 0, -1) - 8)
+    shifts = 0.125 * np.eye(3) * (storage == "staggered")
+    values = np.stack([flow(points - shifts[i])[..., i] for i in range(3)], -1).astype(np.float32)
+    grids = {"vel": (vdb.Vec3SGrid(), values)}
+    if storage == "components":
+        grids = {f"vel.{a}": (vdb.FloatGrid(), values[..., i].copy()) for i, a in enumerate("xyz")}
+    for name, (grid, array) in grids.items():
+        grid.copyFromArray(array, ijk=(-8, -8, -8))
+        grid.name, grid.transform, grid.saveFloatAsHalf = (
+            name,
+            vdb.createLinearTransform(0.25),
+            half,
+        )
+        if storage == "staggered":
+            grid.gridClass = vdb.GridClass.STAGGERED
+    ball.name = "surface"
+    saved(tmp_path, ball, *(grid for grid, _ in grids.values()))
+    frame = frame_of(tmp_path)
+    np.testing.assert_allclose(frame.velocities, flow(frame.vertices), atol=1e-5)
+
+
+def test_velocities_in_tiles_and_in_the_background(tmp_path):
+    ball, velocity = vdb.createLevelSetSphere(9.0, voxelSize=1.0), vdb.Vec3SGrid((0, 0, 5))
+    velocity.name = "velocity"
+    velocity.fill((0, -16, -16), (15, 15, 15), (1, 2, 3))
+    saved(tmp_path, ball, velocity)
+    frame = frame_of(tmp_path)
+    np.testing.assert_allclose(frame.velocities[frame.vertices[:, 0] >= 0] - [1, 2, 3], 0)
+    np.testing.assert_allclose(frame.velocities[frame.vertices[:, 0] <= -1] - [0, 0, 5], 0)
+
+
+@pytest.mark.parametrize(("offset", "sign"), [(0, 1), (0, -1), (9, 1)])
+def test_a_dense_distance_without_a_class_has_no_box_around_it(tmp_path, offset, sign):
+    distance = np.linalg.norm(np.indices((20, 20, 20)).T - 9.5, axis=-1) - 6
+    grid = vdb.FloatGrid()
+    grid.copyFromArray(np.ascontiguousarray(sign * distance + offset, np.float32))
+    saved(tmp_path, grid)
+    frame = frame_of(tmp_path, **({"iso": offset} if offset else {}))
+    np.testing.assert_allclose(np.linalg.norm(frame.vertices - 9.5, axis=1), 6, atol=0.05)
+    a, b, c = frame.vertices[frame.faces.T]
+    assert (np.cross(a, b) * c).sum() > 0
+
+
+def test_a_stream_of_several_grids(tmp_path):
+    path = saved(tmp_path, named("v", (1, 0, 0), "Vec3SGrid"), named("a", 2.0), named("b", 3.0))
+    # As openvdb::io::Stream writes it: the flag is off, and the offsets are zero.
+    data = bytearray(path.read_bytes())
+    data[20] = 0
+    for kind in re.finditer(rb"Tree_\w+_5_4_3\0\0\0\0", data):
+        data[kind.end() : kind.end() + 24] = bytes(24)
+    path.write_bytes(data)
+    assert assert_reads_as(path, "b").values.max() == 3

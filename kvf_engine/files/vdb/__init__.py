@@ -1,5 +1,5 @@
-"""Scalar grids from OpenVDB files. OpenVDB itself has no wheels, so this reads the format."""
+"""Grids of numbers and vectors from OpenVDB files. OpenVDB has no wheels, so this reads them."""
 
-from kvf_engine.files.vdb.grids import read_vdb
+from kvf_engine.files.vdb.grids import open_vdb, read_vdb
 
-__all__ = ["read_vdb"]
+__all__ = ["open_vdb", "read_vdb"]

@@ -49,15 +49,18 @@ class Stream:
     def mask(self, bits: int) -> Bools:
         return as_mask(self.take(bits // 8))
 
-    def block(self, count: int, code: str, compression: int) -> NDArray[Any]:
-        """`count` numbers of one type."""
-        size = count * struct.calcsize(code)
+    def values(self, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+        return np.frombuffer(self.take(count * dtype.itemsize), dtype)
+
+    def block(self, count: int, dtype: np.dtype[Any], compression: int) -> NDArray[Any]:
+        """`count` numbers, or vectors."""
+        size = count * dtype.itemsize
         # A length of zero or below marks a block that was not worth compressing.
         stored = self.one("q") if compression & (_ZIP | _BLOSC) else -size
         data = self.take(abs(stored))
         if stored > 0 and size > 0:
             data = _unblosc(data, size) if compression & _BLOSC else _unzip(data, size)
-        return np.frombuffer(data, f"<{code}", count)
+        return np.frombuffer(data, dtype, count)
 
 
 def as_mask(data: bytes) -> Bools:

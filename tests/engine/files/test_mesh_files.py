@@ -73,7 +73,7 @@ PYRAMIDS = {
 
 def read(folder, name, data):
     (folder / name).write_bytes(data)
-    return read_mesh(folder / name)
+    return read_mesh(folder / name)[:2]
 
 
 def area(vertices, faces):
@@ -164,7 +164,7 @@ def test_damage_gives_a_mesh_or_a_message(tmp_path, name):
 
 
 def test_files_from_other_programs(sample_data):
-    meshes = {path.stem: read_mesh(path) for path in (sample_data / "files").glob("*.[po]??")}
+    meshes = {path.stem: read_mesh(path)[:2] for path in (sample_data / "files").glob("*.[po]??")}
     assert area(*meshes["meshlab_cube_le_crlf"]) == pytest.approx(6)
     assert area(*meshes["happly_shelf_ascii"]) == pytest.approx(area(*meshes["happly_shelf_be"]))
     assert area(*meshes["houdini_icosphere"]) == pytest.approx(np.pi, rel=0.04)
