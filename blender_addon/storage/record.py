@@ -36,6 +36,7 @@ class Record:
     distortion: float
     retired: int
     warnings: list[str]
+    guide: str = ""  # what was known of the motion, as a phrase
 
 
 def write_record(mesh: ID, record: Record) -> None:
