@@ -1,4 +1,5 @@
 """From the text of a formula to numpy calls. The text is data throughout: it never runs as code.
 
-text ─▶ tokens ─▶ statements ─▶ names ─▶ syntax ─▶ meaning ─▶ graph ─▶ derivatives ─▶ program
+text ─▶ tokens ─▶ macros ─▶ clauses ─▶ statements ─▶ blocks ─▶ unrolling, which takes each
+expression through names ─▶ syntax ─▶ meaning ─▶ graph ─▶ derivatives ─▶ program
 """

@@ -7,6 +7,7 @@ from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.phrase import Form, Phrase
 from kvf_engine.formula.syntax import DECIMAL_COMMA
+from kvf_engine.formula.tokens import RESTRICTION
 
 
 def quote(text: str, start: int, end: int) -> str:
@@ -24,6 +25,8 @@ def check_commas(text: str, items: tuple[Phrase, ...], most: float) -> None:
     spaced = any(b.start > a.end + 1 for a, b in pairs)
     for a, b in pairs:
         if b.start != a.end + 1 or not (text[a.end - 1].isdigit() and text[b.start].isdigit()):
+            continue
+        if any("." in text[item.start : item.end] for item in (a, b) if item.form == Form.NUMBER):
             continue
         # max(0,1-x) is plain enough. Suspect are max(x, 0,5*y) and max(x,0,5).
         suspect = spaced or a.form == b.form == Form.NUMBER
@@ -70,6 +73,8 @@ def check_neighbours(text: str, left: Phrase, right: Phrase) -> None:
     a, b = quote(text, left.start, left.end), quote(text, right.start, right.end)
     if text[right.start] in "0123456789.½⅓⅔¼¾" and left.form != Form.PREFIX:
         raise Mistake(f"an operator is missing between {a} and {b}.", right.start)
+    if right.text == "{" and right.unwrapped().form in (Form.RELATION, Form.CONDITION):
+        raise Mistake(RESTRICTION, right.start)
     letter = right.form in (Form.NAME, Form.POWER, Form.OPEN_POWER) and text[right.start].isalpha()
     if left.form == Form.OPEN_POWER and letter and left.end == right.start:
         base, exponent = (quote(text, part.start, part.end) for part in left.parts)

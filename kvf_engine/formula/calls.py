@@ -2,24 +2,22 @@
 
 import math
 
-from kvf_engine.formula.functions import FUNCTIONS, VECTOR_SIZES
+from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.phrase import Form, Phrase, aligned
+from kvf_engine.formula.vectors import VECTOR_FUNCTIONS
 
 _MATHEMATICA_REVERSES = ("Log", "ArcTan")
 
 
 def call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
     arguments = list(group.parts)
-    if name in VECTOR_SIZES:
-        size, given = VECTOR_SIZES[name], len(group.value)
-        if given not in (1, size):
-            raise Mistake(f"{name} takes {size} components, not {given}.", start)
-        return Phrase(group.value * (size // given), start, group.end, Form.CALL)
+    if name in VECTOR_FUNCTIONS:
+        return _vector_call(graph, name, start, group)
     build, fewest, most = FUNCTIONS[name.lower()]
     if not fewest <= len(arguments) <= most:
-        wanted = f"{fewest}" if fewest == most else f"{fewest} or {most}"
+        wanted = f"{fewest}" if fewest == most else f"{fewest} or {most}".replace("inf", "more")
         noun = "argument" if most == 1 else "arguments"
         raise Mistake(f"{name} takes {wanted} {noun}, not {len(arguments)}.", start)
     if name in _MATHEMATICA_REVERSES and group.text == "[":
@@ -31,3 +29,13 @@ def call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
     else:
         rows = aligned(arguments)
     return Phrase(tuple(build(graph, *row) for row in rows), start, group.end, Form.CALL)
+
+
+def _vector_call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
+    build, sizes, arguments = VECTOR_FUNCTIONS[name]
+    if arguments not in (None, len(group.parts)):
+        raise Mistake(f"{name} takes {arguments} in its brackets, not {len(group.parts)}.", start)
+    nodes = sum(zip(*aligned(list(group.parts)), strict=True), ()) if arguments else group.value
+    if len(nodes) not in sizes:
+        raise Mistake(f"{name} takes {sizes[0]} components, not {len(nodes)}.", start)
+    return Phrase(build(graph, tuple(nodes)), start, group.end, Form.CALL)

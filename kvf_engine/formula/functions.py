@@ -121,6 +121,3 @@ _SPELLINGS = {
     "dot": Function(_dot, 2, 2),
 }
 FUNCTIONS = {name: function for names, function in _SPELLINGS.items() for name in names.split()}
-
-# These make a vector of their arguments.
-VECTOR_SIZES = {"vec2": 2, "vec3": 3, "float2": 2, "float3": 3}

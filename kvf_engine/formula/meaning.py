@@ -1,6 +1,7 @@
 """Turns a statement's parse tree into nodes of the graph. Each method is a rule of the grammar."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -9,13 +10,14 @@ import lark
 from lark.visitors import Transformer_NonRecursive
 
 from kvf_engine.formula import ambiguity
+from kvf_engine.formula.blocks import Routine
 from kvf_engine.formula.calls import call
 from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import ZERO, Graph
 from kvf_engine.formula.juxtaposition import juxtapose
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.names import Names
-from kvf_engine.formula.phrase import Form, Phrase, combine
+from kvf_engine.formula.phrase import Form, Phrase, Value, combine
 from kvf_engine.limits import MAX_FORMULA_OPERATIONS
 
 _ARITHMETIC = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "%": "mod"}
@@ -23,9 +25,15 @@ _RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal", "=": "equal", "!="
 
 
 class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
-    def __init__(self, text: str, graph: Graph, names: Names) -> None:
+    def __init__(
+        self,
+        text: str,
+        graph: Graph,
+        names: Names,
+        inline: Callable[[Routine, list[Value], int], Value],
+    ) -> None:
         super().__init__(visit_tokens=False)
-        self._text, self._graph, self._names = text, graph, names
+        self._text, self._graph, self._names, self._inline = text, graph, names, inline
         self.first_written: dict[int, int] = {}  # from a node to its place in the text
 
     def _call_userfunc(self, tree: lark.ParseTree, new_children: Any = None) -> Phrase:
@@ -44,7 +52,7 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         return Phrase(self._names.use(str(token)), *_span(token), Form.NAME)
 
     def components(self, vector: Phrase, letters: lark.Token) -> Phrase:
-        axes = ["xyz".index(letter) for letter in letters[1:]]
+        axes = ["xyzw".index(letter) for letter in letters[1:]]
         start, end = _span(letters)
         if len(vector.value) < max(2, max(axes) + 1):
             raise Mistake(f"what stands before {letters} has no such component.", start)
@@ -52,7 +60,7 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
 
     def group(self, opener: lark.Token, *rest: Any) -> Phrase:
         items = rest[::2]
-        value = tuple(node for item in items for node in item.value)
+        value = items[0].value if len(items) == 1 else tuple(n for i in items for n in i.value)
         return Phrase(value, _span(opener)[0], _span(rest[-1])[1], Form.GROUP, items, str(opener))
 
     def brackets(self, group: Phrase) -> Phrase:
@@ -64,9 +72,15 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         return group
 
     def call(self, name: lark.Token, group: Phrase) -> Phrase:
+        arguments, start = [part.value for part in group.parts], _span(name)[0]
+        if routine := self._names.routine(str(name), arguments, start):
+            return Phrase(self._inline(routine, arguments, start), start, group.end, Form.CALL)
         if function := FUNCTIONS.get(name.lower()):
             ambiguity.check_commas(self._text, group.parts, function.most)
-        return call(self._graph, str(name), _span(name)[0], group)
+        return call(self._graph, str(name), start, group)
+
+    def empty_call(self, name: lark.Token, opener: lark.Token, closer: lark.Token) -> Phrase:
+        return self.call(name, Phrase((), _span(opener)[0], _span(closer)[1], Form.GROUP))
 
     def bars(self, opener: lark.Token, inside: Phrase, closer: lark.Token) -> Phrase:
         if inside.unwrapped().form in (Form.RELATION, Form.CONDITION):
@@ -105,6 +119,10 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         form = Form.OTHER if is_truth else operand.form
         return operand._replace(value=value, start=_span(sign)[0], form=form)
 
+    def negated(self, sign: lark.Token, operand: Phrase) -> Phrase:
+        falsehood = combine(self._graph, "equal", operand, operand._replace(value=(ZERO,)))
+        return falsehood._replace(start=_span(sign)[0], form=Form.CONDITION)
+
     def term(self, first: Phrase, *rest: Any) -> Phrase:
         for left, symbol, right in zip((first, *rest[1::2]), rest[::2], rest[1::2], strict=False):
             ambiguity.check_after_bare_call(self._graph, self._text, left, str(symbol), right)
@@ -131,7 +149,7 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
     equation = comparison
 
     def both(self, *conditions: Phrase) -> Phrase:
-        return self._connect("minimum", conditions)
+        return self._connect("multiply", conditions)
 
     def either(self, *conditions: Phrase) -> Phrase:
         return self._connect("maximum", conditions)

@@ -1,11 +1,19 @@
 """A part of a statement that has been understood."""
 
+import math
 from enum import Enum, auto
+from functools import reduce
 from typing import NamedTuple
 
 from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.names import Value
+
+# One node for a number, and two to four for a vector.
+Value = tuple[int, ...]
+
+
+class Matrix(tuple[int, ...]):
+    """A square one, column by column."""
 
 
 class Form(Enum):
@@ -61,5 +69,21 @@ def aligned(phrases: list[Phrase]) -> list[Value]:
 
 
 def combine(graph: Graph, operation: str, *operands: Phrase) -> Phrase:
+    start, end = min(p.start for p in operands), max(p.end for p in operands)
+    has_matrix = any(isinstance(operand.value, Matrix) for operand in operands)
+    if has_matrix and operation == "multiply" and all(len(p.value) > 1 for p in operands):
+        return Phrase(_matrix_product(graph, *operands), start, end)
     value = tuple(graph.apply(operation, *nodes) for nodes in aligned(list(operands)))
-    return Phrase(value, min(p.start for p in operands), max(p.end for p in operands))
+    return Phrase(Matrix(value) if has_matrix else value, start, end)
+
+
+def _matrix_product(graph: Graph, left: Phrase, right: Phrase) -> Value:
+    """A vector is a row on the left, and a column on the right."""
+    a, b = left.value, right.value
+    side = math.isqrt(len(a if isinstance(a, Matrix) else b))
+    if any(len(each) != side ** (1 + isinstance(each, Matrix)) for each in (a, b)):
+        raise Mistake("this does not have the size of the matrix.", right.start)
+    rows = [a[i::side] for i in range(side)] if isinstance(a, Matrix) else [a]
+    columns = [b[i : i + side] for i in range(0, len(b), side)]
+    nodes = [reduce(graph.add, map(graph.multiply, row, c)) for c in columns for row in rows]
+    return Matrix(nodes) if len(nodes) > side else tuple(nodes)

@@ -1,19 +1,26 @@
-"""Reads a whole formula: named values, then the expression or equation that gives φ."""
+"""Reads a whole formula: definitions, then the expression, equation or function that gives φ."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 
 from kvf_engine.errors import InputError
+from kvf_engine.formula.blocks import Routine, nested
+from kvf_engine.formula.clauses import clauses
 from kvf_engine.formula.expression import Expression
-from kvf_engine.formula.graph import VARIABLES, Graph
-from kvf_engine.formula.meaning import Meaning
+from kvf_engine.formula.graph import VARIABLES, ZERO, T
+from kvf_engine.formula.last_lines import parted
+from kvf_engine.formula.macros import expanded
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.names import Names, canonical
+from kvf_engine.formula.names import canonical
 from kvf_engine.formula.phrase import Form, Phrase, combine
-from kvf_engine.formula.statements import Statement, split_statements
-from kvf_engine.formula.syntax import parse
+from kvf_engine.formula.statements import Statement
 from kvf_engine.formula.tokens import Token, scan
+from kvf_engine.formula.unrolling import Unroller, nonempty_body
 from kvf_engine.limits import MAX_FORMULA_LENGTH
+
+# What shaders call the function that gives the distance to the whole scene.
+_SCENE_NAMES = ("map", "scene", "sdf", "scenesdf", "sdscene", "getdist", "de")
 
 
 def read(text: str, parameters: Mapping[str, float]) -> Expression:
@@ -30,73 +37,88 @@ def read(text: str, parameters: Mapping[str, float]) -> Expression:
 
 class _Reader:
     def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
-        self._statements = list(split_statements(scan(text, set(parameters))))
-        self._graph = Graph()
-        self._names = Names(self._graph, parameters)
-        self._meaning = Meaning(text, self._graph, self._names)
-        self._given = set(self._names.own)
+        self._text, self._tokens = text, expanded(scan(text, set(parameters)))
+        self._unroller = Unroller(text, parameters)
+        self._graph, self._names = self._unroller.graph, self._unroller.names
 
     def expression(self) -> Expression:
-        if not self._statements:
-            raise InputError("The formula is empty. Try x^2 + y^2 + z^2 - 1.")
-        *definitions, last = self._statements
-        for statement in definitions:
-            self._define(statement)
-        root = self._level_set(self._evaluate(self._without_label(last)))
+        self._run()
+        unroller = self._unroller
+        returns = [each._replace(phrase=self._level_set(each.phrase)) for each in unroller.returns]
+        [root] = unroller.chosen(returns).value
         self._check_constants(root)
-        if not self._names.used & {"x", "y", "z", "p"}:
+        axes = self._names.axes | {node for node in self._graph.needed_for([root]) if node < T}
+        if not axes:
             raise InputError("The formula has no x, y or z, so it describes no surface.")
-        dimension = 3 if self._names.used & {"z", "p"} else 2
-        return Expression(tuple(self._graph.nodes), root, dimension)
+        return Expression(tuple(self._graph.nodes), root, max(2, max(axes) + 1))
 
-    def _evaluate(self, tokens: list[Token]) -> Phrase:
-        return self._meaning.transform(parse(self._names.resolve(tokens)))
+    def _run(self) -> None:
+        block, unroller = nested(clauses(self._tokens)), self._unroller
+        if not block:
+            raise InputError("The formula is empty. Try x^2 + y^2 + z^2 - 1.")
+        unroller.run(block[:-1])
+        last = block[-1]
+        if unroller.active == ZERO:
+            raise Mistake("nothing may follow this return.", unroller.returns[-1].phrase.start)
+        if isinstance(last, Statement):
+            *definitions, last = parted(self._text, last, unroller)
+            unroller.run([*definitions])
+            unroller.give(unroller.evaluate(self._without_label(last)))
+            return
+        unroller.run([last])
+        if isinstance(last, Routine) and not unroller.returns:
+            unroller.give(self._call_with_variables(self._scene_function(last)))
+        if unroller.active != ZERO:
+            raise Mistake("φ is missing. End with a line like return d;", len(self._text.rstrip()))
 
-    def _define(self, statement: Statement) -> None:
-        head, body = statement
-        if not head:
-            raise Mistake(
-                "only the last statement gives φ. Name this value, as in a = x + y, or join the "
-                "two with an operator.",
-                body[0].start,
-            )
-        name = canonical(head[0].text)
-        if len(head) > 2 and not self._lists_variables(head):
-            raise Mistake("a formula can name values, but not functions.", head[0].start)
-        phrase = self._evaluate(_nonempty_body(statement))
-        if phrase.form == Form.RELATION and phrase.text == "=":
-            raise Mistake("only the last statement may be an equation.", phrase.parts[0].end)
-        # x = x - t moves the shape, but x = 1 would silently hide the variable.
-        if name in self._given and not self._mentions(body, name):
-            what = "a variable" if name in VARIABLES else "a parameter"
-            raise Mistake(f"{name} is {what} already. Choose another name.", head[0].start)
-        self._names.own[name] = phrase.value
+    def _scene_function(self, last: Routine) -> Routine:
+        """The one with a usual name, or else the only one that no other calls."""
+        routines = [overloads[0] for overloads in self._names.routines.values()]
+        words = Counter(token.text for token in self._tokens)
+        found = [each for each in routines if each.name.text.lower() in _SCENE_NAMES]
+        if len(found) != 1:
+            found = [each for each in found or routines if words[each.name.text] == 1]
+        if len(found) != 1:
+            cause = f"say which function gives φ, in a last line like {last.name.text}(p)."
+            raise Mistake(cause, last.name.start)
+        return found[0]
 
-    def _mentions(self, tokens: list[Token], name: str) -> bool:
-        return any(token.text == name for token in self._names.resolve(tokens))
-
-    def _lists_variables(self, head: list[Token]) -> bool:
-        """Whether this is like f(x, y), which is a value, and unlike g(u)."""
-        return all(self._names.is_known(token) for token in head[1:] if token.kind == "WORD")
+    def _call_with_variables(self, routine: Routine) -> Phrase:
+        """A vector that comes first is the point. Other arguments go by their names."""
+        arguments, word = [], routine.name
+        for index, (name, size, _) in enumerate(routine.parameters):
+            if index == 0 and size in (2, 3):
+                arguments.append(tuple(range(size)))
+            else:
+                arguments.append(self._unroller.evaluate([name]).value)
+        self._names.routine(canonical(word.text), arguments, word.start)  # checks their sizes
+        value = self._unroller.call(routine, arguments, word.start)
+        if len(value) > 1:
+            raise Mistake(f"this gives a vector. End with a line like {word.text}(p).x", word.start)
+        return Phrase(value, word.start, word.end)
 
     def _without_label(self, statement: Statement) -> list[Token]:
         """Drops the `φ =` of φ = x² − y, but not the `z =` of z = x² − y."""
-        head, body = statement
+        head, body, names = statement.head, statement.body, self._names
         if not head:
             return body
         name = canonical(head[0].text)
-        if name.lower() in VARIABLES and name not in self._names.own.keys() - VARIABLES:
+        if statement.updates and head[-2].kind != "COMPONENTS":
+            raise Mistake(f"φ is missing. End with a line like return {name};", head[0].start)
+        if len(head) == 1 or statement.updates or (name in names.routines and len(head) > 2):
+            return head + body
+        if name.lower() in VARIABLES and name not in names.own.keys() - VARIABLES:
             return [head[0], head[-1], *body]  # z(x, y) = … is a graph
-        if len(head) <= len("a(x)=") and self._names.is_known(head[0]):
-            if name in self._names.own.keys() - self._given and self._mentions(body, name):
+        if len(head) <= len("a(x)=") and names.is_known(head[0]):
+            if name in names.own.keys() - self._unroller.given and names.mentions(body, name):
                 raise Mistake(
                     f"this is ambiguous. Write == for an equation, or end with ; {name}",
                     head[-1].start,
                 )
             return head + body
-        return _nonempty_body(statement)
+        return nonempty_body(statement)
 
-    def _level_set(self, phrase: Phrase) -> int:
+    def _level_set(self, phrase: Phrase) -> Phrase:
         """An equation's surface is where its sides agree; so is the boundary of an inequality."""
         phrase = phrase.unwrapped()
         if phrase.form == Form.CONDITION:
@@ -106,7 +128,7 @@ class _Reader:
             phrase = combine(self._graph, "subtract", *phrase.parts)
         if len(phrase.value) > 1:
             raise Mistake("this is a vector, but φ must be a number.", phrase.start)
-        return phrase.value[0]
+        return phrase
 
     def _check_constants(self, root: int) -> None:
         """Only those that φ uses: `if(a > 0, 1/a, 0)` is sound for a = 0."""
@@ -114,11 +136,5 @@ class _Reader:
             number = self._graph.number(index)
             if number is not None and not math.isfinite(number):
                 cause = "is undefined" if math.isnan(number) else "is infinite, or too large"
-                position = self._meaning.first_written.get(index, 0)
+                position = self._unroller.meaning.first_written.get(index, 0)
                 raise Mistake(f"the value of this part {cause}.", position)
-
-
-def _nonempty_body(statement: Statement) -> list[Token]:
-    if not statement.body:
-        raise Mistake("something is missing after =.", statement.head[-1].end)
-    return statement.body

@@ -21,6 +21,7 @@ _GRAMMAR = r"""
 !?sum: term (("+" | "-") term)*
 !?term: factor (("*" | "/" | "%") factor)*
 !?factor: juxtaposition | ("+" | "-") factor -> signed
+    | "not" factor                          -> negated
 juxtaposition: (power | bare_function)+
 bare_function: BARE_FUNCTION ("^" exponent)?
 ?power: atom ("^" exponent)?
@@ -32,6 +33,7 @@ bare_function: BARE_FUNCTION ("^" exponent)?
     | "\\frac" group group                  -> fraction
     | atom COMPONENTS                       -> components
     | FUNCTION group                        -> call
+    | FUNCTION "(" ")"                      -> empty_call
 !group: "(" _list ")" | "[" _list "]" | "{" _list "}"
 !_list: choice ("," choice)*
 

@@ -13,10 +13,19 @@ class Token(NamedTuple):
     text: str
     start: int
     end: int
+    starts_line: bool = False  # set for a minus that might begin a statement
 
 
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 OPERAND_ENDS = {"NUMBER", "WORD", "NAME", "COMPONENTS", "BAR_CLOSE", *CLOSERS.values()}
+
+# A shader's types, with their numbers of components.
+TYPE_SIZES = {
+    **dict.fromkeys(("float", "double", "int", "bool"), 1),
+    **{f"{kind}{size}": size for kind in ("vec", "float") for size in (2, 3, 4)},
+    "mat2": 4,
+    "mat3": 9,
+}
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _SYMBOLS = {
@@ -41,11 +50,15 @@ _SYMBOLS = {
 _ROOTS = {"√": "sqrt", "∛": "cbrt", r"\sqrt[3]": "cbrt"}
 _FRACTIONS = "½⅓⅔¼¾"
 _LETTER = rf"[^\W\d_{_SUPERSCRIPTS}{_FRACTIONS}]"
+RESTRICTION = (
+    "Desmos's restrictions and piecewise values are not read. Cut the surface with bounds, and "
+    "write a piecewise value as if(x < 0, a, b)."
+)
 _REFUSALS = {
     "//": "// is ambiguous. Write floor(a/b) to divide, or # for a comment.",
     "/*": "this comment is never closed.",
     r"\sqrt[": "write this root as a power, as in x^(1/4).",
-    r"\{": "write a piecewise value as if(x < 0, a, b).",
+    r"\{": RESTRICTION,
 }
 _SIGNS = sorted((each for each in _SYMBOLS if not each[-1].isalpha()), key=len, reverse=True)
 _PATTERNS = {
@@ -65,11 +78,15 @@ _PATTERNS = {
     "SUPERSCRIPT": rf"[{_SUPERSCRIPTS}]+",
     "FRACTION": rf"[{_FRACTIONS}]",
     "WORD": rf"(?: {_LETTER} | _ ) (?: _\{{\w+\}} | [^\W{_SUPERSCRIPTS}] )*",
-    "COMPONENTS": r"\. [xyz]+ \b",
+    "COMPONENTS": r"\. [xyzw]+ \b",
+    "not": r"! (?= [(\w] )",
     "STOP": r"\.",
 }
 _TOKEN = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _PATTERNS.items()), re.VERBOSE)
 _PROSE = re.compile(r"[ \t]*(?P<first_word>[^\W\d_]{2}\w*+)[\w ,.'-]*+(?=[\r\n]|$)")
+_SHADER = re.compile(r"\b(?:float[234]?|vec[234]|void|iTime)\b|#define[ \t]+[A-Z]")
+_DEFINE = re.compile(r"#define[ \t]+(?=[a-zA-Z_])")
+_CONDITIONAL = re.compile(r"^[ \t]*#(?:if|ifn?def)\b(?![ \t]+GL_ES)", re.MULTILINE)
 _LINE_END = re.compile(r"[\r\n]")
 
 
@@ -78,19 +95,36 @@ def scan(text: str, names: set[str]) -> list[Token]:
     text = "".join(map(_plain, text))
     tokens: list[Token] = []
     words = {"pi", "tau", *names}
+    is_shader = _SHADER.search(text) is not None
+    if is_shader and "#endif" in text and (conditional := _CONDITIONAL.search(text)):
+        raise Mistake("#if is not read. Keep the lines of one case only.", conditional.start())
     position = 0
     while position < len(text):
+        if is_shader and (token := _shader_token(text, position, tokens)):
+            tokens.append(token)
+            position = token.end
+            continue
         match = _TOKEN.match(text, position)
         if match is None:
             raise Mistake(f"{text[position]!r} has no meaning in a formula.", position)
         position = match.end()
-        if match.lastgroup == "REMARK" and _is_comment(match, tokens, words):
+        is_remark = match.lastgroup == "REMARK"
+        if is_remark and ((is_shader and match[0] == "//") or _is_comment(match, tokens, words)):
             line_end = _LINE_END.search(text, position)
             position = line_end.start() if line_end else len(text)
         else:
             tokens += _tokens(match)
             words.add(match.group())
     return tokens
+
+
+def _shader_token(text: str, start: int, before: list[Token]) -> Token | None:
+    """What would be a comment, or two bars, in other formulas."""
+    if define := _DEFINE.match(text, start):
+        return Token("DEFINE", "#define", start, define.end())
+    if text.startswith("||", start) and before and before[-1].kind in OPERAND_ENDS:
+        return Token("or", "||", start, start + 2)
+    return None
 
 
 def _plain(char: str) -> str:

@@ -70,7 +70,6 @@ PARAMETERS = {"radius": 1.0, "a": 0.0, "b": 2.0, "ab": 3.0, "bx": 4.0}
         ("‸x^2; y", "only the last statement"),
         ("‸x = 1; y", "a variable already"),
         ("‸b = 1; y", "a parameter already"),
-        ("‸g(u) = u^2; g(x)", "not functions"),
         ("‸x < 1 and y < 1", "not a surface"),
         ("‸p - 1", "vector"),
         ("x + 9^‸9^9^9", "too large"),
@@ -158,12 +157,14 @@ def test_any_characters(text):
 
 PIECES = r"""x y z t p e a b s .x .xy 0 1 2 .5 1e308 + - * / ^ ** % // ( ) [ ] { } | || , ; = ==
 < >= ? : ² ⁻ ₁ ½ √ π . # @ \frac \left \{ \} sin max smin if else and or dot vec2 Log length return
-lambda float np. f(x)="""
+lambda float np. f(x)= for while break continue += ++ ! #define mat2 iTime f void"""
 SEEDS = [
     "s = x ^ 2 + y ; max ( s , 0 , - z ) = 1",
     "length ( p .xy - vec2 ( 1 , t ) ) - | z | / 2",
     r"sin ^ 2 x cos y + \frac { x } { 2 } + \sqrt[3] { y }",
     "x < 0 ? smin ( x , y , 1 ) : Min [ { x , 1 } ] if ( y > 1 ) | ( z < 0 ) else t",
+    "float f ( vec3 p ) { if ( p .x < 0 ) return 1 ; else p .xy *= mat2 ( t ) ; return p [ 1 ] ; }",
+    "#define h( u ) u * u \n f ( s ) = h ( s ) \n x = x - t \n - f ( x ) + 1",
 ]
 
 
@@ -172,7 +173,7 @@ def test_damaged_formulas():
     chance, pieces = random.Random(0), [*PIECES.split(), "\n", ""]
     accepted = 0
     for _ in range(3000):
-        words = chance.choice(SEEDS).split()
+        words = chance.choice(SEEDS).split(" ")
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(words))
             words[at : at + chance.randint(0, 2)] = [chance.choice(pieces)]

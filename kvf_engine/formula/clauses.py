@@ -1,0 +1,147 @@
+"""Cuts tokens into clauses, and pairs their brackets and bars.
+
+A clause is a statement, the head of a branch, a loop or a function, or one brace of a block.
+"""
+
+import re
+from collections.abc import Iterator
+
+from kvf_engine.formula.mistake import Mistake
+from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, TYPE_SIZES, Token
+from kvf_engine.limits import MAX_FORMULA_NESTING
+
+_COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
+_LOOK_BACK = 100  # tokens; without a bound, a text full of bars takes quadratic time
+_INFIXES = {"+", "-", "*", "/", "^", "=", "==", "?", ":", "and"}
+_SIGNATURE = re.compile(r"ww+\((?:ww[w,]*|w?)\)")
+
+
+def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
+    """A semicolon ends a statement. So does a line's end, unless the statement plainly goes on."""
+    current: list[Token] = []
+    opened: list[Token] = []
+    blocks: list[Token] = []
+    line_ended = wants_body = False
+    for token in tokens:
+        if token.kind == "NEWLINE":
+            line_ended = not opened and _ends_operand(current)
+            continue
+        if not opened and token.kind == "{" and (is_signature(current) or wants_body):
+            blocks.append(token := token._replace(kind="BEGIN"))
+        elif not opened and token.kind == "}" and blocks:
+            token = token._replace(kind="END")
+            blocks.pop()
+        parts = not opened and token.kind in (";", "BEGIN", "END")
+        if current and (parts or (line_ended and token.kind not in _INFIXES)):
+            yield current
+            current = []
+        elif line_ended and token.kind == "-":
+            token = token._replace(starts_line=True)
+        if parts and (token.kind != ";" or wants_body):
+            yield from [[token]] if token.kind != ";" else _no_block(token)
+        line_ended = wants_body = False
+        if parts:
+            continue
+        if _follows_logical_or(token, current):
+            current[-1] = opened.pop()._replace(kind="or")
+            if token.kind == "|":
+                continue
+        ends_head = token.kind == ")" and opened == current[1:2]
+        current.append(_pair(token, current, opened))
+        if (ends_head and is_control(current)) or (len(current) == 1 and token.text == "else"):
+            yield current
+            current, wants_body = [], True
+    if unclosed := opened or blocks:
+        raise Mistake(f"this {unclosed[-1].text} is never closed.", unclosed[-1].start)
+    if current:
+        yield current
+
+
+def is_control(tokens: list[Token]) -> bool:
+    """Like `if (x < 0)` or `for (…)`, and unlike `if(x < 0, a, b)`."""
+    if tokens[0].text not in ("if", "for", "while") or outline(tokens[1:2] + tokens[-1:]) != "()":
+        return False
+    return tokens[0].text == "for" or len(split_at(tokens[2:-1], ",")) == 1
+
+
+def is_signature(tokens: list[Token]) -> bool:
+    """Like `float ball(vec3 p, float r)`."""
+    # No signature is long, and a formula with many braces would take quadratic time.
+    shape = outline(tokens[:_LOOK_BACK])
+    if len(tokens) > _LOOK_BACK or not _SIGNATURE.fullmatch(shape):
+        return False
+    return any(token.text in (*TYPE_SIZES, "void") for token in tokens)
+
+
+def split_at(tokens: list[Token], separator: str) -> list[list[Token]]:
+    """At the separators that are in no brackets."""
+    parts: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token.kind in CLOSERS) - (token.kind in CLOSERS.values())
+        if token.kind == separator and depth == 0:
+            parts.append([])
+        else:
+            parts[-1].append(token)
+    return parts
+
+
+def outline(tokens: list[Token]) -> str:
+    """A word is w, components are c, and a symbol of one character is itself."""
+    letters = {"WORD": "w", "COMPONENTS": "c"}
+    return "".join(letters.get(t.kind, t.kind if len(t.kind) == 1 else "#") for t in tokens)
+
+
+def _no_block(semicolon: Token) -> list[list[Token]]:
+    """The body of `if (…);`"""
+    return [[semicolon._replace(kind=kind)] for kind in ("BEGIN", "END")]
+
+
+def _ends_operand(tokens: list[Token]) -> bool:
+    return bool(tokens) and tokens[-1].kind in OPERAND_ENDS
+
+
+def _follows_logical_or(token: Token, before: list[Token]) -> bool:
+    """Whether the last bar is that of `a < b || c < d` or of `(a < b) | (c < d)`."""
+    if len(before) < 2 or before[-1].kind != "BAR_OPEN" or before[-2].kind not in OPERAND_ENDS:
+        return False
+    is_spelt_so = token.kind == "|" or (before[-2].kind, token.kind) == (")", "(")
+    return is_spelt_so and any(each.kind in _COMPARISONS for each in before[-_LOOK_BACK:])
+
+
+def _pair(token: Token, before: list[Token], opened: list[Token]) -> Token:
+    """Keeps `opened` up to date, and tells an opening bar from a closing one."""
+    if token.kind == "|":
+        closes = bool(opened) and opened[-1].text == "|" and _ends_operand(before)
+        token = token._replace(kind="BAR_CLOSE" if closes else "BAR_OPEN")
+    if token.kind in ("+", "-"):
+        _refuse_ambiguous_bar(before)
+    if token.kind in (*CLOSERS, "BAR_OPEN"):
+        opened.append(token)
+        if len(opened) > MAX_FORMULA_NESTING:
+            raise Mistake(
+                f"brackets nest more than {MAX_FORMULA_NESTING} deep. Name the inner parts, as in "
+                "a = x + y; a^2 - 1.",
+                token.start,
+            )
+    elif token.kind in (*CLOSERS.values(), "BAR_CLOSE"):
+        if not opened:
+            raise Mistake(f"this {token.text} closes nothing.", token.start)
+        opener = opened.pop()
+        if CLOSERS.get(opener.text, "|") != token.text:
+            raise Mistake(
+                f"this {token.text} does not match the {opener.text} before it.", token.start
+            )
+    return token
+
+
+def _refuse_ambiguous_bar(before_sign: list[Token]) -> None:
+    """In |2|x|-1| the third bar may open |-1| or close |x|."""
+    if not before_sign or before_sign[-1].kind != "BAR_OPEN":
+        return
+    if _ends_operand(before_sign[-2:-1]) and any(
+        t.kind == "BAR_CLOSE" for t in before_sign[-_LOOK_BACK:]
+    ):
+        raise Mistake(
+            "this | is ambiguous: it may open or close. Use abs().", before_sign[-1].start
+        )

@@ -1,0 +1,231 @@
+"""Follows a block's statements once, for all points at a time, to leave one expression.
+
+Calls are inlined and loops unrolled. Branches go by if-conversion: both sides are followed, each
+under the condition that a point takes it, and an assignment selects by that condition.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import reduce
+from typing import NamedTuple
+
+from kvf_engine.formula.blocks import Block, Branch, Loop, Parameter, Routine, too_deep
+from kvf_engine.formula.functions import FUNCTIONS
+from kvf_engine.formula.graph import ONE, SPACE, VARIABLES, ZERO, Graph
+from kvf_engine.formula.meaning import Meaning
+from kvf_engine.formula.mistake import Mistake
+from kvf_engine.formula.names import Names, canonical
+from kvf_engine.formula.phrase import Form, Phrase, Value, combine
+from kvf_engine.formula.statements import Statement
+from kvf_engine.formula.syntax import parse
+from kvf_engine.formula.tokens import TYPE_SIZES, Token
+from kvf_engine.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_OPERATIONS
+
+
+class Return(NamedTuple):
+    condition: int  # the node that is 1 at the points which return here
+    phrase: Phrase
+
+
+class Unroller:
+    def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
+        self.graph = Graph()
+        self.names = Names(self.graph, parameters)
+        self.meaning = Meaning(text, self.graph, self.names, self.call)
+        self.given = set(self.names.own)
+        self.returns: list[Return] = []
+        self.active = ONE  # the node that is 1 at the points which reach the present statement
+        self._leaving: dict[str, int] = {}  # likewise for those that met break, and continue
+        self._depth = self._work = 0
+
+    def evaluate(self, tokens: list[Token]) -> Phrase:
+        self._work += len(tokens) * bool(self._depth)
+        return self.meaning.transform(parse(self.names.resolve(tokens)))
+
+    def run(self, block: Block) -> None:
+        for step in block:
+            if self.active == ZERO:
+                return
+            if isinstance(step, Routine):
+                self.names.routines.setdefault(canonical(step.name.text), []).insert(0, step)
+            elif isinstance(step, Branch):
+                self._branch(step)
+            elif isinstance(step, Loop):
+                self._loop(step)
+            elif step.keyword == "return":
+                self.give(self.evaluate(step.head + step.body))
+            elif step.head:
+                self._define(step)
+            else:
+                self._leave(step.body)
+
+    def give(self, phrase: Phrase) -> None:
+        self.returns.append(Return(self.active, phrase))
+        self.active = ZERO
+
+    def call(self, routine: Routine, arguments: list[Value], position: int) -> Value:
+        if any(parameter.is_output for parameter in routine.parameters):
+            raise Mistake(
+                "out and inout are not read. Have the function return its value.", position
+            )
+        caller = self.active, self.returns, self._leaving
+        self.returns, self._leaving = [], {}
+        with self._scope(position, sees_caller=False):
+            for parameter, value in zip(routine.parameters, arguments, strict=True):
+                self.names.declare(canonical(parameter.name.text), value, bool(parameter.size))
+            self.run(routine.body)
+        if self.active != ZERO:
+            raise Mistake(f"{routine.name.text} does not always return a value.", position)
+        value = self.chosen(self.returns).value
+        self.active, self.returns, self._leaving = caller
+        return value
+
+    def chosen(self, returns: list[Return]) -> Phrase:
+        def earlier(later: Phrase, each: Return) -> Phrase:
+            condition = later._replace(value=(each.condition,))
+            return combine(self.graph, "select", condition, each.phrase, later)
+
+        return reduce(earlier, returns[-2::-1], returns[-1].phrase)
+
+    @contextmanager
+    def _scope(self, position: int, sees_caller: bool = True) -> Iterator[None]:
+        self._work += 10  # an empty turn of a loop takes as long as that many tokens
+        if self._depth >= MAX_FORMULA_DEPTH:
+            raise too_deep(position)
+        if self._work > MAX_FORMULA_OPERATIONS:
+            cause = f"loops and calls unroll to over {MAX_FORMULA_OPERATIONS:,} operations."
+            raise Mistake(f"{cause} A loop needs a fixed, small count.", position)
+        self._depth += 1
+        try:
+            with self.names.scope(sees_caller):
+                yield
+        finally:
+            self._depth -= 1
+
+    def _truth(self, condition: list[Token]) -> int:
+        value = self.evaluate(condition).value if condition else (ONE,)
+        if len(value) > 1:
+            raise Mistake("this is a vector, but a condition must be a number.", condition[0].start)
+        return self.graph.apply("not_equal", value[0], ZERO)
+
+    def _branch(self, branch: Branch) -> None:
+        graph, before, truth = self.graph, self.active, self._truth(branch.condition)
+        taking = [graph.multiply(before, each) for each in (truth, graph.subtract(ONE, truth))]
+        going_on = []
+        for active, block in zip(taking, (branch.then, branch.otherwise), strict=True):
+            self.active = active
+            with self._scope(branch.keyword.start):
+                self.run(block)
+            going_on.append(self.active)
+        self.active = before if going_on == taking else graph.add(*going_on)
+
+    def _loop(self, loop: Loop) -> None:
+        graph, outer = self.graph, self._leaving
+        before, returns = self.active, len(self.returns)
+        self._leaving = leaving = {"break": ZERO, "continue": ZERO}
+        with self._scope(loop.keyword.start):
+            self.run(loop.first)
+            while self.active != ZERO:
+                truth = self._truth(loop.condition)
+                done = graph.multiply(self.active, graph.subtract(ONE, truth))
+                leaving.update({"break": graph.add(leaving["break"], done), "continue": ZERO})
+                self.active = graph.multiply(self.active, truth)
+                with self._scope(loop.keyword.start):
+                    self.run(loop.body)
+                self.active = graph.add(self.active, leaving["continue"])
+                self.run(loop.step)
+        self.active = before if len(self.returns) == returns else leaving["break"]
+        self._leaving = outer
+
+    def _leave(self, tokens: list[Token]) -> None:
+        word = tokens[0].text
+        if len(tokens) > 1 or word not in self._leaving:
+            self.evaluate(tokens)  # a fault within it says more
+            raise Mistake(
+                "only the last statement gives φ. Name this value, as in a = x + y, or join the "
+                "two with an operator.",
+                tokens[0].start,
+            )
+        self._leaving[word] = self.graph.add(self._leaving[word], self.active)
+        self.active = ZERO
+
+    def _define(self, statement: Statement) -> None:
+        head, body, kind, parameters = statement
+        name, names = canonical(head[0].text), self.names
+        if parameters:
+            self._define_helper(statement)
+            return
+        if len(head) == 1:  # float d;
+            value: Value = (ZERO,) * TYPE_SIZES[kind]
+        else:
+            value = self._updated(statement) if statement.updates else self._value(statement)
+        if kind == "int":
+            value = tuple(self.graph.apply("trunc", node) for node in value)
+        if self.hides(statement):
+            what = "a variable" if name in VARIABLES else "a parameter"
+            raise Mistake(f"{name} is {what} already. Choose another name.", head[0].start)
+        is_new = not statement.updates and not names.mentions(body, name)
+        if kind and (self._depth or all(token.text != name for token in body)):
+            names.declare(name, value, is_typed=True)
+        else:
+            names.assign(name, value, self.active, head[0].start)
+        varies = any(self.graph.nodes[node].varies == SPACE for node in value)
+        if not self._depth:
+            names.routines.pop(name, None)
+        if is_new and varies and not (kind or self._depth or name.lower() in FUNCTIONS):
+            # MathMod calls a named value as a function of the variables.
+            variables = [head[0]._replace(text=variable) for variable in VARIABLES]
+            names.routines[name] = [_helper(statement, variables[:count]) for count in (3, 4)]
+
+    def hides(self, statement: Statement) -> bool:
+        """x = x - t moves the shape, but x = 1 would silently hide the variable."""
+        name = canonical(statement.head[0].text)
+        if name not in self.given or statement.updates or self._depth:
+            return False
+        is_declared = name in VARIABLES and (statement.keyword or name in self.names.typed)
+        return not is_declared and not self.names.mentions(statement.body, name)
+
+    def _define_helper(self, statement: Statement) -> None:
+        """One whose parameters have values, like g(x, y), is also a value: plain g."""
+        word, names, used = statement.head[0], self.names, set(self.names.axes)
+        if not statement.body or all(each.text in VARIABLES for each in statement.parameters):
+            self._define(statement._replace(parameters=()))
+        elif all(map(names.is_known, statement.parameters)):
+            with suppress(Mistake):
+                self._define(statement._replace(parameters=()))
+        names.axes = used
+        name, helper = canonical(word.text), _helper(statement, list(statement.parameters))
+        if name not in self.given:
+            names.routines[name] = [helper]
+
+    def _value(self, statement: Statement) -> Value:
+        phrase = self.evaluate(nonempty_body(statement))
+        if phrase.form == Form.RELATION and phrase.text == "=":
+            raise Mistake("only the last statement may be an equation.", phrase.parts[0].end)
+        return phrase.value
+
+    def _updated(self, statement: Statement) -> Value:
+        """The whole new value after `d += …` or `p.xz = …`."""
+        word, *rest, _ = statement.head
+        sign = rest.pop() if rest[-1].kind != "COMPONENTS" else None
+        whole, target = self.evaluate([word]).value, self.evaluate([word, *rest])
+        new = target._replace(value=self._value(statement), start=statement.body[0].start)
+        if sign:
+            new = self.meaning.sum(target, sign.text, new)
+        if not rest:
+            return new.value
+        if len(new.value) not in (1, len(target.value)):
+            raise Mistake(f"this does not fit {word.text}{rest[0].text}.", statement.body[0].start)
+        nodes = dict(zip(rest[0].text[1:], new.value * len(target.value), strict=False))
+        return tuple(nodes.get(axis, node) for axis, node in zip("xyzw", whole, strict=False))
+
+
+def nonempty_body(statement: Statement) -> list[Token]:
+    if not statement.body:
+        raise Mistake("something is missing after =.", statement.head[-1].end)
+    return statement.body
+
+
+def _helper(statement: Statement, parameters: list[Token]) -> Routine:
+    body = Statement([], statement.body, "return")
+    return Routine(statement.head[0], [Parameter(name) for name in parameters], [body])

@@ -1,0 +1,189 @@
+"""Formulas of several statements, as shaders and MathMod have them, against the same in numpy."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy import cos, sin, sqrt
+
+from kvf_engine import Formula, InputError
+
+POINTS = np.random.default_rng(0).uniform(-1.5, 1.5, (60, 3))
+x, y, z = POINTS.T
+t = 0.3
+
+
+def length(*parts):
+    return sqrt(sum(part**2 for part in parts))
+
+
+def folded():
+    """A point leaves the loop when it is far, and skips every second scaling."""
+    values = []
+    for point in POINTS:
+        scale = 1.0
+        for i in range(5):
+            point = abs(point) - 0.4
+            if point @ point > 3:
+                break
+            if i % 2 == 0:
+                point, scale = 1.5 * point, 1.5 * scale
+        values.append(length(*point) / scale - 0.1)
+    return values
+
+
+WHOLE_SHADER = """
+#version 300 es
+precision highp float;
+uniform float iTime;
+#define R 0.4
+#define T (iTime*2.)
+#define rot(a) mat2(cos(a), -sin(a), sin(a), cos(a))
+#define SCREEN iResolution.xy
+const vec3 OFFSET = vec3(0.1, 0, 0);
+float glow = 0.;
+struct Hit { float d; int id; };
+
+float smin(float a, float b, float k) { // not the built-in (k = 1)
+    return -log(exp(-k*a) + exp(-k*b))/k;
+}
+float sdTorus( in vec3 p, vec2 t )
+{
+    return length( vec2(length(p.xz)-t.x,p.y) )-t.y;
+}
+float map(vec3 pos) {
+    float ball = distance(pos, OFFSET) - R;
+    pos.xy *= rot(T + 1.);
+    glow += 1.;
+    return smin(ball, sdTorus(pos, vec2(1.0,0.2)), 8.) * glow;
+}
+vec3 normal(vec3 p) { vec2 e = vec2(1e-3, 0); return normalize(vec3(map(p + e.xyy))); }
+void mainImage(out vec4 fragColor, in vec2 fragCoord) {
+    for (int i = 0; i < 99 && !done; ++i) { if (hit || far) break; }
+    fragColor.rgb = texture(iChannel0, fragCoord / SCREEN).rgb;
+}
+"""
+C, S = cos(2 * t + 1), sin(2 * t + 1)
+RING = length(length(C * x - S * y, z) - 1, S * x + C * y) - 0.2
+BLEND = -np.log(np.exp(-8 * (length(x - 0.1, y, z) - 0.4)) + np.exp(-8 * RING)) / 8
+
+CASES = [
+    (
+        length(x - t, y, z) - 1,
+        "p.x -= t;\nreturn length(p) - 1.;",
+        "distance(p, vec3(iTime, 0., 0.)) - 1.",
+        "float ball(vec3 q) {\n  q.x = q.x - iTime;\n  return length(q) - 1.;\n}",
+        "float f(vec3 p, float t) { return length(p - vec3(t, 0, 0)) - 1.; }",
+        "float f(float x, float y, float z) { return hypot(x - time, y, z) - 1.; }",
+        "float r(); float r() { return 1.; } float f(vec3 p) { p[0]; }\nhypot(x-t, y, z) - r()",
+        "float a = 1., b, c = t; b += a; return length(p - vec3(c, 0, 0)) - b;",
+        "float x = p.x - t, t = 1.; return length(vec3(x, p.yz)) - t + p.x - x - iTime;",
+        "sqrt((p[0] - t)^2 + p[1]^2 + p[2]^2) - 1",
+        "float s = 0.; p.x -= t; for (int i = 0; i < 3; i++) s += p[i]*p[i]; return sqrt(s) - 1.;",
+        "1./inversesqrt(dot(p, p) - 2.*p.x*t + t*t) - 1.",
+    ),
+    (
+        np.where(x < 0, y, np.where(z < 0, 2 * y, 3 * y)),
+        "if (p.x < 0.) return p.y;\nif (p.z < 0.) return 2.*p.y;\nreturn 3.*p.y;",
+        "if (x < 0) { return y; } else if (z < 0) { return 2y; } else { return 3y; }",
+        "float k = 1.; if (!(x < 0.)) { float j = 2.; if (z >= 0.) j++; k = j; } return k*y;",
+        "if (x >= 0.)\n  p.y *= z < 0. ? 2. : 3.;\nelse;\nreturn p.y;",
+        "float f(vec3 p) { for (int i = 0; i < 3; i += 2) if (p[i] < 0.) return p.y*float(1+i/2);"
+        "return 3.*p.y; }",
+    ),
+    (
+        folded(),
+        """float s = 1.;
+        for (int i = 0; i < 5; i++) {
+            p = abs(p) - .4;
+            if (dot(p, p) > 3.) break;
+            if (i % 2 == 1) continue;
+            p *= 1.5; s *= 1.5;
+        }
+        return length(p)/s - .1;""",
+    ),
+    (BLEND, WHOLE_SHADER),
+    (x + 3 * y, "(mat2(1., 2., 3., 4.)*p.xy).x", "(p.xy*(2.*mat2(.5, 1.5, 0., 0.))).x"),
+    (7 * x + 15 * y, "mat2 m = mat2(1, 2, 3, 4); (m*m*mat2(1)*p.xy).x"),
+    (x - y, "cross(p, vec3(1)).z", "vec4 q = vec4(p, -y); q.x + q.w"),
+    (x / length(x, y, z), "normalize(p).x"),
+    (
+        (x - t) ** 2 + 2 * y**2 - 1,
+        "sq(a) = a*a\nsq(x - t) + 2 sq(y) - 1",
+        "sq(x) = x^2; sq(x - t) + 2sq(y) = 1",
+        "sq[u_] := u^2; sq[x - t] + 2 sq[y] == 1",
+        "sq = @(u) u.^2; sq(x - t) + 2*sq(y) - 1",
+        "f(x, y) = x^2 + 2y^2\nf(x - t, y) = 1",
+        "f(x, y) = (x - t)^2 + 2y^2\nf(x, y) = 1",
+        "Egg = x^2 + 2*y^2 - 1; Egg(x - t, y, z, t)",
+    ),
+    ((x + y) * (z + 1), "g(x, y) = x + y; g(z + 1)", "distance = x + y; distance(z + 1)"),
+    (
+        1 - (x - t) ** 2 - y**2,
+        "x = x - t\n-(x^2 + y^2) + 1",
+        "x = x - t\n  - x^2\n  - y^2 + 1",
+        "x = x - t\n-dot(p.xy, p.xy) + 1",
+        "s = (x - t)^2 + y^2\n-s + 1",
+        "s = (x - t)^2\n  - (-y^2)\n-s = -1",
+        "s = (x - t)^2; s = s + y^2\n-s + 1",
+        "sq(u) = u^2\n-sq(x - t) - sq(y) + 1",
+        "p.x -= t\n-dot(p.xy, p.xy) + 1",
+        "phi = 1\n-(x - t)^2\n-y^2",
+        "s = 1\n-(x - t)^2\ns - y^2",
+        "1\n-(x - t)^2\n-y^2",
+    ),
+    (z - x**2 + z**3, "z = x^2\n-z^3"),
+    (x - x**3 - y + x * y, "x = x^3 + y\n    - x y"),
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [pytest.param(text, expected, id=text[:60]) for expected, *texts in CASES for text in texts],
+)
+def test_program(text, expected):
+    formula = Formula(text)
+    value, gradient = formula.value_and_gradient(POINTS, t)
+    np.testing.assert_allclose(value, expected, rtol=1e-12, atol=1e-13)
+    ahead, behind = (formula.value(POINTS + step, t) for step in (1e-7, -1e-7))
+    np.testing.assert_allclose(gradient.sum(axis=1), (ahead - behind) / 2e-7, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension"),
+    [("float f(vec2 p) { return length(p) - 1.; }", 2), ("f(z) = z^2; f(x) + f(y) = 1", 2)],
+)
+def test_dimension(text, dimension):
+    assert Formula(text).dimension() == dimension
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x = abs(x)\n-x^2 - y^2 + 1", "line 2, column 1: this minus is ambiguous"),
+        ("s = x\n-y\n-s + 1", "this minus is ambiguous"),
+        ("r = 2\n-x^2 - y^2 + 1", "this minus is ambiguous"),
+        (r"z=x^{2}\left\{z<1\right\}", "Desmos's restrictions"),
+        ("z = x^2 {z < 1}", "Desmos's restrictions"),
+        ("float a(vec3 p) { return p.x; } float b(vec3 p) { return p.y; }", "say which function"),
+        ("vec2 map(vec3 p) { return p.xy; }", "like map(p).x"),
+        ("float f(vec3 p) { if (p.x < 0.) return 1.; }", "does not always return"),
+        ("if (x < 0.) return y;", "φ is missing"),
+        ("float d = x; d -= 1.;", "φ is missing"),
+        ("return x; return y;", "nothing may follow"),
+        ("f(u) = f(u); f(x)", "call itself"),
+        ("f(u) = u; f(x, y)", "do not fit f(u)"),
+        ("f(u) = u; f + x", "needs its arguments"),
+        ("void turn(inout vec2 q) { q = q.yx; } turn(p.xy); return p.x;", "inout"),
+        ("float d = x; for (;;) {} return d;", "unroll to over"),
+        ("#define A A A\nA", "expands without end"),
+        ("#if A\nfloat r = 1.;\n#else\nfloat r = 2.;\n#endif\nreturn x - r;", "#if is not read"),
+        ("p[x]", "index"),
+        ("(mat3(1) * p.xy).x", "size of the matrix"),
+        ("if (x) " * 60 + "return y; return x;", "nest more than"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_refusal(text, cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        Formula(text)
