@@ -1,0 +1,1 @@
+"""Texture coordinates that last a shot: charts that move with the material, and their weights."""

@@ -1,0 +1,43 @@
+"""Affine maps of the space around triangles, as in Sumner and Popović's deformation transfer."""
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, dot, norm
+
+
+def edge_frames(corners: Floats) -> Floats:
+    """(m, 3, 3) as columns: two edges from each triangle's first corner, and its normal.
+
+    The normal is as long as the root of twice the area, so that it scales as the edges do.
+    """
+    first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    normals = np.cross(first, second)
+    lengths = np.sqrt(norm(normals))
+    return np.stack([first, second, normals / np.where(lengths > 0, lengths, 1)[:, None]], axis=2)
+
+
+def cofactors(matrices: Floats) -> Floats:
+    """det(A) A⁻ᵀ of (m, 3, 3) matrices, which carries normals, and exists for any A."""
+    a, b, c = matrices.transpose(1, 0, 2)
+    return np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
+
+
+def inverses(matrices: Floats) -> Floats:
+    """Of (m, 3, 3) matrices; zero where there is none."""
+    adjugates = cofactors(matrices)
+    determinants = dot(adjugates[:, 0], matrices[:, 0])
+    scales = np.divide(1, determinants, out=np.zeros_like(determinants), where=determinants != 0)
+    return adjugates.transpose(0, 2, 1) * scales[:, None, None]
+
+
+def stretches(before: Floats, after: Floats) -> Floats:
+    """(m, 2) the least and the greatest principal stretch, between (m, 3, 3) triangles' corners."""
+    (a, b, c), (p, q, r) = (
+        [dot(edges[:, i], edges[:, j]) for i, j in ((0, 0), (0, 1), (1, 1))]
+        for edges in (corners[:, 1:] - corners[:, :1] for corners in (before, after))
+    )
+    # The squares are the eigenvalues of one first fundamental form relative to the other.
+    area = np.maximum(a * c - b * b, np.finfo(float).tiny ** 0.25)
+    mean, product = (c * p - 2 * b * q + a * r) / (2 * area), (p * r - q * q) / area
+    spread = np.sqrt(np.maximum(mean * mean - product, 0))
+    return np.sqrt(np.maximum(np.stack([mean - spread, mean + spread], axis=1), 0))
