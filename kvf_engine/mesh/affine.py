@@ -5,6 +5,11 @@ import numpy as np
 from kvf_engine.arrays import Floats, dot, norm
 
 
+def transformed(points: Floats, matrix: Floats) -> Floats:
+    """(n, 3) points under a (4, 4) matrix."""
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
 def edge_frames(corners: Floats) -> Floats:
     """(m, 3, 3) as columns: two edges from each triangle's first corner, and its normal.
 

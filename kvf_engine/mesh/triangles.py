@@ -17,17 +17,21 @@ _SAMPLES = 4000
 
 @dataclass(frozen=True, eq=False)
 class Triangles:
-    """Queries on repaired facets, of which there is at least one."""
+    """Queries on facets that all have some area. Normals and signs need them repaired."""
 
     facets: Facets
 
     def closest(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 3) closest points, and the normals of their faces."""
-        if len(points) == 0:
-            return points.copy(), points.copy()
-        facets = self.facets
-        _, faces, closest = self._tree.squared_distance(facets.vertices, facets.faces, points)
+        faces, closest = self.closest_faces(points)
         return closest, self._normals[faces]
+
+    def closest_faces(self, points: Floats) -> tuple[Ints, Floats]:
+        """The (n,) closest faces, and the closest points on them."""
+        if len(points) == 0:
+            return np.arange(0), points.copy()
+        facets = self.facets
+        return self._tree.squared_distance(facets.vertices, facets.faces, points)[1:]
 
     def closest_facing(
         self, points: Floats, normals: Floats, length: float

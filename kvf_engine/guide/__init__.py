@@ -1,0 +1,1 @@
+"""Guides: whatever is known of the true motion near the surface."""

@@ -1,0 +1,71 @@
+"""Carriers: guides that know where their material is on every frame."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints
+from kvf_engine.guide.blob_pose import BlobPose
+from kvf_engine.guide.marker_pose import MarkerPose
+from kvf_engine.guide.mesh_pose import MeshPose
+from kvf_engine.mesh.affine import transformed
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.surface.metaballs import Metaballs
+
+
+class GuidePoints(NamedTuple):
+    points: Floats  # (n, 3)
+    ids: Ints | None = None  # (n,) by default, the indices
+    axes: Floats | None = None  # (n, 3, 3) the semi-axes of a blob around each, as columns
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    name: str  # for messages, such as "the guide's mesh"
+    # From a frame's index to a pose that has `continuing`, or None if it is empty or not finite.
+    pose: Callable[[int], Any]
+    exact: bool = False  # the surface is made from it, so it need not be checked against that
+
+
+def mesh_pose(vertices: Floats, faces: Ints) -> MeshPose | None:
+    facets = Facets(np.asarray(vertices, dtype=float), np.asarray(faces, dtype=np.int64))
+    return MeshPose(facets) if np.isfinite(vertices).all() and facets.area > 0 else None
+
+
+def rigid_carrier(facets: Facets, frame: int, matrices: Floats) -> Carrier:
+    """The surface of one frame, moved by an object's (frames, 4, 4) transform."""
+    local = transformed(facets.vertices, np.linalg.inv(matrices[frame]))
+    return Carrier(
+        "the object's transform", lambda k: mesh_pose(transformed(local, matrices[k]), facets.faces)
+    )
+
+
+def element_carrier(metaballs: Metaballs, times: Floats) -> Carrier:
+    def pose(frame: int) -> BlobPose | None:
+        blobs = metaballs.blobs(float(times[frame]))
+        return BlobPose(*blobs) if len(blobs[0]) else None
+
+    return Carrier("the metaballs' own motion", pose, exact=True)
+
+
+def blob_pose(read: Sequence[Callable[[], GuidePoints]], scale: float, frame: int) -> BlobPose | None:
+    """Blobs of `scale` times their given size, or of that radius."""
+    points, ids, axes = read[frame]()
+    axes = scale * (np.tile(np.eye(3), (len(points), 1, 1)) if axes is None else axes)
+    if not (np.isfinite(points).all() and np.isfinite(axes).all()):
+        return None
+    solid = np.flatnonzero(np.linalg.det(axes))
+    # Ids may be negative, and where they repeat only the order can tell points apart.
+    distinct = ids is not None and len(np.unique(ids % 2**40)) == len(ids)
+    numbers = (ids % 2**40 if ids is not None and distinct else np.arange(len(points)))[solid]
+    kept = solid[np.argsort(numbers)]
+    cores = np.zeros((len(kept), 3))
+    return BlobPose(np.sort(numbers), points[kept], axes[kept], cores) if len(kept) else None
+
+
+def marker_pose(read: Sequence[Callable[[], GuidePoints]], frame: int) -> MarkerPose | None:
+    points, ids, _ = read[frame]()
+    points = points if ids is None else points[np.argsort(ids, kind="stable")]
+    return MarkerPose(points, points) if len(points) and np.isfinite(points).all() else None
