@@ -16,4 +16,5 @@ MAX_VOXELS = 300_000_000  # in one frame
 MAX_SURFACE_VOXELS = 5_000_000  # those of a frame that the surface passes through
 MAX_METABALL_SAMPLES = 2_000_000  # elements times samples
 MAX_KEYFRAMED_SAMPLES = 100_000  # the same, for metaballs that are written in a scene file
+MAX_PINS = 10_000
 MAX_PREVIEW_PIXELS = 2048  # along a side of one panel

@@ -5,13 +5,14 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import Any, Protocol, TextIO
+from typing import Any, Protocol, TextIO, TypeVar
 
 from kvf_engine.errors import InputError
 
 STYLES = ("bar", "json", "none")
+Item = TypeVar("Item")
 
 
 class Outcome(Protocol):
@@ -33,6 +34,11 @@ class Reporter:
 
     def advance(self) -> None:
         """One more frame is known."""
+
+    def counted(self, frames: Iterable[Item]) -> Iterator[Item]:
+        for frame in frames:
+            self.advance()
+            yield frame
 
     def finish(self, summary: Outcome) -> None:
         print(summary.text())

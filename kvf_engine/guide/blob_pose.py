@@ -19,7 +19,7 @@ _CANDIDATES = 8
 _SHARPNESS = 12
 # In radii: how far inside another blob a point may be, and how much nearer to another its surface.
 # Smaller, and points on a crease flicker; larger, and they pile up in it.
-_BURIED, _DISOWNED = 0.04, 0.25
+_BURIED, _DISOWNED = 0.04, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +59,11 @@ class BlobPose(Pose):
 
     def covered(self, indices: Ints, points: Floats, landings: Floats, tolerance: float) -> Bools:
         """However far a neck lifts the surface off a blob, the blob's side of it is its own."""
-        covered = np.zeros(len(points), dtype=bool)
-        for places, slack in ((points, _BURIED), (landings, _DISOWNED)):
-            covered |= self.remoteness(indices, places) > self.owners(places)[1] + slack
-        return covered
+        buried = self.remoteness(indices, points) > self.owners(points)[1] + _BURIED
+        return buried | self.disowns(indices, landings)
+
+    def disowns(self, indices: Ints, points: Floats) -> Bools:
+        return self.remoteness(indices, points) > self.owners(points)[1] + _DISOWNED
 
     def carry(self, after: Pose, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
         """Shepard's blend of the blobs' motions, so that it is smooth across a neck."""
@@ -75,7 +76,9 @@ class BlobPose(Pose):
         remoteness = self.remoteness(candidates, points[:, None]) + 1e-3
         weights = (remoteness.min(axis=1, keepdims=True) / remoteness) ** _SHARPNESS
         weights /= weights.sum(axis=1, keepdims=True)
-        linear, shifts = (np.einsum("nk,nk...->n...", weights, a[candidates]) for a in (linear, shifts))
+        linear, shifts = (
+            np.einsum("nk,nk...->n...", weights, a[candidates]) for a in (linear, shifts)
+        )
         turned = np.einsum("nij,nj->ni", cofactors(linear), normals)
         return np.einsum("nij,nj->ni", linear, points) + shifts, unit(turned)
 

@@ -34,12 +34,10 @@ def mesh_pose(vertices: Floats, faces: Ints) -> MeshPose | None:
     return MeshPose(facets) if np.isfinite(vertices).all() and facets.area > 0 else None
 
 
-def rigid_carrier(facets: Facets, frame: int, matrices: Floats) -> Carrier:
+def rigid_carrier(name: str, facets: Facets, frame: int, matrices: Floats) -> Carrier:
     """The surface of one frame, moved by an object's (frames, 4, 4) transform."""
     local = transformed(facets.vertices, np.linalg.inv(matrices[frame]))
-    return Carrier(
-        "the object's transform", lambda k: mesh_pose(transformed(local, matrices[k]), facets.faces)
-    )
+    return Carrier(name, lambda k: mesh_pose(transformed(local, matrices[k]), facets.faces))
 
 
 def element_carrier(metaballs: Metaballs, times: Floats) -> Carrier:
@@ -50,7 +48,9 @@ def element_carrier(metaballs: Metaballs, times: Floats) -> Carrier:
     return Carrier("the metaballs' own motion", pose, exact=True)
 
 
-def blob_pose(read: Sequence[Callable[[], GuidePoints]], scale: float, frame: int) -> BlobPose | None:
+def blob_pose(
+    read: Sequence[Callable[[], GuidePoints]], scale: float, frame: int
+) -> BlobPose | None:
     """Blobs of `scale` times their given size, or of that radius."""
     points, ids, axes = read[frame]()
     axes = scale * (np.tile(np.eye(3), (len(points), 1, 1)) if axes is None else axes)

@@ -1,6 +1,7 @@
 """A guide as its user gave it, checked in one place for `track` and for scene files."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,10 +13,11 @@ from kvf_engine.errors import InputError
 from kvf_engine.guide.carriers import GuidePoints
 from kvf_engine.guide.velocities import Field
 from kvf_engine.limits import MAX_PINS
-from kvf_engine.options import check_length
+from kvf_engine.options import check_choice, check_length
 from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import Frame
 
+USES = ("auto", "none", "transform", "velocities")
 KEYS = ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name")
 
 
@@ -23,13 +25,14 @@ KEYS = ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name
 class Guide:
     """What is known beyond the surface itself. Everything is in the world's coordinates."""
 
+    use: str = "auto"  # or the one kind to use of those that "auto" would find
     velocity: Field | None = None
     meshes: Sequence[Callable[[], Frame]] | None = None  # a reader for each frame
     points: Sequence[Callable[[], GuidePoints]] | None = None
     transform: Floats | None = None  # (frames, 4, 4)
     pins: Floats | None = None  # (frames, k, d), or one frame for pins that hold still
     fps: float | None = None
-    name: str | None = None  # of the meshes or points
+    name: str | None = None  # of the meshes, the points or the transform
 
     def check_fits(self, frames: int, dimension: int) -> None:
         for key in ("meshes", "points", "transform", "pins"):
@@ -41,7 +44,9 @@ class Guide:
                 )
             own = value.shape[2] if key == "pins" else 3
             if own != dimension:
-                raise InputError(f"The guide is {own}D in its {key}, but the scene is {dimension}D.")
+                raise InputError(
+                    f"The guide is {own}D in its {key}, but the scene is {dimension}D."
+                )
 
 
 def as_guide(value: Any, parameters: Mapping[str, float] | None = None) -> Guide | None:
@@ -54,9 +59,8 @@ def as_guide(value: Any, parameters: Mapping[str, float] | None = None) -> Guide
     if unknown := [key for key in table if key not in KEYS]:
         raise InputError(f"A guide has no key {unknown[0]!r}. Its keys are {', '.join(KEYS)}.")
     use = table.pop("use", "auto")
-    use = "none" if use is None else use.lower() if isinstance(use, str) else type(use).__name__
-    if use not in ("auto", "none"):
-        raise InputError(f'guide must be "auto", "none", a velocity or a table of keys, not {use}.')
+    use = "none" if use is None else use.lower() if isinstance(use, str) else use
+    check_choice("guide", use, USES)
     if use == "none":
         if table:
             raise InputError(f'A guide with use = "none" cannot have {next(iter(table))} too.')
@@ -72,7 +76,7 @@ def as_guide(value: Any, parameters: Mapping[str, float] | None = None) -> Guide
         "fps": _fps,
         "name": lambda name: str(name)[:200],
     }
-    return Guide(**{key: checks[key](item) for key, item in table.items()})
+    return Guide(use, **{key: checks[key](item) for key, item in table.items()})
 
 
 def guide_points(value: Any) -> GuidePoints:
@@ -93,10 +97,15 @@ def guide_points(value: Any) -> GuidePoints:
 
 def _mesh(value: Any) -> Frame:
     try:
-        vertices, faces = (value["vertices"], value["faces"]) if isinstance(value, Mapping) else value
+        vertices, faces = (
+            (value["vertices"], value["faces"]) if isinstance(value, Mapping) else value
+        )
     except (KeyError, TypeError, ValueError):
         raise InputError("Each of the guide's meshes must be a pair: vertices and faces.") from None
-    vertices, faces = _array("vertices", "(n, 3)", (3,), vertices), _array("faces", "(m, 3)", (3,), faces)
+    vertices, faces = (
+        _array("vertices", "(n, 3)", (3,), vertices),
+        _array("faces", "(m, 3)", (3,), faces),
+    )
     if not ((faces >= 0) & (faces < len(vertices)) & (faces == faces.round())).all():
         raise InputError("The faces of the guide's mesh name vertices that it lacks.")
     return Frame(vertices, faces.astype(np.int64))
@@ -148,9 +157,18 @@ def _velocity(parameters: Mapping[str, float], value: Any) -> Field:
         return partial(_called, value)
     if not isinstance(value, list | tuple) or len(value) not in (2, 3):
         raise InputError('velocity must be a formula for each axis, like ["-y", "x", "0"].')
-    # The term in x makes a constant a formula too.
-    formulas = [Formula(str(text), parameters) for text in value]
+    formulas = [_component(str(text), parameters) for text in value]
     return partial(_called, lambda x, t: np.column_stack([each.value(x, t) for each in formulas]))
+
+
+def _component(text: str, parameters: Mapping[str, float]) -> Formula:
+    """Unlike a surface, a velocity may be the same everywhere."""
+    try:
+        return Formula(text, parameters)
+    except InputError as error:
+        with suppress(InputError):
+            return Formula(f"({text}) + 0 x", parameters)
+        raise InputError(f"In the guide's velocity: {error}") from None
 
 
 def _called(velocity: Field, points: Floats, t: float) -> Floats:

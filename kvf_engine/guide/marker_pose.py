@@ -44,8 +44,12 @@ class MarkerPose(Pose):
     def _axes(self) -> Floats:
         ranks = range(1, min(_NEIGHBOURS + 1, len(self.rest)) + 1)
         around = KDTree(self.rest).query(self.rest, k=ranks)[1]
-        old, new = (p[around] - p[around].mean(axis=1, keepdims=True) for p in (self.rest, self.points))
-        spreads = [np.square(offsets).sum(axis=(1, 2))[:, None, None] + 1e-300 for offsets in (old, new)]
+        old, new = (
+            p[around] - p[around].mean(axis=1, keepdims=True) for p in (self.rest, self.points)
+        )
+        spreads = [
+            np.square(offsets).sum(axis=(1, 2))[:, None, None] + 1e-300 for offsets in (old, new)
+        ]
         # The identity breaks the tie where the neighbours lie on a line.
         left, _, right = np.linalg.svd(new.transpose(0, 2, 1) @ old + 1e-9 * spreads[0] * np.eye(3))
         left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]

@@ -55,6 +55,10 @@ class Pose(ABC):
         """Whether the surface at the `landings` is other material than the pieces' `points`."""
         return norm(landings - points) > tolerance
 
+    def disowns(self, indices: Ints, points: Floats) -> Bools:
+        """Whether points of the surface clearly belong to another body than the pieces do."""
+        return np.zeros(len(points), dtype=bool)
+
     def bind(self, points: Floats, arms: Floats, reach: float = np.inf) -> Anchors:
         """A point further than `reach` from its piece stays loose."""
         indices, offsets = self.nearest(points, Placement(points, arms).normals)

@@ -15,7 +15,7 @@ Field = Callable[[Floats, float], Floats]  # from (n, d) points and a time to (n
 
 # Radians a frame. A spin that seems faster is noise in the velocities of a small face.
 _FASTEST_SPIN = 1.0
-# How much a field may turn in one Runge-Kutta step, in radians. The error grows as its fourth power.
+# How much a field may turn in one Runge-Kutta step, in radians. The error goes as its 4th power.
 _TURN = 0.25
 _MOST_SUBSTEPS = 64
 
@@ -72,7 +72,7 @@ class Leap:
                 end = seen + np.cross(spin, chord - guess)
                 chord = (start + end) / 2 - np.cross(spin, end - start) / 12
         tilt = np.cross(spin, normals)
-        turned = normals + tilt + np.cross(spin, tilt) / 2
+        turned: Floats = normals + tilt + np.cross(spin, tilt) / 2
         return transformed(points + chord, self.shift), unit(turned @ back.T)
 
 
@@ -92,7 +92,7 @@ def substeps(field: Field, points: Floats, start: float, end: float) -> int:
 def flowed(
     field: Field, times: Floats, arm: float, points: Floats, normals: Floats
 ) -> tuple[Floats, Floats]:
-    """Through `times`, by the classical Runge-Kutta method. Normals turn with arms of that length."""
+    """Through `times`, by classical Runge-Kutta steps. Normals turn with arms of that length."""
     tips = points[:, None] + arm * tangent_frames(normals)
     x = np.concatenate([points[:, None], tips], axis=1).reshape(-1, 3)
     for t, step in zip(times, np.diff(times), strict=False):

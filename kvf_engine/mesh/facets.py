@@ -43,6 +43,10 @@ class Facets:
         return float(self.areas.sum())
 
     @property
+    def outwards(self) -> "Facets":
+        return Facets(self.vertices, self.faces[:, ::-1]) if self.inside_out else self
+
+    @property
     def inside_out(self) -> bool:
         """Whether the normals point, on the whole, towards the middle."""
         centres = self.vertices[self.faces].mean(axis=1)

@@ -34,12 +34,14 @@ class RunRecord:
     """Collects the small arrays of a result, those with no entry for each frame and particle."""
 
     def __init__(self) -> None:
-        self._numbers: list[tuple[float, float, float]] = []
+        self._numbers: list[tuple[float, ...]] = []
         self._warnings: dict[str, None] = {}
         self._last: ParticleFrame | None = None
 
     def note(self, frame: ParticleFrame) -> None:
-        self._numbers.append((frame.time, frame.energy, frame.surface_distance))
+        self._numbers.append(
+            (frame.time, frame.energy, frame.surface_distance, frame.confidence, *frame.shares)
+        )
         self._warnings.update(dict.fromkeys(frame.warnings))
         self._last = frame
 
@@ -47,14 +49,18 @@ class RunRecord:
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._warnings)
 
+    @property
+    def guide(self) -> str:
+        return self._last.guide if self._last else ""
+
     def arrays(self) -> dict[str, NDArray[Any]]:
         if self._last is None:
             raise ValueError("A result needs at least one frame.")
-        times, energy, surface_distance = np.array(self._numbers, dtype=float).T.copy()
+        numbers = np.array(self._numbers, dtype=float)
+        names = ("times", "energy", "surface_distance", "confidence")
         return {
-            "times": times,
-            "energy": energy,
-            "surface_distance": surface_distance,
+            **dict(zip(names, numbers.T.copy(), strict=False)),
+            "shares": numbers[:, len(names) :],
             "origins": np.array(self._last.origins, dtype=float),
         }
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from kvf_engine.arrays import Bools, Floats
+from kvf_engine.result.verdict import UNMEASURED, Shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +20,6 @@ class ParticleFrame:
     orientations: Floats | None = None  # (n, 4) unit quaternions w, x, y, z; local Z is the normal
     stretch: Floats | None = None  # (n,) area now over area at birth
     warnings: tuple[str, ...] = ()
+    shares: Shares = UNMEASURED
+    confidence: float = 1.0  # in the step that led here
+    guide: str = ""

@@ -14,6 +14,7 @@ from kvf_engine.result.columns import RunRecord, particle_arrays, with_unborn
 from kvf_engine.result.distortion import neighbour_distortion
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.store import read_fields, write_frames
+from kvf_engine.result.verdict import UNMEASURED, Shares, Verdict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +22,7 @@ class Result:
     """n particles at T times in d dimensions.
 
     A particle that is not alive waits where it will be born, or stays where it retired.
+    One that is only hidden, as inside another blob, comes back later.
     Methods take a frame by its `row` in these arrays, counted from 0.
     """
 
@@ -33,6 +35,9 @@ class Result:
     orientations: Floats | None = None  # (T, n, 4) quaternions w, x, y, z; local Z is the normal
     stretch: Floats | None = None  # (T, n) area now over area at birth
     warnings: tuple[str, ...] = ()
+    guide: str = ""  # what was known of the true motion, in a few words
+    confidence: Floats | None = None  # (T,) from 0 to 1, in the step that led to each frame
+    shares: Floats | None = None  # (T, 3) bald, crowded and stretched; NaN where not measured
 
     @classmethod
     def from_frames(cls, frames: Iterable[ParticleFrame]) -> Self:
@@ -43,7 +48,7 @@ class Result:
             for name, values in particle_arrays(frame).items():
                 columns.setdefault(name, []).append(values.copy())
         stacked = {name: _stack(column) for name, column in columns.items()}
-        return cls(**record.arrays(), **stacked, warnings=record.warnings)
+        return cls(**record.arrays(), **stacked, warnings=record.warnings, guide=record.guide)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -66,6 +71,12 @@ class Result:
         """
         lasting = self.alive[0] & self.alive[-1]
         return neighbour_distortion(self.positions[0][lasting], self.positions[-1][lasting])
+
+    @property
+    def verdict(self) -> Verdict | None:
+        if self.shares is None or np.isnan(self.shares).all():
+            return None
+        return Verdict._make(self.shares.T)
 
     @cached_property
     def ids(self) -> Ints:
@@ -131,6 +142,9 @@ class Result:
                 None if self.orientations is None else self.orientations[frame],
                 None if self.stretch is None else self.stretch[frame],
                 self.warnings,
+                UNMEASURED if self.shares is None else Shares._make(self.shares[frame]),
+                1.0 if self.confidence is None else self.confidence[frame],
+                self.guide,
             )
 
 

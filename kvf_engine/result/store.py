@@ -15,7 +15,7 @@ from kvf_engine.result.archive_writer import FIRST_DATA_OFFSET, ArchiveWriter
 from kvf_engine.result.columns import FileColumn, RunRecord, particle_arrays
 from kvf_engine.result.frame import ParticleFrame
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FINITE_CHECK_BYTES = 1 << 28
 
@@ -50,6 +50,8 @@ def _finish(archive: ArchiveWriter, columns: dict[str, FileColumn], record: RunR
     for name, values in record.arrays().items():
         archive.add(name, values)
     archive.add("warnings", np.array(record.warnings, dtype=str))
+    if record.guide:
+        archive.add("guide", record.guide)
     archive.add("format_version", FORMAT_VERSION)
     archive.close()
 
@@ -78,6 +80,9 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
             "orientations": optional("orientations", (frames, count, 4), None),
             "stretch": optional("stretch", (frames, count), None),
             "warnings": tuple(map(str, warnings)),
+            "guide": str(archive.array("guide", "U", ())) if "guide" in archive else "",
+            "confidence": optional("confidence", (frames,), None),
+            "shares": optional("shares", (frames, 3), None),
         }
 
 

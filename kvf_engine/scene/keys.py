@@ -8,7 +8,7 @@ from kvf_engine.errors import InputError
 
 Table = Mapping[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 VOLUME_KEYS = ("iso", "inside", "grid", "velocity_grid", "channel", "voxel_size", "origin", "axes")
 # Each source, with the keys of [surface] that go with it.
@@ -22,10 +22,11 @@ SOURCES = {
 TABLES = {
     "surface": (*SOURCES, "bounds", "parameters", "transform", "threshold", *VOLUME_KEYS),
     "time": ("start", "end", "steps"),
-    "particles": ("count", "seeding", "file", "refill", "attributes"),
+    "particles": ("count", "seeding", "file", "refill", "keep_even", "attributes"),
+    "guide": ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name"),
     "solver": ("method", "degree", "integrator", "project", "cell_size", "band", "workers"),
 }
-PATH_KEYS = ("python", "meshes", "volumes", "metaballs", "transform", "file")
+PATH_KEYS = ("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins")
 
 # Other words for the same things, which no spelling distance would find.
 _SYNONYMS = {
@@ -48,7 +49,7 @@ _SYNONYMS = {
     "resolution": "cell_size",
     "position": "location",
 }
-_HOMES = {key: table for table, keys in TABLES.items() for key in keys}
+_HOMES = {key: table for table, keys in reversed(TABLES.items()) for key in keys}
 
 
 def check_keys(scene: Table) -> None:
@@ -91,7 +92,7 @@ def _is_empty(value: object) -> bool:
 
 def _check_version(version: object) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise InputError(f"format_version must be {FORMAT_VERSION}, not {version!r}.")
+        raise InputError(f"format_version must be from 1 to {FORMAT_VERSION}, not {version!r}.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"This scene has format_version {version}, and this KVF Tracker reads up to "

@@ -1,19 +1,22 @@
 """From a scene file, or its table, to all that a run needs."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.options import Options, Seeding
 from kvf_engine.scene.document import read_table
+from kvf_engine.scene.guides import load_guide
 from kvf_engine.scene.keys import Table, check_keys, source_of
 from kvf_engine.scene.paths import find_scene, resolve
 from kvf_engine.scene.sources import load_source
 from kvf_engine.scene.values import text, whole
 from kvf_engine.surface.frames import FrameSequence
 from kvf_engine.surface.level_set import LevelSet
+
+_SWITCHES = ("refill", "keep_even", "attributes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +47,16 @@ def scene_from_table(
     dimension = _dimension(source_of(surface), options)
     seeds, seed_files = _seeds(particles, folder, dimension)
     source = load_source(surface, table.get("time", {}), folder, allow_python)
-    files = (*source.files, *seed_files)
+    guide, guide_files = load_guide(table.get("guide", {}), surface.get("parameters", {}), folder)
+    options = replace(options, guide=guide)
+    files = (*source.files, *seed_files, *guide_files)
     return Scene(source.surface, source.times, seeds, options, source.warnings, files)
 
 
 def _options(table: Table) -> Options:
     solver, particles = dict(table.get("solver", {})), table.get("particles", {})
     solver.update({key: whole(solver[key]) for key in ("degree", "workers") if key in solver})
-    switches = {key: particles[key] for key in ("refill", "attributes") if key in particles}
+    switches = {key: particles[key] for key in _SWITCHES if key in particles}
     return Options(bounds=table.get("surface", {}).get("bounds"), **solver, **switches)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from kvf_engine.errors import InputError
 from kvf_engine.files.atomic import replacing
+from kvf_engine.mesh.facets import Facets
 from kvf_engine.result.frame_index import frame_index
 from kvf_engine.result.result import Result
 from kvf_engine.result.store import write_frames
@@ -16,7 +17,6 @@ from kvf_engine.scene import Scene
 from kvf_engine.skin.cover import covering_frames, covers
 from kvf_engine.skin.store import SkinFile, SkinMesh, write_skin
 from kvf_engine.skin.sweep import skin_frames
-from kvf_engine.surface.frames import Frame
 from kvf_engine.tracker import surface_meshes
 
 # `bake_skin` goes over the frames for the meshes, for the particles and for the transfer.
@@ -64,7 +64,7 @@ def bake_skin(
     return (f"Frame {asked} has no surface, so the rest positions are those of frame {taken}.",)
 
 
-def _bare_mesh(frame: Frame) -> SkinMesh:
+def _bare_mesh(frame: Facets) -> SkinMesh:
     if frame.vertices.shape[1] != 3:
         raise InputError("A skin needs a surface in 3D, and this scene is in 2D.")
     return SkinMesh(frame.vertices, frame.faces)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kvf_engine.arrays import Bools, Floats, dot, norm
+from kvf_engine.arrays import Bools, Floats, Ints, dot, norm
 from kvf_engine.files.metaballs import MetaballSamples
 from kvf_engine.surface.animation import Curves
 
@@ -74,8 +74,8 @@ def element_curves(samples: MetaballSamples) -> Curves:
 
 
 @lru_cache(maxsize=4)  # projection asks again and again about the same time
-def poses_at(curves: Curves, t: float) -> tuple[Poses, Poses]:
-    """The poses and their rates. An element with no strength or no volume is left out."""
+def poses_at(curves: Curves, t: float) -> tuple[Ints, Poses, Poses]:
+    """The numbers, poses and rates of the elements that have some strength and some volume."""
     now, rate = (
         _Channels(*np.split(row.reshape(-1, sum(_WIDTHS)), np.cumsum(_WIDTHS)[:-1], axis=1))
         for row in curves.at(t)
@@ -90,7 +90,8 @@ def poses_at(curves: Curves, t: float) -> tuple[Poses, Poses]:
     )
     rates = Poses(rate.translation + offset[1][..., 0], axes[1], rate.core, rate.strength[:, 0])
     present = _has_volume(poses.axes) & ((poses.strength != 0) | (rates.strength != 0))
-    return Poses(*(field[present] for field in poses)), Poses(*(field[present] for field in rates))
+    kept = (Poses(*(field[present] for field in each)) for each in (poses, rates))
+    return np.flatnonzero(present), next(kept), next(kept)
 
 
 def _polar(matrices: Floats) -> tuple[Floats, Floats]:

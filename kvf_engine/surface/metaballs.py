@@ -78,26 +78,41 @@ class Metaballs(LevelSet):
 
         A negative element may hollow out a bubble, so it has landmarks too.
         """
-        poses = poses_at(self.elements, float(t))[0]
-        threshold = self.threshold.at(t)[0]
-        share = threshold / np.maximum(np.abs(poses.strength), threshold)
-        radii = np.where(share < 1, np.sqrt(1 - np.cbrt(share)), 0.2)
+        poses = poses_at(self.elements, float(t))[1]
+        radii = _lone_radii(poses.strength, self.threshold.at(t)[0])
         arms = poses.axes.swapaxes(1, 2) * (poses.core + radii[:, None])[..., None]
         return (poses.centre[:, None] + np.concatenate([arms, -arms], axis=1)).reshape(-1, 3)
 
+    def blobs(self, t: float) -> tuple[Ints, Floats, Floats, Floats]:
+        """The numbers, centres, axes and cores of the elements, at the size that each has alone.
+
+        A negative element is one too: the dent that it makes moves with it.
+        """
+        numbers, poses, _ = poses_at(self.elements, float(t))
+        radii = _lone_radii(poses.strength, self.threshold.at(t)[0])
+        axes, cores = poses.axes * radii[:, None, None], poses.core / radii[:, None]
+        kept = poses.strength != 0
+        return numbers[kept], poses.centre[kept], axes[kept], cores[kept]
+
     def _positive(self, t: float) -> tuple[Poses, float]:
-        poses = poses_at(self.elements, float(t))[0]
+        poses = poses_at(self.elements, float(t))[1]
         return Poses(*(field[poses.strength > 0] for field in poses)), self.threshold.at(t)[0][0]
 
     def _terms(self, points: Floats, t: float) -> Iterator["_Term"]:
         if points.shape[1] != 3:
             raise InputError("Metaballs are 3D, so the seeds and bounds must be too.")
-        poses, rates = poses_at(self.elements, float(t))
+        _, poses, rates = poses_at(self.elements, float(t))
         inverses = np.linalg.inv(poses.axes)
         for i, rows in enumerate(_rows_near(points, poses)):
             if len(rows):
                 pose, rate = (Poses(*(field[i] for field in each)) for each in (poses, rates))
                 yield _Term(points, rows, pose, rate, inverses[i])
+
+
+def _lone_radii(strengths: Floats, threshold: Floats) -> Floats:
+    """Of each element's surface if it were alone, over its support's; small if it had none."""
+    share = threshold / np.maximum(np.abs(strengths), threshold)
+    return np.maximum(np.sqrt(1 - np.cbrt(share)), 0.2)
 
 
 def _rows_near(points: Floats, poses: Poses) -> Iterator[Ints]:

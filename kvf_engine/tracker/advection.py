@@ -1,28 +1,30 @@
-"""Carry particles along one step, and retire those whose surface is gone."""
+"""Carry particles through the motion of one step, and retire those whose surface is gone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, dot, norm
+from kvf_engine.arrays import Bools, Floats, dot, norm
 from kvf_engine.band.scan import inside
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.shot import Instant, TimeStep
+from kvf_engine.tracker.shot import TimeStep
 
 # A particle has lost its own piece of surface if the nearest is further from where the motion
-# left it than this many cells plus half of its step, or faces the other way.
+# left it than this many cells plus half of its step, or faces the other way. Stricter, and a merge
+# would retire its neck; laxer, and particles would leap to the next blob.
 _REACH_IN_CELLS = 1.0
-_FACING = -0.3
+FACING = -0.3
 # Long enough to even out the jumps of a piecewise linear field's gradient.
 _ARM_IN_CELLS = 0.5
 
 
-def carry(
-    particles: Particles, step: TimeStep, bounds: Floats, project: bool
-) -> Iterator[tuple[Instant, Particles]]:
-    """The particles at each instant of the step."""
-    living = slice(None) if particles.alive.all() else np.flatnonzero(particles.alive)
-    start = particles.picked(living)
+def advect(
+    particles: Particles, riders: Bools, step: TimeStep, bounds: Floats, project: bool
+) -> Iterator[Particles]:
+    """All the particles at each instant of the step. Only the `riders` move."""
+    which = slice(None) if riders.all() else np.flatnonzero(riders)
+    start = particles.picked(which)
     path = step.path_from(start.positions, start.normals)
     cell_size = step.instants[-1].snapshot.cell_size
     # The tips of each particle's cross of material travel as particles of their own.
@@ -34,7 +36,7 @@ def carry(
         moved, expected = path(t)
         landing = instant.snapshot.settle(moved, expected)
         correction = norm(landing.points - moved)
-        alive = particles.alive[living] & landing.found & (dot(landing.normals, expected) > _FACING)
+        alive = particles.alive[which] & landing.found & (dot(landing.normals, expected) > FACING)
         positions, distance = moved, correction
         if project:
             alive &= correction < _REACH_IN_CELLS * cell_size + norm(moved - start.positions) / 2
@@ -44,7 +46,14 @@ def carry(
         if start.material:
             arms = np.stack([tip(t)[0] - moved for tip in tips], axis=1) / arm
             material = start.material.deformed(arms, landing.normals)
+        now = replace(
+            start,
+            positions=positions,
+            normals=landing.normals,
+            alive=alive,
+            adrift=np.ones_like(alive),
+            material=material,
+        )
         farthest = float(distance[alive].max(initial=0))
-        now = Particles(positions, landing.normals, alive, start.origins, material, farthest)
-        particles = particles.updated(living, now)
-        yield instant, particles
+        particles = replace(particles.updated(which, now), surface_distance=farthest)
+        yield particles

@@ -1,4 +1,4 @@
-"""Where particles are born: the seeds when the surface first shows, and later the refills."""
+"""Where particles are born: the seeds when the surface first shows, and later where it is bare."""
 
 from dataclasses import dataclass, field, replace
 
@@ -8,11 +8,18 @@ from scipy.spatial import KDTree
 from kvf_engine.arrays import Bools, Floats
 from kvf_engine.band.scan import inside
 from kvf_engine.options import Options, Seeding
-from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.tracker import refill
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.seeding import seeds_on, spacing
-from kvf_engine.tracker.shot import Shot, Snapshot
+from kvf_engine.tracker.shot import Shot, Snapshot, some_frames
+
+# With `keep_even`, `count` is that of the largest frame if the surface grows this many times.
+# Lower, and ordinary shots would start with fewer than were asked for.
+_GROWS = 4.0
+_GLANCES = 6
+# Seeds that leave this share of the surface bare were meant for a part of it.
+_PARTIAL = 0.25
 
 
 @dataclass
@@ -21,50 +28,88 @@ class Emitter:
     seeds: Floats | Seeding
     options: Options
     spacing: float | None = None  # None until the seeds are born
-    inside_out: bool = False
-    frames: int = 0  # handed on so far
+    inside_out: bool = False  # the normals, which follow ∇φ, point inwards
     warnings: list[str] = field(default_factory=list)
+    _seed_count: int = 0
+    _fills: bool = False
+    _shown: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # on the frame before
 
     def nobody(self) -> Particles:
         none = np.empty((0, self.shot.bounds.shape[1]))
         return self._born(none, self.shot.start)
 
-    def frame(self, particles: Particles, t: float, energy: float) -> ParticleFrame:
-        """With the warnings since the last frame."""
-        self.frames += 1
-        news, self.warnings = tuple(self.warnings), []
-        return particles.frame(t, energy, news, self.inside_out)
-
-    def replenished(self, particles: Particles, snapshot: Snapshot) -> Particles:
+    def replenished(self, particles: Particles, snapshot: Snapshot, frame: int) -> Particles:
         if self.spacing is None:
-            return particles if snapshot.is_empty else self._seeded(snapshot)
-        if not self.options.refill:
-            return particles
-        living = KDTree(particles.positions[particles.alive])
-        newborn = self._born(refill.bare_spots(snapshot.facets, living, self.spacing), snapshot)
-        newborn = newborn.picked(np.flatnonzero(newborn.alive))
-        refill.check_total(len(particles.alive) + len(newborn.alive))
-        origins = particles.origins[particles.alive]
-        origins = refill.inherited(newborn.positions, living, origins, self.spacing)
+            particles = particles if snapshot.is_empty else self._seeded(snapshot, frame)
+        else:
+            if self.options.keep_even:
+                kept = refill.uncrowded(particles, self._shown, self._seed_count, self.spacing)
+                particles = replace(particles, alive=kept)
+            if self._fills:
+                particles = self._filled(particles, snapshot, self.spacing)
+        self._shown = particles.alive
+        return particles
+
+    def _filled(self, particles: Particles, snapshot: Snapshot, spacing: float) -> Particles:
+        living = KDTree(particles.positions[particles.alive], balanced_tree=False)
+        newborn = self._born(refill.bare_spots(snapshot.facets, living, spacing), snapshot)
+        newborn = newborn.picked(newborn.alive)
+        if self.options.keep_even:  # projection may have brought some close to others
+            newborn = newborn.picked(refill.has_room(newborn.positions, living, spacing))
+        refill.check_total(len(particles) + len(newborn))
+        origins = refill.inherited(
+            newborn.positions, living, particles.origins[particles.alive], spacing
+        )
         return particles.joined(replace(newborn, origins=origins))
 
-    def _seeded(self, snapshot: Snapshot) -> Particles:
-        seeds, bounds = self.seeds, self.shot.bounds
+    def _seeded(self, snapshot: Snapshot, frame: int) -> Particles:
+        seeds, bounds, options = self.seeds, self.shot.bounds, self.options
+        area = snapshot.facets.area if options.refill or options.keep_even else 0.0
+        wanted = max(seeds.count if isinstance(seeds, Seeding) else len(seeds), 1)
         if isinstance(seeds, Seeding):
+            if options.keep_even and (largest := self._largest_area()) > _GROWS * area:
+                seeds, area = replace(seeds, count=max(round(wanted * area / largest), 1)), largest
             seeds = seeds_on(snapshot, seeds, bounds)
         particles = self._born(seeds, snapshot)
         if len(seeds) and not particles.alive.any():
             return self.nobody()  # the surface may yet enter the bounds
-        if self.options.bounds is not None and seeds is self.seeds:
-            self._report(~inside(seeds, bounds), "outside the bounds")
+        if seeds is self.seeds:
+            self._check_own_seeds(seeds, particles, snapshot)
         self._report(~particles.alive, "retired at once, with no surface in reach")
-        if snapshot.t != self.shot.start.t:
-            when = f"t = {snapshot.t:g}, on frame {self.options.first_frame + self.frames}"
+        if frame:
+            when = f"t = {snapshot.t:g}, on frame {options.first_frame + frame}"
             self.warnings.append(f"The surface, and so the particles, appear at {when}.")
-        self.inside_out = self.options.attributes and snapshot.facets.inside_out
-        area = snapshot.facets.area if self.options.refill else 0.0
-        self.spacing = spacing(area, max(len(seeds), 1), bounds.shape[1]) or snapshot.cell_size
+        self.inside_out = options.attributes and snapshot.facets.inside_out
+        self.spacing = spacing(area, wanted, bounds.shape[1]) or snapshot.cell_size
+        self._seed_count, self._fills = len(particles), options.refill or options.keep_even
+        if options.keep_even and not options.refill and seeds is self.seeds:
+            living = particles.positions[particles.alive]
+            own = typical_spacing(living) or self.spacing
+            if refill.has_room(snapshot.samples[0], KDTree(living), 3 * own).mean() > _PARTIAL:
+                self.spacing, self._fills = own, False
         return particles
+
+    def _check_own_seeds(self, seeds: Floats, particles: Particles, snapshot: Snapshot) -> None:
+        if self.options.bounds is not None:
+            self._report(~inside(seeds, self.shot.bounds), "outside the bounds")
+        if not particles.alive.any():
+            return
+        gaps = np.linalg.norm(particles.positions - seeds, axis=1)
+        # A sphere around the shape, as in the paper, is a fair way to seed it.
+        size = (
+            float(np.linalg.norm(np.ptp(snapshot.samples[0], axis=0)))
+            if len(snapshot.samples[0])
+            else np.inf
+        )
+        self._report(
+            gaps > size,
+            f"far from the surface, by up to {gaps.max():.3g} where it is {size:.3g} across; "
+            "check their unit and origin",
+        )
+
+    def _largest_area(self) -> float:
+        frames = some_frames(len(self.shot.times), _GLANCES)
+        return max(self.shot.snapshot(frame).area for frame in frames)
 
     def _born(self, seeds: Floats, snapshot: Snapshot) -> Particles:
         landing = snapshot.nearest(seeds)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
+from kvf_engine.mesh.sampling import sample
 from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.options import Options
 from kvf_engine.surface.frames import Frame, FrameSequence
@@ -18,6 +19,7 @@ from kvf_engine.tracker.frame_steps import blended_steps, matched_steps
 from kvf_engine.tracker.shot import TimeStep
 
 _AREA_IN_CELLS = 1200
+_SAMPLES = 600
 _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
 
@@ -38,6 +40,21 @@ class FrameSnapshot:
     @property
     def cell_size(self) -> float:
         return self.given_cell_size or (self.facets.area / _AREA_IN_CELLS) ** 0.5
+
+    @cached_property
+    def area(self) -> float:
+        return Facets(self.frame.vertices, self.frame.faces).area
+
+    @cached_property
+    def samples(self) -> tuple[Floats, Floats]:
+        return (np.empty((0, 3)),) * 2 if self.is_empty else sample(self.facets, _SAMPLES)[:2]
+
+    @cached_property
+    def roughness(self) -> float:
+        """A third of a typical edge. Edges longer than a cell are no remesher's."""
+        if self.is_empty:
+            return 0.0
+        return min(float(np.sqrt(2 * np.median(self.facets.areas))), self.cell_size) / 3
 
     def nearest(self, points: Floats) -> Projection:
         return self._landing(points, lambda: self._triangles.closest(points))
@@ -78,11 +95,14 @@ class FrameShot:
 
     @cached_property
     def start(self) -> FrameSnapshot:
-        return self._snapshot(0)
+        return self._read(0)
+
+    def snapshot(self, frame: int) -> FrameSnapshot:
+        return self._recent(frame) if frame else self.start
 
     def snapshots(self) -> Iterator[FrameSnapshot]:
         yield self.start
-        yield from map(self._snapshot, range(1, len(self.times)))
+        yield from map(self.snapshot, range(1, len(self.times)))
 
     def steps(self) -> Generator[TimeStep, None, None]:
         steps = (
@@ -90,6 +110,11 @@ class FrameShot:
         )
         return steps(self.snapshots(), self.options)
 
-    def _snapshot(self, index: int) -> FrameSnapshot:
+    @cached_property
+    def _recent(self) -> Callable[[int], FrameSnapshot]:
+        """Trying a guide asks for the same few frames again and again."""
+        return lru_cache(maxsize=4)(self._read)
+
+    def _read(self, index: int) -> FrameSnapshot:
         frame = self.sequence.readers[index]()
         return FrameSnapshot(float(self.times[index]), frame, self.options.cell_size)

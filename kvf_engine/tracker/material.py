@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kvf_engine.arrays import Floats, tangent_frames
+from kvf_engine.arrays import Floats, norm, tangent_frames
 
 
 class Material(NamedTuple):
@@ -15,6 +15,12 @@ class Material(NamedTuple):
     @classmethod
     def at_rest(cls, normals: Floats) -> "Material":
         return cls(tangent_frames(normals), np.ones(len(normals)))
+
+    @classmethod
+    def spanning(cls, arms: Floats, normals: Floats) -> "Material":
+        """Of (n, 2, 3) arms that were a unit square at birth, laid onto the surface."""
+        tangents = cls.at_rest(normals).deformed(arms, normals).tangents
+        return cls(tangents, norm(np.cross(arms[:, 0], arms[:, 1])))
 
     def deformed(self, arms: Floats, normals: Floats) -> "Material":
         """After a motion that took the tangents to (n, d − 1, d) `arms`."""

@@ -1,23 +1,29 @@
-"""The state of all particles, living and retired, at one time."""
+"""The state of all particles, living and not, at one time."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, Ints
+from kvf_engine.arrays import Bools, Floats, Ints, tangent_frames
 from kvf_engine.band.scan import inside
-from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.guide.pose import Anchors
 from kvf_engine.surface.projection import Projection
 from kvf_engine.tracker.material import Material
 
 
 @dataclass(frozen=True, eq=False)
 class Particles:
+    """One that is not alive has retired, or if it has an anchor, is hidden and may come back."""
+
     positions: Floats  # (n, d)
     normals: Floats  # (n, d)
     alive: Bools  # (n,)
     origins: Floats  # (n, d)
+    adrift: Bools  # (n,) away from its anchor
     material: Material | None
+    anchors: Anchors | None  # None until a step has poses
     surface_distance: float
 
     @classmethod
@@ -30,61 +36,50 @@ class Particles:
         normals = np.where(alive[:, None], landing.normals, np.eye(seeds.shape[1])[-1])
         material = Material.at_rest(normals) if attributes else None
         distance = float(landing.distance[alive].max(initial=0))
-        return cls(positions, normals, alive, positions, material, distance)
+        adrift = np.zeros_like(alive)
+        return cls(positions, normals, alive, positions, adrift, material, None, distance)
 
-    def picked(self, which: Ints | slice) -> "Particles":
-        material = self.material and Material._make(field[which] for field in self.material)
-        fields = self.positions[which], self.normals[which], self.alive[which], self.origins[which]
-        return Particles(*fields, material, self.surface_distance)
+    def __len__(self) -> int:
+        return len(self.alive)
+
+    @property
+    def arms(self) -> Floats:
+        """(n, 2, 3) each particle's cross of material, with the area that it has now."""
+        if self.material is None:
+            return tangent_frames(self.normals)
+        return self.material.tangents * np.sqrt(self.material.stretch)[:, None, None]
+
+    def picked(self, which: Ints | Bools | slice) -> "Particles":
+        return self._combined(self, lambda own, _: own[which])
 
     def joined(self, other: "Particles") -> "Particles":
-        material = None
-        if self.material and other.material:
-            pairs = zip(self.material, other.material, strict=True)
-            material = Material._make(map(np.concatenate, pairs))
-        return Particles(
-            np.concatenate([self.positions, other.positions]),
-            np.concatenate([self.normals, other.normals]),
-            np.concatenate([self.alive, other.alive]),
-            np.concatenate([self.origins, other.origins]),
-            material,
-            max(self.surface_distance, other.surface_distance),
-        )
+        if self.anchors and not other.anchors:
+            other = replace(other, anchors=Anchors.loose(len(other)))
+        return self._combined(other, lambda *both: np.concatenate(both))
 
     def updated(self, which: Ints | slice, moved: "Particles") -> "Particles":
-        """With the picked particles as `moved` has them; those that retire stay as they were."""
-        alive = np.zeros_like(self.alive)
-        alive[which] = moved.alive
-        if alive.all():
+        """With the picked particles as `moved` has them; those that it has lost stay in place."""
+        kept = np.arange(len(self))[which][moved.alive]
+        if len(kept) == len(self):
             return moved
 
-        def merged(old: Floats, new: Floats) -> Floats:
+        def merged(old: Any, new: Any) -> Any:
             result = old.copy()
-            result[alive] = new[moved.alive]
+            result[kept] = new[moved.alive]
             return result
 
-        material = None
-        if self.material and moved.material:
-            material = Material._make(map(merged, self.material, moved.material))
-        positions = merged(self.positions, moved.positions)
-        normals = merged(self.normals, moved.normals)
-        return Particles(positions, normals, alive, self.origins, material, moved.surface_distance)
+        updated = self._combined(moved, merged)
+        updated.alive[which] = moved.alive
+        return updated
 
-    def frame(
-        self, t: float, energy: float, warnings: tuple[str, ...], inside_out: bool
-    ) -> ParticleFrame:
-        """`inside_out` says that the normals, which follow ∇φ, point inwards."""
-        material = self.material
-        return ParticleFrame(
-            t,
-            self.positions,
-            self.alive,
-            self.origins,
-            self.surface_distance,
-            energy,
-            material.quaternions(-self.normals if inside_out else self.normals)
-            if material
-            else None,
-            material.stretch if material else None,
-            warnings,
+    def _combined(self, other: "Particles", combine: Callable[[Any, Any], Any]) -> "Particles":
+        def each(own: Any, theirs: Any) -> Any:
+            if isinstance(own, tuple):
+                return type(own)(*map(combine, own, theirs))
+            return None if own is None else combine(own, theirs)
+
+        arrays = [name for name in vars(self) if name != "surface_distance"]
+        return Particles(
+            **{name: each(getattr(self, name), getattr(other, name)) for name in arrays},
+            surface_distance=max(self.surface_distance, other.surface_distance),
         )

@@ -1,17 +1,21 @@
-"""New particles for surface that has grown bare."""
+"""Keep particles even, by Poisson-disk thinning: new ones where it is bare, fewer in a crowd."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Bools, Floats, norm
+from kvf_engine.arrays import Bools, Floats, Ints, norm
 from kvf_engine.band.scan import one_per_cell
 from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_PARTICLES
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
+from kvf_engine.tracker.particles import Particles
 
 # In spacings. Wide enough to leave an even seeding alone, whose widest gaps are about 0.9.
 _BARE, _APART = 1.1, 0.85
+# How close a particle may be to an elder: a seed, or a later one; to stay, or to come back. Seeds
+# are let alone for longer, as they are what a user follows. The margins keep both from flickering.
+_SEED_STAYS, _SEED_RETURNS, _STAYS, _RETURNS = 0.35, 0.45, 0.5, _APART
 _CANDIDATES_EACH = 8
 _KIN_REACH = 6.0
 
@@ -28,7 +32,35 @@ def bare_spots(facets: Facets, living: KDTree, spacing: float) -> Floats:
     points = np.vstack([points, facets.vertices[one_per_cell(facets.vertices, spacing / 3)]])
     gaps = living.query(points, distance_upper_bound=_BARE * spacing)[0]
     bare = np.flatnonzero(np.isinf(gaps))
-    return points[bare[_thinned(points[bare], _APART * spacing)]]
+    pairs = KDTree(points[bare]).query_pairs(_APART * spacing, output_type="ndarray")
+    return points[bare[_thinned(np.random.default_rng(0).permutation(len(bare)), pairs)]]
+
+
+def has_room(points: Floats, living: KDTree, spacing: float) -> Bools:
+    return np.isinf(living.query(points, distance_upper_bound=_STAYS * spacing)[0])
+
+
+def uncrowded(particles: Particles, shown: Bools, seeds: int, spacing: float) -> Bools:
+    """The living who have room, given those `shown` on the frame before and the count of `seeds`.
+
+    The older has the right to a spot, so that a shape which returns gets its own particles back.
+    """
+    living = np.flatnonzero(particles.alive)
+    points, ranks = particles.positions[living], living
+    if particles.anchors is not None:
+        ranks = living + len(particles) * particles.adrift[living]
+    room = spacing * np.where(
+        living < seeds,
+        np.where(shown[living], _SEED_STAYS, _SEED_RETURNS),
+        np.where(shown[living], _STAYS, _RETURNS),
+    )
+    tree = KDTree(points, balanced_tree=False)
+    pairs = tree.query_pairs(room.max(initial=0), output_type="ndarray")
+    younger = np.where(ranks[pairs[:, 0]] > ranks[pairs[:, 1]], *pairs.T)
+    close = norm(points[pairs[:, 0]] - points[pairs[:, 1]]) < room[younger]
+    kept = np.zeros_like(particles.alive)
+    kept[living] = _thinned(ranks, pairs[close])
+    return kept
 
 
 def inherited(points: Floats, living: KDTree, origins: Floats, spacing: float) -> Floats:
@@ -46,17 +78,15 @@ def check_total(count: float) -> None:
     if count > MAX_PARTICLES:
         raise InputError(
             f"Refill would need more than {MAX_PARTICLES:,} particles. "
-            f"Lower count, or turn refill off."
+            f"Lower count, or turn refill and keep_even off."
         )
 
 
-def _thinned(points: Floats, apart: float) -> Bools:
-    """A mask of points no closer than `apart`, to which no other could be added."""
-    rank = np.random.default_rng(0).permutation(len(points))
-    pairs = KDTree(points).query_pairs(apart, output_type="ndarray")
+def _thinned(rank: Ints, pairs: Ints) -> Bools:
+    """Luby's maximal independent set: a mask that keeps no pair whole, and favours low ranks."""
     swapped = rank[pairs[:, 0]] > rank[pairs[:, 1]]
     better, worse = np.where(swapped[:, None], pairs[:, ::-1], pairs).T
-    kept, undecided = np.zeros(len(points), dtype=bool), np.ones(len(points), dtype=bool)
+    kept, undecided = np.zeros(len(rank), dtype=bool), np.ones(len(rank), dtype=bool)
     while undecided.any():
         winners = undecided.copy()
         winners[worse] = False

@@ -2,50 +2,129 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
+from kvf_engine.mesh.facets import Facets
 from kvf_engine.options import Options, Seeding
 from kvf_engine.result.frame import ParticleFrame
-from kvf_engine.surface.frames import Frame
-from kvf_engine.tracker.advection import carry
+from kvf_engine.result.verdict import UNMEASURED, Shares
+from kvf_engine.tracker.anchoring import carry
+from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.emitter import Emitter
+from kvf_engine.tracker.guided.choice import Guidance, choose_guide
+from kvf_engine.tracker.inspection import Inspector
+from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.planning import Surface, as_seeds, plan_shot
+from kvf_engine.tracker.shot import Instant, Shot, Snapshot, TimeStep
+
+# Of a million particles, a verdict on every frame would take longer than carrying them.
+_INSPECTED_PARTICLES = 5_000_000  # over all frames
+
+
+class Passenger(Protocol):
+    """Something else that rides the motion in the same pass, as charts do."""
+
+    def start(self, shot: Shot, guidance: Guidance) -> None: ...
+
+    def advance(self, step: TimeStep) -> None: ...
+
+    def stretched(self, frame: int) -> float:
+        """Its own measure for the verdict, on a frame that it has passed."""
 
 
 def track_frames(
-    surface: Surface, seeds: ArrayLike | Seeding, times: ArrayLike, options: Options
+    surface: Surface,
+    seeds: ArrayLike | Seeding,
+    times: ArrayLike,
+    options: Options,
+    passenger: Passenger | None = None,
 ) -> Generator[ParticleFrame, None, None]:
     """One frame for each time, as soon as it is known. Closing the generator stops all solves."""
     checked = as_seeds(seeds)
     shot = plan_shot(surface, times, options, None if isinstance(checked, Seeding) else checked)
-    emitter = Emitter(shot, checked, options)
-    start = shot.start
-    particles = emitter.replenished(emitter.nobody(), start)
-    waiting = True  # for the first frame's energy
-    with closing(shot.steps()) as steps:
-        for step in steps:
-            emitter.warnings += step.warnings
-            if waiting:
-                yield emitter.frame(particles, start.t, step.start_energy)
-                waiting = False
-            for instant, moved in carry(particles, step, shot.bounds, options.project):
-                particles = moved
-                if instant.is_frame:
-                    if instant is step.instants[-1]:
-                        particles = emitter.replenished(particles, instant.snapshot)
-                    yield emitter.frame(particles, instant.snapshot.t, instant.energy)
-    if waiting:
-        yield emitter.frame(particles, start.t, np.nan)
-    if emitter.spacing is None:
+    guidance = choose_guide(shot, options)
+    run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
+    with closing(guidance.steps()) as steps:
+        yield from run.frames(steps)
+    if run.emitter.spacing is None:
         raise InputError("There is no surface within the bounds at any time.")
 
 
-def surface_meshes(surface: Surface, times: Floats, options: Options) -> Iterator[Frame]:
+class _Run:
+    def __init__(
+        self,
+        shot: Shot,
+        emitter: Emitter,
+        options: Options,
+        guidance: Guidance,
+        passenger: Passenger | None,
+    ) -> None:
+        self.emitter = emitter
+        self._shot, self._options = shot, options
+        self._guidance, self._passenger = guidance, passenger
+        self._inspector, self._doubts = Inspector(), Doubts(options.first_frame)
+        self._frame = 0
+        emitter.warnings += guidance.warnings
+
+    def frames(self, steps: Iterator[TimeStep]) -> Iterator[ParticleFrame]:
+        shot, emitter = self._shot, self.emitter
+        particles = emitter.replenished(emitter.nobody(), shot.start, 0)
+        if self._passenger:
+            self._passenger.start(shot, self._guidance)
+        for step in steps:
+            emitter.warnings += step.warnings
+            if self._frame == 0:  # it has waited for its energy
+                yield self._next(particles, Instant(shot.start, True, step.start_energy), True)
+            if self._passenger:
+                self._passenger.advance(step)
+            self._doubts.note(step.doubts, self._frame)
+            carried = carry(particles, step, shot.bounds, self._options)
+            for instant, particles in zip(step.instants, carried, strict=True):
+                if instant.is_frame:
+                    if ends := instant is step.instants[-1]:
+                        particles = emitter.replenished(particles, instant.snapshot, self._frame)
+                    yield replace(self._next(particles, instant, ends), confidence=step.confidence)
+        if self._frame == 0:
+            yield self._next(particles, Instant(shot.start, True, np.nan), True)
+
+    def _next(self, particles: Particles, instant: Instant, ends_step: bool) -> ParticleFrame:
+        frame, emitter, material = self._frame, self.emitter, particles.material
+        self._frame += 1
+        is_last = self._frame == len(self._shot.times)
+        warnings, emitter.warnings = (*emitter.warnings, *self._doubts.warnings() * is_last), []
+        stride = len(particles) * len(self._shot.times) // _INSPECTED_PARTICLES + 1
+        # Within a step, only the particles are known to be on the surface.
+        inspected = ends_step and (frame % stride == 0 or is_last)
+        outwards = -particles.normals if emitter.inside_out else particles.normals
+        return ParticleFrame(
+            instant.snapshot.t,
+            particles.positions,
+            particles.alive,
+            particles.origins,
+            particles.surface_distance,
+            instant.energy,
+            material.quaternions(outwards) if material else None,
+            material.stretch if material else None,
+            warnings,
+            self._shares(particles, instant.snapshot, frame) if inspected else UNMEASURED,
+            guide=self._guidance.name,
+        )
+
+    def _shares(self, particles: Particles, snapshot: Snapshot, frame: int) -> Shares:
+        spacing = self.emitter.spacing if self._options.keep_even else None
+        shares = self._inspector.shares(particles, snapshot, spacing)
+        return (
+            shares._replace(stretched=self._passenger.stretched(frame))
+            if self._passenger
+            else shares
+        )
+
+
+def surface_meshes(surface: Surface, times: ArrayLike, options: Options) -> Iterator[Facets]:
     """The surface at each time, as triangles that face outwards."""
-    for snapshot in plan_shot(surface, times, options).snapshots():
-        facets = snapshot.facets
-        yield Frame(facets.vertices, facets.faces[:, ::-1] if facets.inside_out else facets.faces)
+    return (snapshot.facets.outwards for snapshot in plan_shot(surface, times, options).snapshots())

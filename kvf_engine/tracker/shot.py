@@ -4,7 +4,10 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from kvf_engine.arrays import Floats
+from kvf_engine.guide.pose import Pose
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.surface.projection import Projection
 
@@ -27,6 +30,18 @@ class Snapshot(Protocol):
     @property
     def cell_size(self) -> float: ...
 
+    @property
+    def area(self) -> float:
+        """Roughly, and quickly."""
+
+    @property
+    def samples(self) -> tuple[Floats, Floats]:
+        """A few hundred points from all over the surface, and their normals."""
+
+    @property
+    def roughness(self) -> float:
+        """How far the surface may be from the shape that it stands for, as a remesher's is."""
+
     def nearest(self, points: Floats) -> Projection:
         """Project points from anywhere."""
 
@@ -36,6 +51,8 @@ class Snapshot(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Instant:
+    """A time within a step at which the particles are wanted."""
+
     snapshot: Snapshot
     is_frame: bool
     energy: float
@@ -49,16 +66,33 @@ class TimeStep:
     start_energy: float
     instants: list[Instant]
     warnings: tuple[str, ...] = ()
+    confidence: float = 1.0
+    doubts: tuple[str, ...] = ()  # sentences, in which {frames} stands for all that have the doubt
+    # The material at both ends of a step with one instant. It may not be there at the start.
+    poses: tuple[Pose | None, Pose] | None = None
+    reach: float = np.inf  # surface that is further from the poses is not their material
+    explained: bool = False  # all the surface is, so a point that it covers is out of sight
 
 
 class Shot(Protocol):
+    @property
+    def times(self) -> Floats: ...
+
     @property
     def bounds(self) -> Floats: ...
 
     @property
     def start(self) -> Snapshot: ...
 
+    def snapshot(self, frame: int) -> Snapshot:
+        """One frame by itself, to look ahead."""
+
     def snapshots(self) -> Iterator[Snapshot]:
         """The surface at each frame, with nothing solved."""
 
     def steps(self) -> Generator[TimeStep, None, None]: ...
+
+
+def some_frames(count: int, most: int) -> list[int]:
+    """Spread over a shot, from its first frame to its last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()

@@ -9,6 +9,7 @@ from kvf_engine.band.scan import find_surface, inside, scan
 from kvf_engine.errors import InputError
 from kvf_engine.options import Options
 from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.tracker.shot import some_frames
 
 _SAMPLES, _LAST_RESORT_SAMPLES = 40_000, 2_000_000
 _PROBES = 300
@@ -25,9 +26,14 @@ def first_sighting(level_set: LevelSet, times: Floats, bounds: Floats) -> Floats
         if len(points):
             return points
     for t in _some(times, 64):
-        if len(find_surface(level_set, t, bounds, _SAMPLES, _PROBES)):
+        if len(sighting(level_set, t, bounds)):
             return points
     raise InputError(_why_no_surface(level_set, start, bounds))
+
+
+def sighting(level_set: LevelSet, t: float, bounds: Floats) -> Floats:
+    """(n, d) points on the surface, from one search."""
+    return find_surface(level_set, t, bounds, _SAMPLES, _PROBES)
 
 
 def find_bounds(level_set: LevelSet, times: Floats, centre: Floats) -> Floats:
@@ -75,7 +81,7 @@ def find_cell_size(level_set: LevelSet, times: Floats, bounds: Floats) -> float:
 
 
 def _cell_size_at(level_set: LevelSet, t: float, bounds: Floats) -> float:
-    probes = find_surface(level_set, t, bounds, _SAMPLES, _PROBES)
+    probes = sighting(level_set, t, bounds)
     if len(probes) == 0:
         return 0.0
     dimension, widest = bounds.shape[1], float(np.ptp(bounds, axis=0).max())
@@ -91,7 +97,7 @@ def _cell_size_at(level_set: LevelSet, t: float, bounds: Floats) -> float:
 
 
 def _some(times: Floats, most: int) -> list[float]:
-    return times[np.unique(np.linspace(0, len(times) - 1, most).round().astype(int))].tolist()
+    return times[some_frames(len(times), most)].tolist()
 
 
 def _why_no_surface(level_set: LevelSet, t: float, bounds: Floats) -> str:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -26,6 +27,8 @@ def track(
     integrator: str = "auto",
     project: bool = True,
     refill: bool = False,
+    keep_even: bool = False,
+    guide: Any = "auto",
     attributes: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -47,6 +50,9 @@ def track(
         integrator: "auto" (Runge-Kutta steps that suit the motion), "rk4", "heun" or "euler".
         project: Put the particles back on the surface at every frame.
         refill: Give new surface new particles.
+        keep_even: Do that, and also hide particles that are swallowed or crowded.
+        guide: What is known of the true motion: "auto" for what the surface itself tells, "none",
+            a function from points and a time to velocities, or a dict with the keys of [guide].
         attributes: Also carry each particle's orientation and stretch.
         workers: How many solves run at once; by default one for each core.
         scheduler: The address of a Dask scheduler to solve on.
@@ -65,6 +71,8 @@ def track(
         integrator=integrator,
         project=project,
         refill=refill,
+        keep_even=keep_even,
+        guide=guide,
         attributes=attributes,
         workers=workers,
         scheduler=scheduler,

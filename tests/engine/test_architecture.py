@@ -15,10 +15,10 @@ LAYERS = [
     {"arrays", "errors", "limits"},
     {"options", "formula", "files", "mesh"},
     {"surface", "result", "solving"},
-    {"band", "fem", "levelset"},
+    {"band", "fem", "guide", "levelset"},
     {"motion"},
     {"tracker"},
-    {"scene"},
+    {"scene", "charts"},
     {"export", "skin", "verify"},
     {"cli"},
     {"__init__", "__main__"},
@@ -95,7 +95,7 @@ def test_the_addon_imports_only_from_below_and_has_no_cycle():
 
 
 def test_a_motion_knows_nothing_of_particles_or_of_where_it_is_solved():
-    for package in ("motion", "band", "fem", "surface", "mesh"):
+    for package in ("motion", "band", "fem", "surface", "mesh", "guide"):
         for path in (ROOT / "kvf_engine" / package).rglob("*.py"):
             used = {name[1] for name in imports(path) if name[0] == "kvf_engine"}
             assert not used & {"result", "solving"}, path

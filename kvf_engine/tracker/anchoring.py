@@ -1,0 +1,158 @@
+"""Carry particles by their anchors in a pose, where the material is known and nothing drifts.
+
+A particle sits at the point of the surface that is nearest to its anchor. While other material
+covers the anchor, the particle rides the step's motion, or is hidden. It returns when the anchor
+does.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kvf_engine.arrays import Bools, Floats, Ints, dot, norm
+from kvf_engine.band.scan import inside
+from kvf_engine.guide.pose import LOOSE, Anchors, Placement, Pose
+from kvf_engine.options import Options
+from kvf_engine.tracker.advection import FACING, advect
+from kvf_engine.tracker.material import Material
+from kvf_engine.tracker.particles import Particles
+from kvf_engine.tracker.shot import Snapshot, TimeStep
+
+# In cells. A particle that is further from its place than this does not slide back, but is hidden
+# for a frame. Shorter, and necks would blink; longer, and particles would be seen to crawl.
+_LEASH = 3.0
+# It slides no faster than this many times the fastest material, or this many cells a step.
+_HASTE, _CRAWL = 1.1, 0.01
+
+
+def carry(
+    particles: Particles, step: TimeStep, bounds: Floats, options: Options
+) -> Iterator[Particles]:
+    """The particles at each instant of any step."""
+    if step.poses is None:
+        return advect(particles, particles.alive, step, bounds, options.project)
+    return iter([_follow(particles, *step.poses, step, bounds, options)])
+
+
+def tolerance(snapshot: Snapshot) -> float:
+    """How far material may be from the surface and count as on it."""
+    return 0.3 * snapshot.cell_size + snapshot.roughness
+
+
+def _follow(
+    particles: Particles,
+    before: Pose | None,
+    after: Pose,
+    step: TimeStep,
+    bounds: Floats,
+    options: Options,
+) -> Particles:
+    particles = _bound(particles, before, step.reach)
+    assert particles.anchors is not None
+    snapshot = step.instants[-1].snapshot
+    indices, present = after.find(particles.anchors.pieces)
+    bound = np.flatnonzero(present)
+    start = particles.picked(bound)
+    assert start.anchors is not None
+    placed = after.place(start.anchors)
+    goals, lifted = _goals(start, placed, after, indices[bound], snapshot, bounds, options.project)
+
+    limit = np.inf
+    if before is not None:
+        lasting = before.find(start.anchors.pieces)[1] & start.alive
+        steps = norm(placed.points - before.place(start.anchors).points)[lasting]
+        limit = (
+            _HASTE * float(steps.max(initial=0)) + snapshot.roughness + 1e-6 * snapshot.cell_size
+        )
+    in_reach = norm(goals.positions - start.positions) <= limit
+    direct = goals.alive & np.where(start.alive, in_reach, ~lifted)
+
+    riders = particles.alive.copy()
+    riders[bound] &= ~direct
+    if options.keep_even and step.explained:
+        riders[bound] &= goals.alive
+        riders &= present | (particles.anchors.pieces == LOOSE)
+    moved = replace(particles, alive=riders, surface_distance=0.0)
+    if riders.any():
+        [moved] = advect(moved, riders, step, bounds, options.project)
+        late = np.flatnonzero(moved.alive[bound] & (goals.alive | step.explained))
+        aims = goals.picked(late)
+        foreign = after.disowns(indices[bound[late]], aims.positions)
+        aims.positions[foreign] = moved.positions[bound[late[foreign]]]
+        slid = _slid(start.picked(late), moved.picked(bound[late]), aims, limit, step)
+        slid.alive[after.disowns(indices[bound[late]], slid.positions)] = False
+        moved = moved.updated(bound[late], slid)
+    return moved.updated(bound[direct], goals.picked(direct))
+
+
+def _bound(particles: Particles, pose: Pose | None, reach: float) -> Particles:
+    """The living whose piece is gone, or who never had one, get an anchor where they are."""
+    anchors = Anchors._make(map(np.copy, particles.anchors or Anchors.loose(len(particles))))
+    adrift = particles.adrift.copy()
+    if pose is not None:
+        loose = np.flatnonzero(particles.alive & ~pose.find(anchors.pieces)[1])
+        newcomers = particles.picked(loose)
+        for whole, part in zip(
+            anchors, pose.bind(newcomers.positions, newcomers.arms, reach), strict=True
+        ):
+            whole[loose] = part
+        adrift[loose] = False
+    return replace(particles, anchors=anchors, adrift=adrift)
+
+
+def _goals(
+    particles: Particles,
+    placed: Placement,
+    pose: Pose,
+    indices: Ints,
+    snapshot: Snapshot,
+    bounds: Floats,
+    project: bool,
+) -> tuple[Particles, Bools]:
+    """The particles over their anchors, alive unless those are covered; and which are far off."""
+    landing = snapshot.settle(placed.points, placed.normals)
+    gaps, close = norm(landing.points - placed.points), tolerance(snapshot)
+    found: Bools = landing.found & inside(landing.points, bounds)
+    landed = np.where(found[:, None], landing.points, placed.points)
+    # Where material is right on the surface its normal is not needed, and a mirror reverses it.
+    alive = found & ((gaps < close) | (dot(landing.normals, placed.normals) > FACING))
+    alive &= ~pose.covered(indices, placed.points, landed, close)
+    normals = np.where(found[:, None], landing.normals, particles.normals)
+    goals = replace(
+        particles,
+        positions=landed if project else placed.points,
+        normals=normals,
+        alive=alive,
+        adrift=np.zeros_like(alive),
+        material=particles.material and Material.spanning(placed.arms, normals),
+        surface_distance=float((landing.distance if project else gaps)[alive].max(initial=0)),
+    )
+    return goals, gaps > close
+
+
+def _slid(
+    start: Particles, ridden: Particles, goals: Particles, limit: float, step: TimeStep
+) -> Particles:
+    """Towards their goals, as far along the surface as the `limit` on a step from `start` lets them."""
+    snapshot = step.instants[-1].snapshot
+    near = norm(goals.positions - ridden.positions) < _LEASH * snapshot.cell_size
+    across = dot(ridden.positions - start.positions, ridden.normals)
+    foot = start.positions + across[:, None] * ridden.normals
+    along = np.where(near[:, None], goals.positions, ridden.positions) - foot
+    limits = np.maximum(limit, 0 if step.explained else norm(ridden.positions - start.positions))
+    # A neck that snaps back faster than any material moves would fling what rides on it.
+    snaps = step.explained & (across < -limit) & (start.adrift | ~goals.alive)
+    room = np.sqrt(np.maximum(limits**2 - across**2, 0)) + _CRAWL * snapshot.cell_size
+    shares = room / np.maximum(norm(along), room)
+    landing = snapshot.settle(foot + shares[:, None] * along, ridden.normals)
+    good = landing.found & (dot(landing.normals, ridden.normals) > 0.5)
+    normals = np.where(good[:, None], landing.normals, ridden.normals)
+    return replace(
+        ridden,
+        positions=np.where(good[:, None], landing.points, ridden.positions),
+        normals=normals,
+        alive=(near | ~goals.alive) & ~snaps,
+        adrift=~(good & near & goals.alive & (shares == 1)),
+        material=ridden.material and Material.spanning(ridden.arms, normals),
+    )

@@ -1,0 +1,142 @@
+"""What a guide says of one step, once it has been checked against the surface."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kvf_engine.arrays import Bools, Floats, norm
+from kvf_engine.guide.carriers import Carrier
+from kvf_engine.guide.pose import Pose
+from kvf_engine.tracker.anchoring import tolerance
+from kvf_engine.tracker.shot import Snapshot
+
+Move = Callable[[Floats, Floats], tuple[Floats, Floats]]  # of points and their normals
+
+# By the share of the surface whose change a guide explains. From the first on nothing is solved:
+# higher, and a remesher's rounded corners would cost a solve. Under the second the user is told.
+# Under the third the guide is taken for wrong, since any motion fits some of a surface by chance.
+ENTIRELY, MOSTLY, PARTLY = 0.95, 0.75, 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    move: Move | None = None  # None where there is no guide, or a wrong one
+    trusted: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # of the first samples
+    explained: float = 0.0
+    poses: tuple[Pose | None, Pose] | None = None
+    reach: float = np.inf
+    doubts: tuple[str, ...] = ()
+
+
+# Given each frame's index with the snapshots before and on it, in order.
+Adviser = Callable[[int, Snapshot, Snapshot], Advice]
+
+
+def refused(name: str, why: str, poses: tuple[None, Pose] | None = None) -> Advice:
+    doubt = f"The guide, {name}, {why} on {{frames}}. The shape alone was tracked there."
+    return Advice(poses=poses, doubts=(doubt,))
+
+
+def weighed(name: str, move: Move, trusted: Bools, explained: float, **more: Any) -> Advice:
+    if explained < PARTLY:
+        return refused(name, "does not fit the surface")
+    doubt = f"The guide, {name}, fits only a part of the surface on {{frames}}. Shape led the rest."
+    return Advice(move, trusted, explained, doubts=(doubt,) * (explained < MOSTLY), **more)
+
+
+def gaps(points: Floats, surface: Snapshot) -> Floats:
+    """(n,) distances, which are infinite for points that are not finite or find no surface."""
+    finite = np.isfinite(points).all(axis=1)
+    landing = surface.nearest(points[finite])
+    distances = np.full(len(points), np.inf)
+    distances[finite] = np.where(landing.found, norm(landing.points - points[finite]), np.inf)
+    return distances
+
+
+def misfit(points: Floats, surface: Snapshot) -> float:
+    """The mean gap, in which surface that vanishes counts for no more than a few cells."""
+    return float(np.minimum(gaps(points, surface), 4 * surface.cell_size).mean())
+
+
+def noise(surface: Snapshot) -> float:
+    """The misfit that the true motion may have, from remeshing alone."""
+    return surface.roughness / 5 + surface.cell_size / 200
+
+
+def check_motion(name: str, move: Move, before: Snapshot, after: Snapshot) -> Advice:
+    """A guide that knows one step only must fit the next frame clearly better than rest does.
+
+    It may miss by a part of its own step, as a simulation's velocities do.
+    """
+    points, normals = before.samples
+    moved = move(points, normals)[0]
+    if not np.isfinite(moved).all():
+        return refused(name, "is not finite")
+    if misfit(moved, after) > max(0.8 * misfit(points, after), noise(after)):
+        return refused(name, "does not fit the surface")
+    trusted = gaps(moved, after) < tolerance(after) / 2 + 0.3 * norm(moved - points)
+    return weighed(name, move, trusted, float(trusted.mean()))
+
+
+def carrier_poses(carrier: Carrier, frames: int) -> Iterator[Any]:
+    """Each in the numbering of the last one that there was."""
+    last = None
+    for frame in range(frames):
+        pose = carrier.pose(frame)
+        if pose is not None:
+            last = pose = pose if last is None else pose.continuing(last)
+        yield pose
+
+
+class CarrierAdviser:
+    """`lift` is how far the surface lies off the carrier, over the root of its area."""
+
+    def __init__(self, carrier: Carrier, frames: int, lift: float) -> None:
+        self._carrier, self._lift = carrier, lift
+        self._poses = carrier_poses(carrier, frames)
+        self._last: list[Any] = []
+
+    def __call__(self, frame: int, before: Snapshot, after: Snapshot) -> Advice:
+        [old] = self._last or [next(self._poses)]
+        self._last = [new] = [next(self._poses)]
+        name = self._carrier.name
+        if before.is_empty or after.is_empty:
+            return Advice(poses=None if after.is_empty or new is None else (None, new))
+        if new is None or old is None:
+            return refused(name, "is empty or not finite", new and (None, new))
+        if new.era != old.era:
+            return refused(name, "changes its vertices or their numbers")
+        move = partial(old.carry, new)
+        if self._carrier.exact:
+            return Advice(move, np.ones(len(before.samples[0]), dtype=bool), 1.0, (old, new))
+        trusted = self._trusted(old, new, before, after)
+        explained = min(trusted.mean(), self._trusted(new, old, after, before).mean())
+        poses, far = (old, new), reach(self._lift, before)
+        return weighed(name, move, trusted, float(explained), poses=poses, reach=far)
+
+    def _trusted(self, here: Pose, there: Pose, start: Snapshot, end: Snapshot) -> Bools:
+        """What lies right on the carrier may vanish into it; what is lifted must come out again."""
+        points, normals = start.samples
+        offsets = here.nearest(points, normals)[1]
+        trusted = offsets < tolerance(start)
+        if not is_close(offsets, self._lift, start):
+            return np.zeros_like(trusted)
+        lifted = np.flatnonzero(~trusted & (offsets < reach(self._lift, start)))
+        moved = here.carry(there, points[lifted], normals[lifted])[0]
+        trusted[lifted] = gaps(moved, end) < tolerance(end)
+        return trusted
+
+
+def is_close(offsets: Floats, lift: float, surface: Snapshot) -> bool:
+    """Whether the typical offset from a carrier is as it was. A wrong one's grows all over."""
+    return bool(
+        np.quantile(offsets, PARTLY) < tolerance(surface) / 2 + 1.5 * lift * surface.area**0.5
+    )
+
+
+def reach(lift: float, surface: Snapshot) -> float:
+    """How far from a carrier its own surface may be."""
+    return 2 * tolerance(surface) + 2.5 * lift * surface.area**0.5

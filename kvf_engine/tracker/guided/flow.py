@@ -1,0 +1,113 @@
+"""A level set with a guide that is known at all times too: a velocity field, or pins."""
+
+import itertools
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kvf_engine.arrays import Arrays, Floats, dot, norm
+from kvf_engine.band.narrow_band import narrow_band
+from kvf_engine.guide.velocities import Field, substeps
+from kvf_engine.motion.field import BandField
+from kvf_engine.motion.schedule import Knot
+from kvf_engine.motion.springs import Springs
+from kvf_engine.motion.stiffness import Elements
+from kvf_engine.motion.velocity import Velocity, VelocityJob
+from kvf_engine.solving import solve_all
+from kvf_engine.surface.animation import Curves
+from kvf_engine.surface.projection import local_motion
+from kvf_engine.tracker.guided.advice import ENTIRELY, PARTLY, weighed
+from kvf_engine.tracker.guided.pins import Pins, pin_springs, with_pins
+from kvf_engine.tracker.level_set_shot import LevelSetShot, LevelSetSnapshot, Stage, solved_stage
+from kvf_engine.tracker.lookahead import twice
+from kvf_engine.tracker.shot import TimeStep
+
+NAME = "the given velocity"
+# How far the guide's speed along the normal may be from the surface's, as a share of the surface's
+# typical one, and of the guide's. With more, a guide of half the right speed would pass.
+_MISS, _OWN_MISS = 0.15, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedVelocity(Velocity):
+    """The guide along the surface, and the surface's own speed across it."""
+
+    guide: Field
+
+    def __call__(self, points: Floats) -> Floats:
+        _, normals, speeds = local_motion(self.level_set, points, self.t)
+        velocity = np.nan_to_num(self.guide(points, self.t))
+        return velocity + np.nan_to_num((speeds - dot(velocity, normals))[:, None] * normals)
+
+
+class _Plan(NamedTuple):
+    job: VelocityJob
+    skipped: bool
+    doubts: tuple[str, ...]
+
+
+class Flow:
+    def __init__(self, shot: LevelSetShot, field: Field | None, pins: Floats | None) -> None:
+        self._shot, self._field = shot, field
+        self._pins = None if pins is None else Pins(pins.shape[1])
+        if pins is not None:
+            # A pin that is ever not finite has no curve, and stays so throughout.
+            self._lost = ~np.isfinite(pins).all(axis=(0, 2))
+            order = np.argsort(shot.times)
+            samples = np.nan_to_num(pins[order]).reshape(len(pins), -1)
+            self._curves = Curves.through(shot.times[order], samples)
+
+    def steps(self) -> Generator[TimeStep, None, None]:
+        shot = self._shot
+        knots = replace(shot, times=self._times()).knots(shot.integrator, spans_frames=False)
+        plans, submitted = twice(map(self._plan, knots))
+        jobs = (None if plan.skipped else plan.job for plan in submitted)
+        with closing(solve_all(jobs, shot.options)) as results:
+            yield from shot.steps_through(map(self._stage, results, plans))
+
+    def _times(self) -> Floats:
+        """The frames', with more between them: a hidden spin needs short steps too."""
+        shot, field = self._shot, self._field
+        if field is None:
+            return shot.times
+        points = shot.start.samples[0]
+        pieces = (
+            np.linspace(start, end, substeps(field, points, start, end), endpoint=False)
+            for start, end in itertools.pairwise(shot.times)
+        )
+        return np.concatenate([*pieces, shot.times[-1:]])
+
+    def _plan(self, knot: Knot) -> _Plan:
+        shot, job = self._shot, self._shot.job(knot)
+        snapshot = LevelSetSnapshot(shot, knot.t, knot.probes)
+        springs, explained, doubts = None, 0.0, tuple[str, ...]()
+        if self._field and len(points := snapshot.samples[0]):
+            _, normals, speeds = local_motion(shot.level_set, points, knot.t)
+            velocity = self._field(points, knot.t)
+            slack = _MISS * np.sqrt(np.nanmean(speeds**2)) + _OWN_MISS * norm(velocity)
+            trusted = np.abs(dot(velocity, normals) - speeds) <= slack
+            explained = float(trusted.mean())
+            doubts = weighed(NAME, lambda *same: same, trusted, explained).doubts
+            if explained >= PARTLY:
+                springs = Springs(points, velocity, trusted * snapshot.area / len(points)).usable()
+        if self._pins and not snapshot.is_empty:
+            pins, rates = (each.reshape(len(self._lost), -1) for each in self._curves.at(knot.t))
+            pins[self._lost] = np.nan
+            pinned, lost = pin_springs(self._pins.feet(pins, snapshot), rates, shot.cell_size)
+            doubts += lost
+            if len(pinned.points):
+                springs, explained = with_pins(springs, pinned, shot.cell_size), 0.0
+        return _Plan(replace(job, springs=springs), explained >= ENTIRELY, doubts)
+
+    def _stage(self, arrays: Arrays, plan: _Plan) -> Stage:
+        job = plan.job
+        if not plan.skipped:
+            return solved_stage(arrays, job)._replace(doubts=plan.doubts)
+        assert self._field is not None
+        velocity = GuidedVelocity(job.level_set, job.t, BandField.empty(job.lattice), self._field)
+        band = narrow_band(job.level_set, job.t, job.lattice, job.width, job.probes)
+        energy = Elements.of(band).energy(velocity(band.positions)) if len(band.keys) else 0.0
+        return Stage(job.probes, replace(velocity, field=replace(velocity.field, energy=energy)))

@@ -1,0 +1,130 @@
+"""Try a guide on a few frames before the shot is given to it.
+
+One that is wrong throughout must be set aside whole, since shape alone does better over a shot than
+one step at a time.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from kvf_engine.arrays import Floats
+from kvf_engine.guide.carriers import Carrier, GuidePoints, blob_pose, marker_pose, mesh_pose
+from kvf_engine.mesh.affine import transformed
+from kvf_engine.surface.voxels import VoxelFrame
+from kvf_engine.tracker.anchoring import tolerance
+from kvf_engine.tracker.frame_shot import FrameShot
+from kvf_engine.tracker.guided.advice import ENTIRELY, gaps, is_close, misfit, noise
+from kvf_engine.tracker.shot import Shot, Snapshot, some_frames
+
+_GLANCES = 7
+# The most that a surface may lie off its guide, over the root of its area; on a ball, a third of
+# the radius. With more, any object nearby would pass; with less, a thick Solidify would not.
+_HIGHEST_LIFT = 0.1
+
+
+def glances(shot: Shot) -> Iterator[tuple[int, Snapshot]]:
+    """Frames that have a surface: the first, and then others from the middle outwards."""
+    first, *others = some_frames(len(shot.times), _GLANCES)
+    for frame in [first, *sorted(others, key=lambda frame: abs(2 * frame - len(shot.times)))]:
+        if not (snapshot := shot.snapshot(frame)).is_empty and len(snapshot.samples[0]):
+            yield frame, snapshot
+
+
+def carrier_lift(carrier: Carrier, shot: Shot) -> float | None:
+    """How far the surface lies off the carrier, over the root of its area. None if it is wrong."""
+    posed = ((k, pose, snapshot) for k, snapshot in glances(shot) if (pose := carrier.pose(k)))
+    for _, first, start in posed:
+        lift = float(np.median(first.nearest(*start.samples)[1])) / start.area**0.5
+        if lift < _HIGHEST_LIFT:
+            break
+    else:
+        return None
+    lead = 0
+    for frame, pose, snapshot in posed:
+        offsets = pose.nearest(*snapshot.samples)[1]
+        fits = is_close(offsets, lift, snapshot) and _lasts(carrier, frame)
+        if fits and np.median(offsets) > tolerance(snapshot):
+            # Any object lies off the surface by some distance. The right one keeps its distance.
+            moved = first.carry(pose.continuing(first), *start.samples)[0]
+            fits = np.median(gaps(moved, snapshot)) < tolerance(snapshot) + np.median(offsets) / 2
+        lead += 1 if fits else -1
+        if lead == 1:
+            break
+    return lift if lead >= 0 else None
+
+
+def _lasts(carrier: Carrier, frame: int) -> bool:
+    """Whether its numbering does, from the frame before."""
+    before, after = carrier.pose(frame - 1), carrier.pose(frame)
+    return before is None or after is None or after.continuing(before).era == before.era
+
+
+def own_carrier(shot: FrameShot, transform: Floats | None) -> Carrier | None:
+    """The frames themselves, if they keep their vertices whenever they move, or nearly always.
+
+    A mesh that only moves with its object says nothing that its velocities could not overrule.
+    """
+
+    def pose(frame: int) -> object:
+        mesh = shot.snapshot(frame).frame
+        return mesh_pose(mesh.vertices, mesh.faces)
+
+    carrier, votes = Carrier("the mesh's own vertices", pose, exact=True), list[bool]()
+    for frame in some_frames(len(shot.times) - 1, _GLANCES):
+        before, after = (shot.snapshot(frame + i).frame for i in (0, 1))
+        if isinstance(before, VoxelFrame) or votes.count(False) > 1:
+            return None
+        if len(before.faces) == 0 or len(after.faces) == 0:
+            continue
+        resting = before.vertices
+        if before.velocities is not None and transform is not None:
+            resting = transformed(resting, transform[frame + 1] @ np.linalg.pinv(transform[frame]))
+        if resting.shape != after.vertices.shape:
+            votes.append(False)
+        elif np.abs(resting - after.vertices).max() > 1e-5 * np.ptp(resting, axis=0).max():
+            votes.append(_lasts(carrier, frame + 1))
+    return carrier if sum(votes) > len(votes) / 2 else None
+
+
+def point_carrier(name: str, read: Sequence[Callable[[], GuidePoints]], shot: Shot) -> Carrier:
+    """Points on the surface are markers. Others are the centres of blobs, whose size it shows."""
+    for frame, snapshot in glances(shot):
+        if (pose := blob_pose(read, 1.0, frame)) is None:
+            continue
+        on_surface = np.median(gaps(pose.centres[:: len(pose.centres) // 500 + 1], snapshot))
+        if read[frame]().axes is None and on_surface < tolerance(snapshot) / 2:
+            return Carrier(name, partial(marker_pose, read))
+        return Carrier(
+            name, partial(blob_pose, read, float(np.median(pose.owners(snapshot.samples[0])[1])))
+        )
+    return Carrier(name, partial(blob_pose, read, 1.0))
+
+
+def rigid_reference(transform: Floats, shot: Shot) -> tuple[int, Snapshot] | None:
+    """A frame that the transform carries onto all the others, if there is one."""
+    solid = (each for each in glances(shot) if np.linalg.det(transform[each[0]]))
+    seen = sorted(solid, key=lambda each: -each[1].area)
+    for frame, snapshot in seen[1:]:
+        reference, largest = seen[0]
+        shift = transform[frame] @ np.linalg.inv(transform[reference])
+        for start, end, matrix in (
+            (largest, snapshot, shift),
+            (snapshot, largest, np.linalg.inv(shift)),
+        ):
+            distances = gaps(transformed(start.samples[0], matrix), end)
+            if np.mean(distances < 3 * noise(end) + 3 * noise(start)) < ENTIRELY:
+                return None
+    return seen[0] if len(seen) > 1 else None
+
+
+def helps(rigid: Floats, shot: Shot) -> bool:
+    """Whether the surface changes no more within the moving object than it does in the world."""
+    within = without = 0.0
+    for frame, after in glances(shot):
+        if frame and not (before := shot.snapshot(frame - 1)).is_empty:
+            points, shift = before.samples[0], rigid[frame] @ np.linalg.inv(rigid[frame - 1])
+            within += misfit(transformed(points, shift), after)
+            without += 1.25 * misfit(points, after) + noise(after)
+    return within <= without

@@ -1,0 +1,297 @@
+"""Each kind of guide against the motion that it stands for, and then made wrong on purpose."""
+
+import warnings
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import kvf_engine as kvf
+from kvf_engine.scene import scene_from_table
+from kvf_engine.surface.frames import Frame, FrameSequence
+from tests.rigs import mesh_of, sequence
+
+pytestmark = pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
+FAST = {"workers": 1, "cell_size": 0.2}
+BALL = "x^2 + y^2 + z^2 - 1"
+
+
+def pose(t, spin=0.4, speed=0.15):
+    """Of something that rolls along x, by `spin` radians and `speed` a frame."""
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[0, 3] = Rotation.from_rotvec([0, spin * t, 0]).as_matrix(), speed * t
+    return matrix
+
+
+def moved(points, matrix):
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+@cache
+def remeshed_egg(t, axes=(1, 1, 1), spin=0.4, speed=0.15):
+    inverse = np.linalg.inv(pose(t, spin, speed))
+    low = np.array([speed * t, 0, 0]) - 1.3 - 0.013 * t
+    return mesh_of(
+        lambda p: np.linalg.norm(moved(p, inverse) / axes, axis=1) - 1, low, low + 3, 0.12
+    )
+
+
+def rolling(frames=6, **shape):
+    return sequence([remeshed_egg(t, **shape) for t in range(frames)])
+
+
+def error(result, **motion):
+    """The largest on the last frame, in diameters."""
+    truth = moved(result.positions[0], pose(len(result.times) - 1, **motion))
+    assert result.alive[-1].all()
+    return np.linalg.norm(result.positions[-1] - truth, axis=1).max() / 2
+
+
+def rig(frames=6):
+    vertices, faces = remeshed_egg(0)
+    return [(moved(vertices, pose(t)), faces) for t in range(frames)]
+
+
+def with_velocities(frames, scale, spin=0.4, speed=0.15, **shape):
+    def read(t):
+        vertices, faces = remeshed_egg(t, spin=spin, speed=speed, **shape)
+        velocities = np.cross([0, spin, 0], vertices - [speed * t, 0, 0]) + np.array([speed, 0, 0])
+        return Frame(vertices, faces, velocities=scale * velocities)
+
+    return FrameSequence([partial(read, t) for t in range(frames)])
+
+
+def rolling_velocity(points, t):
+    return np.cross([0, 0.4, 0], points - [0.15 * t, 0, 0]) + np.array([0.15, 0, 0])
+
+
+GUIDES = {
+    "meshes": lambda: {"meshes": rig()},
+    "markers": lambda: {"points": [vertices[::20] for vertices, _ in rig()]},
+    "blob": lambda: {
+        "points": [{"points": [pose(t)[:3, 3]], "axes": [pose(t)[:3, :3]]} for t in range(6)]
+    },
+    "transform": lambda: {"transform": [pose(t) for t in range(6)]},
+    "velocity": lambda: rolling_velocity,
+}
+
+
+@pytest.mark.parametrize("kind", GUIDES)
+def test_a_remeshed_ball_rolls_by_any_guide(kind):
+    result = kvf.track(rolling(), 200, range(6), guide=GUIDES[kind](), attributes=True, **FAST)
+    assert error(result) < 0.005
+    turns = Rotation.from_quat(result.orientations[:, :, [1, 2, 3, 0]].reshape(-1, 4))
+    slip = (turns[-200:] * turns[:200].inv() * Rotation.from_rotvec([0, -2, 0])).magnitude()
+    assert np.median(slip) < 0.1
+    assert np.abs(result.stretch[-1] - 1).max() < 0.05
+
+
+def test_pins_turn_a_ball():
+    pins = [moved(1.05 * np.eye(3), pose(t)) for t in range(4)]
+    result = kvf.track(rolling(4), 200, range(4), guide={"pins": pins}, **FAST)
+    assert result.guide == "pins"
+    assert error(result) < 0.03
+
+
+def test_a_mesh_that_keeps_its_vertices_is_followed_exactly():
+    vertices, faces = remeshed_egg(0)
+    twisted = [
+        Rotation.from_rotvec(np.outer(vertices[:, 2], [0, 0, t])).apply(vertices)
+        for t in (0, 0.5, 1)
+    ]
+    result = kvf.track(sequence([(v, faces) for v in twisted]), vertices[::9], range(3), **FAST)
+    np.testing.assert_allclose(result.positions, np.array(twisted)[:, ::9], atol=1e-6)
+    alone = kvf.track(
+        sequence([(v, faces) for v in twisted[:2]]), 50, range(2), guide="NONE", **FAST
+    )
+    assert alone.guide == "shape alone"
+
+
+@pytest.mark.parametrize(
+    ("scale", "fps", "said"),
+    [(1, None, "in units a frame"), (30, 30, "in units a second"), (7, 24, "1 is 0.14")],
+)
+def test_the_unit_of_velocities_is_found(scale, fps, said):
+    guide = {"fps": fps} if fps else "auto"
+    result = kvf.track(with_velocities(5, scale), 200, range(5), guide=guide, **FAST)
+    assert said in result.guide
+    assert error(result) < 0.01
+
+
+@pytest.mark.parametrize("axes", [(1, 1, 1), (1, 0.8, 0.6)])
+def test_velocities_hold_over_a_full_turn(axes):
+    motion = {"spin": 2 * np.pi / 16, "speed": 0}
+    surface = with_velocities(17, 24, axes=axes, **motion)
+    assert error(kvf.track(surface, 200, range(17), guide={"fps": 24}, **FAST), **motion) < 0.01
+
+
+@pytest.mark.parametrize("phi", [BALL, "x^2 + y^2 - 1"])
+def test_a_velocity_spins_a_formula(phi):
+    velocity = ["-2y", "2x", "0"][: 2 + ("z" in phi)]
+    result = kvf.track(phi, 100, [0, np.pi / 2], guide={"velocity": velocity}, **FAST)
+    half_turn = np.array([-1, -1, 1][: len(velocity)])
+    np.testing.assert_allclose(result.positions[1], half_turn * result.positions[0], atol=1e-3)
+
+
+def test_least_strain_carries_on_where_the_guide_ends():
+    def on_top(points, t):
+        return np.where(points[:, 2:] > -0.2, np.cross([0, 0, 1], points), np.nan)
+
+    with pytest.warns(kvf.TrackingWarning, match="fits only a part of the surface on frame 1"):
+        result = kvf.track(BALL, 100, [0, 0.5], guide=on_top, **FAST)
+    truth = Rotation.from_rotvec([0, 0, 0.5]).apply(result.positions[0])
+    np.testing.assert_allclose(result.positions[1], truth, atol=0.02)
+
+
+def test_a_pin_holds_a_formula_still():
+    formula = "(x - t)^2 + y^2 + z^2 - (1 + t)^2"
+    result = kvf.track(
+        formula, [[-1, 0, 0], [-0.8, 0.6, 0]], [0, 0.3], guide={"pins": [[-1, 0, 0]]}, **FAST
+    )
+    np.testing.assert_allclose(result.positions[1, 0], [-1, 0, 0], atol=0.01)
+
+
+def test_a_shape_that_deforms_turns_with_its_object():
+    meshes = []
+    for t in range(4):
+        vertices, faces = remeshed_egg(t, spin=0, speed=0)
+        meshes.append((moved(vertices * (1 + 0.03 * t), pose(t)), faces))
+    result = kvf.track(
+        sequence(meshes), 200, range(4), guide={"transform": [pose(t) for t in range(4)]}, **FAST
+    )
+    assert result.guide == "shape, within the object's transform"
+    assert np.abs(result.positions[-1] - moved(1.09 * result.positions[0], pose(3))).max() < 0.04
+
+
+def test_a_scale_through_zero_brings_the_same_particles_back():
+    vertices, faces = remeshed_egg(0)
+    meshes = [(scale * vertices, faces) for scale in (0, 0.5, 1, 0, 0.25, 1)]
+    with pytest.warns(kvf.TrackingWarning, match="appear at t = 1, on frame 11"):
+        result = kvf.track(sequence(meshes), 100, range(6), first_frame=10, workers=1)
+    np.testing.assert_array_equal(result.alive.all(axis=1), [0, 1, 1, 0, 1, 1])
+    np.testing.assert_allclose(result.positions[5], 2 * result.positions[1], atol=1e-9)
+
+
+EGG = (1, 0.7, 0.5)
+
+
+def egg_rig():
+    vertices, faces = remeshed_egg(0, EGG)
+    return [(moved(vertices, pose(t)), faces) for t in range(4)]
+
+
+def spoiled(frames, frame, spoil):
+    return [spoil(*each) if k == frame else each for k, each in enumerate(frames)]
+
+
+WRONG = {
+    "another mesh": lambda: {"meshes": [(v + np.array([0, 3, 0]), f) for v, f in egg_rig()]},
+    "a still mesh": lambda: {"meshes": [egg_rig()[0]] * 4},
+    "renumbered": lambda: {"meshes": spoiled(egg_rig(), 2, lambda v, f: (v[::-1], len(v) - 1 - f))},
+    "shuffled": lambda: {
+        "meshes": [
+            (np.random.default_rng(k).permutation(v), f) for k, (v, f) in enumerate(egg_rig())
+        ]
+    },
+    "NaN": lambda: {"meshes": spoiled(egg_rig(), 2, lambda v, f: (v * np.nan, f))},
+    "shuffled markers": lambda: {
+        "points": [
+            np.random.default_rng(k).permutation(v[::5]) for k, (v, _) in enumerate(egg_rig())
+        ]
+    },
+    "other points": lambda: {"points": [np.eye(3) * 4 + t for t in range(4)]},
+    "transform": lambda: {"transform": [pose(-2 * t) for t in range(4)]},
+    "NaN transform": lambda: {"transform": np.full((4, 4, 4), np.nan)},
+    "velocity": lambda: lambda points, t: -rolling_velocity(points, t),
+    "pins": lambda: {"pins": [[[0, 5.0, t]] for t in range(4)]},
+}
+
+
+@cache
+def error_of_shape_alone():
+    return error(kvf.track(rolling(4, axes=EGG), 100, range(4), guide="none", **FAST))
+
+
+@pytest.mark.parametrize("kind", [*WRONG, "velocities"])
+def test_a_wrong_guide_is_named_and_does_no_harm(kind):
+    surface = with_velocities(4, -1, axes=EGG) if kind == "velocities" else rolling(4, axes=EGG)
+    with pytest.warns(kvf.TrackingWarning, match=r"frames? \d"):
+        result = kvf.track(surface, 100, range(4), guide=WRONG.get(kind, dict)(), **FAST)
+    assert error(result) < error_of_shape_alone() + 0.002
+
+
+def test_a_wrong_velocity_does_a_formula_no_harm():
+    formula = "(x - t)^2 + 2y^2 + 3z^2 - 1"
+    with pytest.warns(kvf.TrackingWarning, match="does not fit the surface on frames 1 to 2"):
+        result = kvf.track(formula, 100, [0, 0.1, 0.2], guide={"velocity": [0, 1, "z"]}, **FAST)
+    np.testing.assert_allclose(
+        result.positions[-1] - result.positions[0], [[0.2, 0, 0]] * 100, atol=1e-3
+    )
+
+
+def passing_balls(radii, aside, end, frames=41, **options):
+    """They start 3.2 apart, and each moves by `end` along x."""
+    balls = [
+        {
+            "radius": radius,
+            "keys": [
+                {"time": t, "location": [side * (t * end - 1.6), side * aside, 0]} for t in (0, 1)
+            ],
+        }
+        for radius, side in zip(radii, (1, -1), strict=True)
+    ]
+    scene = scene_from_table({"surface": {"metaballs": balls}, "time": {"steps": frames - 1}}, ".")
+    return kvf.track(scene.surface, 600, scene.times, workers=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("radii", "aside"), [((1.6, 1.6), 0.1), ((1.6, 0.84), 0.05), ((1.6, 1.2), 0.4)]
+)
+def test_metaballs_that_pass_through_each_other_keep_their_speed_and_their_particles(radii, aside):
+    result = passing_balls(radii, aside, 3.2)
+    start = result.positions[0]
+    steps = np.linalg.norm(np.diff(result.positions, axis=0), axis=2)
+    shown = result.alive[1:] & result.alive[:-1]
+    assert steps[shown & (np.abs(start[:, 0]) > 1.6)].max() < 1.2 * 3.2 / 40
+    assert result.alive[-1].all()
+    truth = start - 3.2 * np.sign(start[:, :1]) * [1, 0, 0]
+    np.testing.assert_allclose(result.positions[-1], truth, atol=1e-6)
+
+
+def test_a_merge_keeps_its_count_unless_asked_to_keep_even():
+    assert passing_balls((1.6, 1.2), 0.1, 1.2, 16).alive[-1].mean() > 0.98
+    even = passing_balls((1.6, 1.2), 0.1, 1.2, 16, keep_even=True)
+    assert even.alive[-1].sum() < 580
+    assert even.verdict.worst.bald < 0.01
+    assert even.verdict.worst.crowded < 0.01
+
+
+@pytest.mark.parametrize("method", ["saddle", "normal"])
+def test_the_papers_methods_take_no_guide(method):
+    options = {"method": method, "cell_size": 0.4, "integrator": "euler", "workers": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = kvf.track(BALL, 20, [0, 1], guide={"velocity": ["-y", "x", 0]}, **options)
+    np.testing.assert_allclose(result.positions[1], result.positions[0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("guide", "message"),
+    [
+        ("always", "guide must be one of auto, none"),
+        ({"mesh": []}, "no key 'mesh'"),
+        ({"use": "none", "fps": 24}, "cannot have fps too"),
+        ({"meshes": rig(2), "points": []}, "only one of meshes and points"),
+        ({"meshes": rig(3)}, "meshes for 3 frames, and the shot has 2"),
+        ({"meshes": [(np.eye(3), [[0, 1, 3]])] * 2}, "name vertices that it lacks"),
+        ({"points": np.zeros((2, 5, 2))}, r"shape \(n, 3\) on each frame"),
+        ({"pins": [[0, 1]]}, "2D in its pins"),
+        ({"transform": np.eye(3)}, r"shape \(frames, 4, 4\)"),
+        ({"velocity": ["x +", "0", "0"]}, "In the guide's velocity"),
+        (lambda points, t: points[:, 0], "a vector for each point"),
+    ],
+)
+def test_a_mistaken_guide_is_refused(guide, message):
+    with pytest.raises(kvf.InputError, match=message):
+        kvf.track(BALL, 10, [0, 1], guide=guide, **FAST)
