@@ -29,6 +29,7 @@ class BlobPose(Pose):
     That distance is a point's *remoteness*, and the least remote blob owns the point.
     """
 
+    has_necks = True
     numbers: Ints  # (m,) ascending
     centres: Floats  # (m, 3)
     axes: Floats  # (m, 3, 3)

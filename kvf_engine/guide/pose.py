@@ -5,7 +5,7 @@ way, so nothing drifts.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Placement(NamedTuple):
 
 
 class Pose(ABC):
+    has_necks: ClassVar[bool] = False  # whether the surface bridges the gaps between its pieces
+
     @property
     @abstractmethod
     def ids(self) -> Ints:

@@ -81,8 +81,8 @@ def read_fields(path: str | os.PathLike[str]) -> dict[str, Any]:
             "stretch": optional("stretch", (frames, count), None),
             "warnings": tuple(map(str, warnings)),
             "guide": str(archive.array("guide", "U", ())) if "guide" in archive else "",
-            "confidence": optional("confidence", (frames,), None),
-            "shares": optional("shares", (frames, 3), None),
+            "confidence": optional("confidence", (frames,), np.ones(frames)),
+            "shares": optional("shares", (frames, 3), np.full((frames, 3), np.nan)),
         }
 
 

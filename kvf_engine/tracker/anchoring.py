@@ -2,7 +2,7 @@
 
 A particle sits at the point of the surface that is nearest to its anchor. While other material
 covers the anchor, the particle rides the step's motion, or is hidden. It returns when the anchor
-does.
+does, and is hidden for that one frame if it has strayed, so that it is never seen to leap.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,8 @@ from kvf_engine.tracker.material import Material
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.shot import Snapshot, TimeStep
 
-# In cells. A particle that is further from its place than this does not slide back, but is hidden
-# for a frame. Shorter, and necks would blink; longer, and particles would be seen to crawl.
+# In cells, how far off its place may be for a rider to slide there. Shorter, and riders would be
+# left behind in a neck; longer, and they would cross a blob to a place on its other side.
 _LEASH = 3.0
 # It slides no faster than this many times the fastest material, or this many cells a step.
 _HASTE, _CRAWL = 1.1, 0.01
@@ -77,12 +77,19 @@ def _follow(
     if riders.any():
         [moved] = advect(moved, riders, step, bounds, options.project)
         late = np.flatnonzero(moved.alive[bound] & (goals.alive | step.explained))
-        aims = goals.picked(late)
+        ridden, aims = moved.picked(bound[late]), goals.picked(late)
         foreign = after.disowns(indices[bound[late]], aims.positions)
-        aims.positions[foreign] = moved.positions[bound[late[foreign]]]
-        slid = _slid(start.picked(late), moved.picked(bound[late]), aims, limit, step)
-        slid.alive[after.disowns(indices[bound[late]], slid.positions)] = False
-        moved = moved.updated(bound[late], slid)
+        aims.positions[foreign] = ridden.positions[foreign]
+        slid = _slid(start.positions[late], ridden, aims, limit, step)
+        lost = after.disowns(indices[bound[late]], slid.positions)
+        lost |= (
+            aims.alive
+            & ~lifted[late]
+            & (norm(slid.positions - aims.positions) > tolerance(snapshot))
+        )
+        if after.has_necks:  # one that snaps back faster than any blob moves would fling its riders
+            lost |= dot(start.positions[late] - slid.positions, slid.normals) > limit
+        moved = moved.updated(bound[late], replace(slid, alive=~lost))
     return moved.updated(bound[direct], goals.picked(direct))
 
 
@@ -132,17 +139,15 @@ def _goals(
 
 
 def _slid(
-    start: Particles, ridden: Particles, goals: Particles, limit: float, step: TimeStep
+    start: Floats, ridden: Particles, goals: Particles, limit: float, step: TimeStep
 ) -> Particles:
-    """Towards their goals, as far along the surface as the `limit` on a step from `start` lets them."""
+    """Towards their goals, as far as the `limit` on a step from `start` lets them."""
     snapshot = step.instants[-1].snapshot
     near = norm(goals.positions - ridden.positions) < _LEASH * snapshot.cell_size
-    across = dot(ridden.positions - start.positions, ridden.normals)
-    foot = start.positions + across[:, None] * ridden.normals
+    across = dot(ridden.positions - start, ridden.normals)
+    foot = start + across[:, None] * ridden.normals
     along = np.where(near[:, None], goals.positions, ridden.positions) - foot
-    limits = np.maximum(limit, 0 if step.explained else norm(ridden.positions - start.positions))
-    # A neck that snaps back faster than any material moves would fling what rides on it.
-    snaps = step.explained & (across < -limit) & (start.adrift | ~goals.alive)
+    limits = np.maximum(limit, 0 if step.explained else norm(ridden.positions - start))
     room = np.sqrt(np.maximum(limits**2 - across**2, 0)) + _CRAWL * snapshot.cell_size
     shares = room / np.maximum(norm(along), room)
     landing = snapshot.settle(foot + shares[:, None] * along, ridden.normals)
@@ -152,7 +157,6 @@ def _slid(
         ridden,
         positions=np.where(good[:, None], landing.points, ridden.positions),
         normals=normals,
-        alive=(near | ~goals.alive) & ~snaps,
         adrift=~(good & near & goals.alive & (shares == 1)),
         material=ridden.material and Material.spanning(ridden.arms, normals),
     )

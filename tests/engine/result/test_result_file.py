@@ -45,7 +45,7 @@ def test_numpy_reads_every_array_without_pickle(tmp_path):
     result = Result.from_frames(drifting_frames())
     result.save(tmp_path / "result.npz")
     with np.load(tmp_path / "result.npz", allow_pickle=False) as arrays:
-        assert arrays["format_version"] == 1
+        assert arrays["format_version"] == 2
         assert arrays["positions"].dtype == np.float64
         for name in set(arrays) - {"format_version"}:
             assert_array_equal(arrays[name], getattr(result, name))
@@ -104,7 +104,7 @@ def test_the_four_required_arrays_are_enough(tmp_path, save, dtype):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*newer"),
+        ({"format_version": 3}, "format version 3.*newer"),
         ({"format_version": 0}, "format_version"),
         ({"alive": None}, "no array named alive"),
         ({"alive": np.ones((2, 5), bool)}, r"alive has shape \(2, 5\), not \(2, 4\)"),

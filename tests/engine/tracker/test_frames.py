@@ -24,7 +24,7 @@ def voxelised(flight, shape, t, resolution):
 
 
 def track(meshes, seeds=400, **options):
-    return kvf.track(rigs.sequence(meshes), seeds, np.arange(len(meshes)), **options)
+    return kvf.track(rigs.sequence(meshes), seeds, np.arange(len(meshes)), guide="none", **options)
 
 
 def times_closer_than_closest_point(vertices, faces, meshes):
