@@ -8,13 +8,13 @@ a few slots, so that neighbours never share one, and a point heeds the nearest f
 Blender's nodes repeat `ChartFrame.sample`, and must change with it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.arrays import Arrays, Floats, Ints, norm
 from kvf_engine.mesh.affine import edge_frames, inverses
 
 # A shader reads three attributes for each, and EEVEE allows it fourteen.
@@ -52,6 +52,9 @@ class Atlas:
     positions: Floats  # (s, 3) vertex after vertex, from `starts`
     opacities: Floats  # (s,) from 0 to 1
     slots: Ints  # (s,) the same all over a chart, or −1 where it is not shown
+
+    def arrays(self) -> Arrays:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def starts(self) -> Ints:

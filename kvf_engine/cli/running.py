@@ -38,13 +38,15 @@ def running(arguments: argparse.Namespace) -> Iterator[Reporter]:
             raise InputError("Out of memory. Raise cell_size, or lower count or workers.") from None
 
 
-def scene_to_run(arguments: argparse.Namespace, out: Path) -> Scene:
-    """The scene with the flags applied, once it is certain that `out` can take the outcome."""
+def scene_to_run(arguments: argparse.Namespace, *outs: Path) -> Scene:
+    """The scene with the flags applied, once it is certain that `outs` can take the outcome."""
     path = find_scene(arguments.scene)
-    _check_writable(out)
+    for out in outs:
+        _check_writable(out)
     scene = load_scene(path, arguments.allow_python)
-    if out.exists() and any(out.samefile(file) for file in (path, *scene.files)):
-        raise InputError(f"{out} is part of the scene's input. Choose another --out.")
+    for out in outs:
+        if out.exists() and any(out.samefile(file) for file in (path, *scene.files)):
+            raise InputError(f"{out} is part of the scene's input. Choose another --out.")
     return replace(scene, options=_options(scene.options, arguments))
 
 

@@ -1,13 +1,20 @@
-"""`kvf skin`: from a scene, and its result if there is one, to a skin file."""
+"""`kvf skin`: from a scene to a skin file."""
 
 import argparse
 import time
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from kvf_engine.cli.running import add_run_arguments, running, scene_to_run
 from kvf_engine.errors import InputError
+from kvf_engine.options import Seeding
+from kvf_engine.result.frame_index import frame_index
 from kvf_engine.result.result import Result
+from kvf_engine.scene import Scene
 
 
 class _Summary(NamedTuple):
@@ -23,7 +30,7 @@ class _Summary(NamedTuple):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_arguments(parser)
     add = parser.add_argument
-    add("result", type=Path, nargs="?", help="its result, whose particles are used if they suffice")
+    add("result", type=Path, nargs="?", help="its result, which is checked against the scene")
     add("-o", "--out", type=Path, required=True, help="the skin file, an .npz")
     add("--reference", type=int, default=0, metavar="FRAME", help="the frame at rest (default: 0)")
     add("--meshes-only", action="store_true", help="leave out rest positions and velocities")
@@ -31,18 +38,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     with running(arguments) as report:
-        from kvf_engine.skin.bake import PASSES, bake_meshes, bake_skin
+        from kvf_engine.skin.bake import FLAT, bare_meshes, frames_with_skin
+        from kvf_engine.skin.store import write_skin
 
         started, out = time.monotonic(), arguments.out
         scene = scene_to_run(arguments, out)
-        result = Result.load(arguments.result) if arguments.result else None
-        if result and out.exists() and out.samefile(arguments.result):
-            raise InputError(f"{out} is the result itself. Choose another --out.")
-        frames, warnings = len(scene.times), scene.warnings
+        if arguments.result:
+            _check_belongs(arguments.result, scene, out)
+        frame_index("reference", arguments.reference, len(scene.times))
+        warnings = scene.warnings
+        report.start(len(scene.times))
         if arguments.meshes_only:
-            report.start(frames)
-            bake_meshes(scene, out, report.advance)
+            write_skin(report.counted(bare_meshes(scene)), scene.times, out)
         else:
-            report.start(PASSES * frames)
-            warnings += bake_skin(scene, result, arguments.reference, out, report.advance)
-        report.finish(_Summary(str(out), frames, round(time.monotonic() - started, 2), warnings))
+            # The charts carry vertices of their own, so one particle will do.
+            scene = replace(
+                scene,
+                seeds=Seeding(1),
+                options=replace(scene.options, refill=False, keep_even=False),
+            )
+            with closing(frames_with_skin(scene, out, arguments.reference, True)) as frames:
+                for frame in report.counted(frames):
+                    if frame.positions.shape[1] != 3:
+                        raise InputError(FLAT)
+                    warnings += tuple(w for w in frame.warnings if w not in warnings)
+        seconds = round(time.monotonic() - started, 2)
+        report.finish(_Summary(str(out), len(scene.times), seconds, warnings))
+
+
+def _check_belongs(path: Path, scene: Scene, out: Path) -> None:
+    result = Result.load(path)
+    if out.exists() and out.samefile(path):
+        raise InputError(f"{out} is the result itself. Choose another --out.")
+    if result.positions.shape[2] != 3:
+        raise InputError("A skin needs a surface in 3D, and this result is in 2D.")
+    tolerance = 1e-6 * np.ptp(scene.times)
+    if (
+        len(result.times) != len(scene.times)
+        or np.abs(result.times - scene.times).max() > tolerance
+    ):
+        spans = [f"{len(t)} frames from {t[0]:g} to {t[-1]:g}" for t in (result.times, scene.times)]
+        raise InputError(
+            f"The result has other times ({spans[0]}) than the scene ({spans[1]}). "
+            "Track the scene again, or leave the result out."
+        )

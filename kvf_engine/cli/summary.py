@@ -75,7 +75,7 @@ class Tally:
             self._record.note(frame)
             yield frame
 
-    def summary(self, out: Path, warnings: tuple[str, ...] = ()) -> Summary:
+    def summary(self, out: Path) -> Summary:
         alive, arrays = self._ends[-1].alive, self._record.arrays()
         energies = arrays["energy"][np.isfinite(arrays["energy"])]
         verdict = Verdict._make(arrays["shares"].T)
@@ -92,7 +92,7 @@ class Tally:
             guide=self._record.guide,
             **verdict.worst._asdict(),
             worst_frame=worst_frame if np.isfinite(verdict.worst.bald) else None,
-            warnings=self._record.warnings + warnings,
+            warnings=self._record.warnings,
         )
 
 

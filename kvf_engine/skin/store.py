@@ -1,17 +1,21 @@
-"""The skin file: an .npz with a few arrays for each frame, written and read a frame at a time."""
+"""The skin file: an .npz with a shot's atlas, and a few arrays for each frame's mesh."""
 
 import os
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.charts.atlas import Atlas
 from kvf_engine.files.atomic import replacing
 from kvf_engine.result.archive_reader import ArchiveReader
 from kvf_engine.result.archive_writer import ArchiveWriter
+from kvf_engine.skin.atlas_arrays import read_atlas
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _DTYPES = {"vertices": "<f8", "faces": "<i4", "rest": "<f8", "velocities": "<f4"}
 
@@ -24,19 +28,21 @@ class SkinMesh(NamedTuple):
 
 
 def write_skin(
-    meshes: Iterable[tuple[int, SkinMesh]],
+    meshes: Iterable[SkinMesh],
     times: Floats,
-    reference: int | None,
     path: str | os.PathLike[str],
+    charts: tuple[int, Atlas] | None = None,
 ) -> None:
-    """Each mesh comes with its frame, in any order."""
+    """`charts` is the reference frame with the atlas."""
     with replacing(path) as temporary, temporary.open("w+b") as file:
         archive = ArchiveWriter(file)
         archive.add("format_version", FORMAT_VERSION)
         archive.add("times", np.asarray(times, dtype=float))
-        if reference is not None:
-            archive.add("reference", reference)
-        for frame, mesh in meshes:
+        if charts is not None:
+            archive.add("reference", charts[0])
+            for name, values in charts[1].arrays().items():
+                archive.add(f"atlas_{name}", values)
+        for frame, mesh in enumerate(meshes):
             for name, values in mesh._asdict().items():
                 if values is not None:
                     archive.add(
@@ -56,11 +62,23 @@ class SkinFile:
             self.reference = (
                 int(archive.array("reference", "iu", ())) if "reference" in archive else None
             )
-            if _member("vertices", 0) not in archive:
+            if _member("vertices", 0) not in archive and "atlas_faces" not in archive:
                 raise archive.refuse("it holds no meshes")
         except BaseException:
             archive.close()
             raise
+
+    @cached_property
+    def atlas(self) -> Atlas | None:
+        """None in a file of meshes only, or of format version 1."""
+        return read_atlas(self._archive, len(self)) if "atlas_faces" in self._archive else None
+
+    def charts(self, frame: int, points: ArrayLike) -> tuple[Floats, Floats]:
+        """(n, k, 3) texture coordinates and their (n, k) weights, at points near the surface."""
+        if self.atlas is None:
+            raise self._archive.refuse("it holds no charts")
+        points = np.array(points, dtype=float).reshape(-1, 3)
+        return self.atlas.at(range(len(self))[frame]).sample(points)[:2]
 
     def __enter__(self) -> Self:
         return self

@@ -27,7 +27,7 @@ _INSPECTED_PARTICLES = 5_000_000  # over all frames
 
 
 class Passenger(Protocol):
-    """Something else that rides the motion in the same pass, as charts do."""
+    """Something else that rides the motion in the same pass, as charts do. There is none in 2D."""
 
     def start(self, shot: Shot, guidance: Guidance) -> None: ...
 
@@ -48,6 +48,8 @@ def track_frames(
     checked = as_seeds(seeds)
     shot = plan_shot(surface, times, options, None if isinstance(checked, Seeding) else checked)
     guidance = choose_guide(shot, options)
+    if shot.bounds.shape[1] == 2:
+        passenger = None
     run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
     with closing(guidance.steps()) as steps:
         yield from run.frames(steps)

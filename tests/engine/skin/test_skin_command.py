@@ -12,9 +12,10 @@ from kvf_engine.cli import main
 from kvf_engine.errors import InputError
 from kvf_engine.files.metaballs import MetaballSamples, write_metaballs
 from kvf_engine.skin.store import SkinFile
-from tests.engine.skin.test_skin_transfer import FACES, VERTICES
+from tests.rigs import mesh_of
 
 VERSION_1 = Path(__file__).parents[2] / "compatibility" / "skin_v1.npz"
+VERTICES, FACES = mesh_of(lambda p: np.linalg.norm(p, axis=1) - 1, [-1.23] * 3, [1.2] * 3, 0.13)
 SPIN, DRIFT = np.array([0.9, -0.6, 1.2]), np.array([1.0, 0.3, -0.2])
 X, Y, Z = np.eye(3)
 TIMES = np.linspace(0, 1, 13)
@@ -92,16 +93,16 @@ def test_a_blob_that_the_result_missed_is_tracked_after_all():
     assert_allclose(last.rest, last.vertices - shifts, atol=0.02)
 
 
-@pytest.mark.parametrize(("flags", "passes"), [("--meshes-only", 1), ("--reference 1", 3)])
-def test_meshes_face_outwards_and_progress_adds_up(capfd, flags, passes):
+@pytest.mark.parametrize("flags", ["--meshes-only", "--reference 1"])
+def test_meshes_face_outwards_and_progress_adds_up(capfd, flags):
     Path("scene.toml").write_text(SPHERE)
     kvf(f"skin scene.toml --out skin.npz --progress json {flags}")
     start, *steps, done = map(json.loads, capfd.readouterr().out.splitlines())
-    assert start["total"] == steps[-1]["done"] == 3 * passes
+    assert start["total"] == steps[-1]["done"] == 3
     assert (done["event"], done["rows"]) == ("done", 3)
     with SkinFile("skin.npz") as skin:
         mesh = skin[-1]
-    assert (mesh.rest is None) == (passes == 1)
+    assert (mesh.rest is None) == (flags == "--meshes-only")
     volume = np.linalg.det(mesh.vertices[mesh.faces]).sum() / 6
     assert volume == pytest.approx(4 / 3 * np.pi, rel=0.05)
 
@@ -138,7 +139,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
         ({"faces_000001": [[0, 1, 3]]}, "vertices that it lacks"),
         ({"rest_000001": np.zeros((2, 3))}, "has shape"),
     ],

@@ -1,0 +1,124 @@
+"""Make a shot's charts in the same pass that carries its particles."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from kvf_engine.charts.assembly import assembled
+from kvf_engine.charts.atlas import Atlas
+from kvf_engine.charts.blobs import MOST_BLOBS, BlobCharts
+from kvf_engine.charts.chart import CarrierCharts, Chart, Showing
+from kvf_engine.charts.patches import Cover, Patches
+from kvf_engine.charts.shells import ShellCharts
+from kvf_engine.charts.slots import deal
+from kvf_engine.guide.blob_pose import BlobPose
+from kvf_engine.guide.carriers import Carrier
+from kvf_engine.guide.mesh_pose import MeshPose
+from kvf_engine.guide.pose import Pose
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.options import Options
+from kvf_engine.result.verdict import STRETCHED
+from kvf_engine.tracker.guided.choice import Guidance
+from kvf_engine.tracker.particles import Particles
+from kvf_engine.tracker.shot import Shot, Snapshot, TimeStep, some_frames
+
+
+class Charting:
+    """A passenger of `track_frames`, for a 3D shot. `on_frame` is shown each frame's surface."""
+
+    def __init__(
+        self, reference: int, options: Options, on_frame: Callable[[Snapshot], None]
+    ) -> None:
+        self._reference, self._options, self._on_frame = reference, options, on_frame
+        self._charts: dict[Chart, None] = {}
+        self._stretched: list[float] = []
+        self._has_surface: list[bool] = []
+        self._is_at_frame = True  # and not between two, after a short step
+
+    def start(self, shot: Shot, guidance: Guidance) -> None:
+        self._shot, self._carrier = shot, guidance.carrier
+        self._own = self._carrier and _carrier_charts(
+            self._carrier, self._reference, len(shot.times)
+        )
+        none = np.empty((0, 3))
+        nobody = Particles.born(none, shot.start.nearest(none), shot.bounds, attributes=False)
+        self._patches = Patches(nobody, shot.bounds, self._options)
+
+    def advance(self, step: TimeStep) -> None:
+        before, after = step.poses or (None, None)
+        if not self._stretched:
+            self._record(self._shot.start, before, step.reach)
+        self._renew(step)
+        for _, instant in zip(self._patches.carried(step), step.instants, strict=True):
+            if instant.is_frame:
+                self._deal()
+                self._record(instant.snapshot, after, step.reach)
+        self._is_at_frame = step.instants[-1].is_frame
+
+    def stretched(self, frame: int) -> float:
+        return self._stretched[frame] if frame < len(self._stretched) else 0.0
+
+    def finish(self) -> tuple[Atlas, int]:
+        """With the frame at rest: the one that was asked for, or the nearest that has a surface."""
+        if not self._stretched:  # a shot of one frame has no step
+            self._record(self._shot.start, None, np.inf)
+        self._renew(None)
+        self._deal()
+        frames = np.flatnonzero(self._has_surface)
+        reference = int(frames[np.abs(frames - self._reference).argmin()])
+        return assembled(list(self._charts), reference), reference
+
+    def _record(self, surface: Snapshot, pose: Pose | None, reach: float) -> None:
+        own, frame = self._own, len(self._stretched)
+        self._surface = surface
+        self._showings = own.advance(frame, pose, surface) if own else []
+        self._cover: Cover | None = partial(own.opacity_at, reach=reach) if own and pose else None
+        self._showings += self._patches.record(self._cover)
+        self._stretched.append(_stretched_share(self._showings))
+        self._has_surface.append(not surface.is_empty)
+        self._on_frame(surface)
+
+    def _renew(self, step: TimeStep | None) -> None:
+        """On the last frame recorded, knowing the step that sets out from it."""
+        cover, own = self._cover, self._own
+        # Where the guide is about to fail, patches take its texture over as it is.
+        takes_over = bool(cover and step and not step.poses)
+        suffices = cover and own and own.is_whole and (step is None or step.explained)
+        if self._is_at_frame and (self._patches or takes_over or not suffices):
+            frame, fades = len(self._stretched) - 1, any(len(s.sites) for s in self._showings)
+            cut = self._patches.renew(frame, self._surface, None if takes_over else cover, fades)
+            for chart, _ in cut:
+                chart.continues = takes_over
+            self._showings += cut
+
+    def _deal(self) -> None:
+        slots = deal(self._showings, self._surface.cell_size)
+        for (chart, _), slot in zip(self._showings, slots, strict=True):
+            chart.slots.append(slot)
+            self._charts[chart] = None
+
+
+def _carrier_charts(carrier: Carrier, reference: int, frames: int) -> CarrierCharts | None:
+    """None if its pieces make no charts, as markers and a cloud of droplets do not."""
+    rest = carrier.pose(reference)
+    glances = (carrier.pose(frame) for frame in some_frames(frames, 4))
+    if isinstance(kind := rest or next(filter(None, glances), None), MeshPose):
+        return ShellCharts(rest)
+    if isinstance(kind, BlobPose) and all(len(p.ids) <= MOST_BLOBS for p in (kind, *glances) if p):
+        return BlobCharts(rest)
+    return None
+
+
+def _stretched_share(showings: list[Showing]) -> float:
+    """Of the shells' area, by opacity. Blobs' charts are renewed before they count."""
+    stretched = total = 0.0
+    for chart, sites in showings:
+        if len(sites):
+            positions, shown = chart.positions[-1], chart.shown[-1][chart.faces].all(axis=1)
+            weights = Facets(positions, chart.faces).areas * shown
+            weights = weights * np.maximum(chart.opacities[-1][chart.faces].mean(axis=1), 0.05)
+            total += weights.sum()
+            if chart.hull is None:
+                stretched += weights[chart.face_stretches(positions) > STRETCHED].sum()
+    return stretched / total if total else 0.0

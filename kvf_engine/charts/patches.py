@@ -1,0 +1,158 @@
+"""Patches: charts that are cut from the surface wherever it has no other, and ride its motion.
+
+As in Neyret's advected textures, one fades where it has stretched too far, and only there. The
+surface that it leaves, and any that is new, gets a fresh patch.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.arrays import Bools, Floats, Ints
+from kvf_engine.charts.chart import REACH_IN_CELLS, Chart, Showing
+from kvf_engine.guide.pose import LOOSE
+from kvf_engine.mesh.clustering import clustered, split
+from kvf_engine.options import Options
+from kvf_engine.tracker.anchoring import carry
+from kvf_engine.tracker.particles import Particles
+from kvf_engine.tracker.shot import Snapshot, TimeStep
+
+# A vertex is spent at the first stretch, which leaves it time to fade before it is twofold. One
+# past the second goes along with a neighbour that is renewed, so that patches are few and large.
+_SPENT, _WORN = 1.7, 1.35
+# A patch is cut when this share of the surface is bare, or after this many frames for any less.
+# Sooner, and small patches would crowd the slots; later, and bare surface would smear.
+_BARE_SHARE, _PATIENCE = 0.02, 4
+_MOST_VERTICES = 6000
+
+Cover = Callable[[Floats, Floats], Floats]  # from points and normals to other charts' opacity
+
+
+@dataclass
+class _Patch:
+    chart: Chart
+    wanted: Floats  # (v,) opacity: 0 on its rim, and where it is spent
+    worn: Bools
+
+
+class Patches:
+    def __init__(self, nobody: Particles, bounds: Floats, options: Options) -> None:
+        self._markers = nobody  # the patches' vertices, end to end
+        self._patches: list[_Patch] = []
+        self._bounds = bounds
+        self._options = replace(options, keep_even=False, project=True)
+        self._last_cut = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._patches)
+
+    def carried(self, step: TimeStep) -> Iterator[None]:
+        """Pauses at each of the step's instants."""
+        if not self._patches:
+            yield from (None for _ in step.instants)
+            return
+        for markers in carry(self._markers, step, self._bounds, self._options):
+            self._markers = markers
+            yield
+
+    def record(self, cover: Cover | None) -> list[Showing]:
+        """A guide's own charts come first, so a patch gives way where they `cover` the surface."""
+        markers, showings = self._markers, []
+        free = np.ones(len(markers))
+        if cover and self._patches:
+            free[markers.alive] -= cover(
+                markers.positions[markers.alive], markers.normals[markers.alive]
+            )
+        for patch, own in self._slices():
+            chart, positions, alive = patch.chart, markers.positions[own], markers.alive[own]
+            whole = alive[chart.faces].all(axis=1)
+            stretches = chart.vertex_stretches(positions, whole)
+            patch.wanted[stretches > _SPENT], patch.worn = 0, stretches > _WORN
+            chart.record(positions, patch.wanted * free[own])
+            lit = whole & (chart.opacities[-1][chart.faces] > 0).any(axis=1)
+            chart.shown[-1] = _touched(chart.faces[lit], len(positions))
+            showings.append(Showing(chart, positions[chart.shown[-1]]))
+        return showings
+
+    def renew(
+        self, frame: int, surface: Snapshot, cover: Cover | None, fades: bool
+    ) -> list[Showing]:
+        """Drop what has faded, and cut patches for bare surface. It must be the end of a step."""
+        self._drop_faded()
+        if surface.is_empty or len(surface.samples[0]) == 0:
+            return []
+        size = max(surface.cell_size, (1.5 * surface.area / _MOST_VERTICES) ** 0.5)
+        share = np.mean(self._opacity_at(*surface.samples, size, cover) < 0.5)
+        if share < _BARE_SHARE and (share == 0 or frame < self._last_cut + _PATIENCE):
+            return []
+        self._last_cut = frame
+        facets = surface.facets
+        kept, faces = clustered(facets, size)
+        landing = surface.nearest(facets.vertices[kept])
+        markers = Particles.born(facets.vertices[kept], landing, self._bounds, attributes=False)
+        faces = faces[markers.alive[faces].all(axis=1)]
+        bare = self._opacity_at(markers.positions, markers.normals, size, cover) < 0.5
+        worn = self._opacity_at(markers.positions, markers.normals, size, cover, fresh=True) < 0.5
+        inside = _grown(_grown(bare, faces) & worn, faces) & worn | bare
+        if cover is None:
+            inside = _grown(inside, faces)
+        self._supersede(markers.positions, inside, size)
+        showings = []
+        for vertices, own in split(faces[inside[faces].any(axis=1)]):
+            positions, wanted = markers.positions[vertices], inside[vertices].astype(float)
+            chart = Chart(positions, own, frame, REACH_IN_CELLS * size, is_renewal=fades)
+            chart.record(positions, wanted)
+            self._patches.append(_Patch(chart, wanted, np.zeros(len(vertices), dtype=bool)))
+            self._markers = self._markers.joined(markers.picked(vertices))
+            showings.append(Showing(chart, positions))
+        return showings
+
+    def _opacity_at(
+        self, points: Floats, normals: Floats, size: float, cover: Cover | None, fresh: bool = False
+    ) -> Floats:
+        """What the charts are heading for; if `fresh`, but for the worn."""
+        opacities = cover(points, normals) if cover else np.zeros(len(points))
+        if self._patches:
+            wanted = np.concatenate([p.wanted * ~(p.worn & fresh) for p in self._patches])
+            tree = KDTree(self._markers.positions[self._markers.alive & (wanted > 0)])
+            opacities = np.maximum(opacities, tree.query(points)[0] < 1.1 * size)
+        return opacities
+
+    def _supersede(self, points: Floats, inside: Bools, size: float) -> None:
+        """Older patches fade under a new one."""
+        if self._patches:
+            gaps, nearest = KDTree(points).query(self._markers.positions)
+            under = inside[nearest] & (gaps < size) & self._markers.alive
+            for patch, own in self._slices():
+                patch.wanted[under[own]] = 0
+
+    def _drop_faded(self) -> None:
+        markers, kept, patches = self._markers, [np.arange(0)], []
+        for patch, own in self._slices():
+            chart = patch.chart
+            lasting = (chart.opacities[-1] > 0) | (patch.wanted > 0) & ~markers.alive[own]
+            needed = _touched(chart.faces[lasting[chart.faces].any(axis=1)], len(lasting))
+            markers.alive[own] &= needed
+            if markers.anchors:
+                markers.anchors.pieces[own][~needed] = LOOSE
+            hidden = markers.anchors is not None and (markers.anchors.pieces[own] != LOOSE).any()
+            if chart.shown[-1].any() or hidden:
+                kept.append(np.arange(own.start, own.stop))
+                patches.append(patch)
+        self._markers, self._patches = markers.picked(np.concatenate(kept)), patches
+
+    def _slices(self) -> Iterator[tuple[_Patch, slice]]:
+        start = 0
+        for patch in self._patches:
+            yield patch, slice(start, start := start + len(patch.wanted))
+
+
+def _touched(faces: Ints, count: int) -> Bools:
+    return np.bincount(faces.ravel(), minlength=count) > 0
+
+
+def _grown(marked: Bools, faces: Ints) -> Bools:
+    """By one ring of vertices."""
+    return marked | _touched(faces[marked[faces].any(axis=1)], len(marked))

@@ -1,0 +1,93 @@
+"""A chart for each part of a guide's mesh: the mesh itself, simplified if it is fine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.arrays import Bools, Floats, Ints
+from kvf_engine.charts.chart import REACH_IN_CELLS, Chart, Showing
+from kvf_engine.guide.mesh_pose import MeshPose
+from kvf_engine.mesh.clustering import clustered, split, welded
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.sampling import sample
+from kvf_engine.tracker.shot import Snapshot
+
+# More vertices follow finer wrinkles, and each costs 21 bytes a frame in a .blend.
+_MOST_VERTICES = 4000
+_MOST_PARTS = 200  # past this they share one chart, and have no soft seams
+# Skin is meant to stretch, and its texture with it, so a shell fades later than other charts do.
+# It has its place back when it relaxes.
+_SPENT, _RELAXED = 3.0, 2.2
+
+
+@dataclass
+class _Shell:
+    chart: Chart
+    vertices: Ints  # of the guide's mesh
+    spent: Bools
+
+
+class ShellCharts:
+    def __init__(self, rest: MeshPose | None) -> None:
+        self._rest = rest
+        self._shells: list[_Shell] = []
+        self._pose: MeshPose | None = None
+        self._era = -1
+
+    @property
+    def is_whole(self) -> bool:
+        return not any(shell.spent.any() for shell in self._shells)
+
+    def advance(self, frame: int, pose: MeshPose | None, surface: Snapshot) -> list[Showing]:
+        self._pose = pose
+        if pose is None:
+            for chart in (shell.chart for shell in self._shells):
+                chart.record(chart.positions[-1], chart.opacities[-1])
+            return [Showing(shell.chart, np.empty((0, 3))) for shell in self._shells]
+        if pose.era != self._era:
+            self._era, self._shells = pose.era, self._new_shells(frame, pose, surface.cell_size)
+        for shell in self._shells:
+            positions = pose.facets.vertices[shell.vertices]
+            stretches = shell.chart.vertex_stretches(positions)
+            shell.spent = stretches > np.where(shell.spent, _RELAXED, _SPENT)
+            shell.chart.record(positions, ~shell.spent)
+        return [Showing(shell.chart, _sites(shell.chart, surface)) for shell in self._shells]
+
+    def opacity_at(self, points: Floats, normals: Floats, reach: float) -> Floats:
+        if self._pose is None:
+            return np.zeros(len(points))
+        vertices = np.vstack([shell.chart.positions[-1] for shell in self._shells])
+        spent = np.concatenate([shell.spent for shell in self._shells])
+        near = self._pose.nearest(points, normals)[1] <= reach
+        return (near & ~spent[KDTree(vertices).query(points)[1]]).astype(float)
+
+    def _new_shells(self, frame: int, pose: MeshPose, cell_size: float) -> list[_Shell]:
+        rest = pose
+        if self._rest is not None and self._rest.continuing(pose).era == pose.era:
+            rest = self._rest
+        facets = Facets(rest.facets.vertices, pose.facets.faces)
+        facets = Facets(facets.vertices, welded(facets)[facets.areas > 1e-6 * facets.areas.mean()])
+        kept: Ints = np.arange(len(facets.vertices))
+        faces = facets.faces
+        if len(np.unique(faces)) > _MOST_VERTICES:
+            kept, faces = clustered(facets, (1.5 * facets.area / _MOST_VERTICES) ** 0.5)
+        parts = split(faces)
+        shells = []
+        for vertices, own in (
+            parts if len(parts) <= _MOST_PARTS else [(np.arange(len(kept)), faces)]
+        ):
+            coordinates = facets.vertices[kept[vertices]]
+            chart = Chart(coordinates, own, frame, REACH_IN_CELLS * cell_size, continues=True)
+            chart.rest = None if rest is pose and self._shells else coordinates
+            shells.append(_Shell(chart, kept[vertices], np.zeros(len(vertices), dtype=bool)))
+        return shells
+
+
+def _sites(chart: Chart, surface: Snapshot) -> Floats:
+    """Its vertices, and on faces that are wider than a cell, points between them."""
+    facets = Facets(chart.positions[-1], chart.faces)
+    cells = facets.area / surface.cell_size**2
+    if cells < len(facets.vertices):
+        return facets.vertices
+    return np.vstack([facets.vertices, sample(facets, min(int(cells), _MOST_VERTICES)).points])

@@ -1,0 +1,60 @@
+"""Simplify triangles by Rossignac and Borrel's vertex clustering, which is quick."""
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, Ints, group_means, linked_groups, norm, ranked
+from kvf_engine.mesh.facets import Facets
+
+
+def clustered(facets: Facets, cell_size: float) -> tuple[Ints, Ints]:
+    """Which of the vertices stay, and the (m, 3) faces between those.
+
+    Only vertices that are linked within a cell merge, so limbs that touch stay apart. A part
+    that is smaller than a cell keeps its largest face.
+    """
+    vertices, faces = facets.vertices, facets.faces
+    cells = _cell_keys(vertices, cell_size)
+    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    within = cells[ends[0]] == cells[ends[1]]
+    clusters = linked_groups(ends[0][within], ends[1][within], len(vertices))
+    offsets = norm(vertices - group_means(clusters, vertices, np.ones(len(vertices)))[clusters])
+    chosen = _least_of_each(clusters, offsets)
+    merged = clusters[faces]
+    merged = merged[(merged != np.roll(merged, 1, axis=1)).all(axis=1)]
+    merged = merged[np.sort(np.unique(np.sort(merged, axis=1), axis=0, return_index=True)[1])]
+
+    parts = linked_groups(clusters[ends[0][~within]], clusters[ends[1][~within]], len(chosen))
+    face_parts = parts[clusters[faces[:, 0]]]
+    lost = np.flatnonzero(~np.isin(face_parts, parts[merged[:, 0]]))
+    largest = lost[_least_of_each(face_parts[lost], -facets.areas[lost])]
+    return ranked(np.vstack([chosen[merged], faces[largest]]))
+
+
+def welded(facets: Facets) -> Ints:
+    """The faces, with each vertex replaced by the first that lies at the same place."""
+    size = float(np.ptp(facets.vertices, axis=0).max())
+    keys = _cell_keys(facets.vertices, 1e-6 * size)
+    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    return first[places][facets.faces]
+
+
+def split(faces: Ints) -> list[tuple[Ints, Ints]]:
+    """For each connected part, its vertices and its faces between those."""
+    if len(faces) == 0:
+        return []
+    parts = linked_groups(faces[:, :-1], faces[:, 1:], faces.max() + 1)[faces[:, 0]]
+    order = np.argsort(parts, kind="stable")
+    return [
+        ranked(each) for each in np.split(faces[order], np.flatnonzero(np.diff(parts[order])) + 1)
+    ]
+
+
+def _cell_keys(points: Floats, cell_size: float) -> Ints:
+    cells = ((points - points.min(axis=0)) / cell_size + 0.318).astype(np.int64)
+    return cells @ np.array([2**42, 2**21, 1])
+
+
+def _least_of_each(groups: Ints, values: Floats) -> Ints:
+    """The index of each group's least value, in the order of the groups."""
+    order = np.lexsort([values, groups])
+    return order[np.diff(groups[order], prepend=-1) > 0]
