@@ -14,7 +14,9 @@ def register() -> None:
 
     for kind in (*settings.CLASSES, *operators.CLASSES, *panels.CLASSES):
         bpy.utils.register_class(kind)
-    bpy.types.Object.kvf = bpy.props.PointerProperty(type=settings.TrackerSettings)
+    bpy.types.Object.kvf = bpy.props.PointerProperty(
+        type=settings.TrackerSettings, override={"LIBRARY_OVERRIDABLE"}
+    )
 
 
 def unregister() -> None:

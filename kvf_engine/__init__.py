@@ -18,8 +18,10 @@ _HOMES = {
     "differenced_second_derivatives": "surface.function",
     "export_result": "export",
     "load_scene": "scene",
+    "mesh_sequence": "scene.memory",
     "solve_velocity": "fem.solve",
     "track": "tracker.track",
+    "volume_sequence": "scene.memory",
 }
 __all__ = [*_HOMES]
 
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from kvf_engine.result.result import Result as Result
     from kvf_engine.scene import Scene as Scene
     from kvf_engine.scene import load_scene as load_scene
+    from kvf_engine.scene.memory import mesh_sequence as mesh_sequence
+    from kvf_engine.scene.memory import volume_sequence as volume_sequence
     from kvf_engine.skin.store import SkinFile as SkinFile
     from kvf_engine.surface.formula import Formula as Formula
     from kvf_engine.surface.function import (

@@ -26,7 +26,7 @@ class Seeding:
 
     def __post_init__(self) -> None:
         check_count("count", self.count, MAX_PARTICLES)
-        check_choice("seeding", self.pattern, PATTERNS)
+        object.__setattr__(self, "pattern", check_choice("seeding", self.pattern, PATTERNS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ class Options:
         for name in ("cell_size", "band"):
             if getattr(self, name) is not None:
                 check_length(name, getattr(self, name))
-        check_choice("method", self.method, METHODS)
-        check_choice("integrator", self.integrator, INTEGRATORS)
+        for name, choices in (("method", METHODS), ("integrator", INTEGRATORS)):
+            object.__setattr__(self, name, check_choice(name, getattr(self, name), choices))
         check_count("degree", self.degree, 2)
         if self.degree > 1 and self.method not in ("auto", "saddle"):
             raise InputError(f'degree 2 needs method "saddle" or "auto", not "{self.method}".')
@@ -94,9 +94,11 @@ def as_bounds(bounds: Any) -> Floats:
     return corners
 
 
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> str:
+    """The choice in lower case, however it was written."""
+    if not isinstance(value, str) or value.lower() not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    return value.lower()
 
 
 def check_count(name: str, value: Any, most: int) -> None:

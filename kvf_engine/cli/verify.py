@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f'verify needs the extra "verify": pip install {" ".join(missing)}')
     from kvf_engine.verify.experiments import EXPERIMENTS, write_reports
 
-    names = dict.fromkeys(arguments.experiments or EXPERIMENTS)
+    names = dict.fromkeys(map(str.lower, arguments.experiments or EXPERIMENTS))
     for name in names:
         check_choice("An experiment", name, tuple(EXPERIMENTS))
     try:

@@ -10,6 +10,8 @@ from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.result.result import Result
 from kvf_engine.result.spacing import typical_spacing
 
+_FRAMES_MEASURED = 5  # fewer let a tiny first frame decide; each more builds another tree
+
 
 def attributes(result: Result) -> dict[str, Callable[[int], NDArray[Any]]]:
     """For each attribute that the result has, its values for all particles at a frame."""
@@ -39,6 +41,9 @@ def in_space(vectors: Floats) -> Floats:
 
 
 def default_radius(result: Result) -> float:
-    """A radius at which evenly spread spheres nearly touch, in the fullest frame."""
-    frame = np.argmax([np.count_nonzero(alive) for alive in result.alive])
-    return 0.4 * typical_spacing(result.positions[frame][result.alive[frame]]) or 0.01
+    """A radius at which evenly spread spheres nearly touch, in the middle of the shot's sizes."""
+    counts = np.array([np.count_nonzero(alive) for alive in result.alive])
+    full = np.flatnonzero(counts >= counts.max() / 2)
+    frames = np.unique(full[np.linspace(0, len(full) - 1, _FRAMES_MEASURED).round().astype(int)])
+    spacings = [typical_spacing(result.positions[frame][result.alive[frame]]) for frame in frames]
+    return 0.4 * float(np.median(spacings)) or 0.01

@@ -39,7 +39,7 @@ def export_result(
     """
     path = Path(path)
     if format is not None:
-        check_choice("format", format, FORMATS)
+        format = check_choice("format", format, FORMATS)
         if _format_of(path) != format:
             path = Path(f"{path}.{format}")
     check_fps(fps)

@@ -62,7 +62,7 @@ def draw_spheres(
         haze = 1 - 0.55 * (z.max() - z) / (np.ptp(z) + pixel_radius)
         shade = 0.45 + 0.55 * np.maximum(normals @ _LIGHT, 0)
         brightness = haze[sphere[seen]] * shade[texel[seen]]
-        # The colours are linear, as in Blender; the root stands in for the sRGB curve.
+        # The root lifts dark colours, which shading would sink into the background.
         picture[pixels[seen]] = 255 * np.sqrt(colours[sphere[seen]]) * brightness[:, None]
     return picture.reshape(camera.height, camera.width, 3)
 

@@ -52,6 +52,7 @@ def write_usd(result: Result, path: Path, radius: float, first_frame: int, fps: 
     offset = _offset(result.origins)
     values = attributes(result)
     values["position"] = lambda frame: in_space(result.positions[frame]) - offset
+    values["colour"] = lambda _: result.colours**2.2  # ours are for display, and USD's are linear
     values["width"] = lambda _: np.full(len(result.ids), 2 * radius)
     same_particles = all((alive == result.alive[0]).all() for alive in result.alive)
     with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:

@@ -27,7 +27,7 @@ class Header(NamedTuple):
 
 def read_npy(path: Path) -> NDArray[Any]:
     with reading(path):
-        _check_size(npy_header(path).nbytes)
+        check_array_bytes(npy_header(path).nbytes)
         return np.array(map_npy(path))
 
 
@@ -53,7 +53,7 @@ def read_npz(path: Path, *names: str) -> dict[str, NDArray[Any]]:
             raise FormatError(
                 f"it has no array {missing[0]!r}, only: {', '.join(headers) or 'none'}."
             )
-        _check_size(sum(headers[name].nbytes for name in names or headers))
+        check_array_bytes(sum(headers[name].nbytes for name in names or headers))
         return {name: _read_member(archive, name) for name in names or headers}
 
 
@@ -99,7 +99,7 @@ def read_header(stream: IO[bytes], size: int) -> Header:
     return header
 
 
-def _check_size(nbytes: int) -> None:
+def check_array_bytes(nbytes: int) -> None:
     if nbytes > MAX_ARRAY_BYTES:
         raise FormatError(
             f"its arrays take {nbytes:,} bytes, and the limit is {MAX_ARRAY_BYTES:,}. "

@@ -11,14 +11,18 @@ from kvf_engine.arrays import Floats, Ints
 from kvf_engine.files.arrays import check_real, npz_headers, read_npz
 from kvf_engine.files.bobj import read_bobj
 from kvf_engine.files.obj import parse_obj
+from kvf_engine.files.off import parse_off
 from kvf_engine.files.ply import parse_ply
 from kvf_engine.files.polygons import Polygons, check_mesh_size, triangulate
 from kvf_engine.files.reading import FormatError, read_bytes, reading, suffix_of
 from kvf_engine.files.stl import parse_stl
 from kvf_engine.files.velocities import velocity_names
+from kvf_engine.files.vtk import read_vtk
+from kvf_engine.files.ways_in import way_in
 
-_PARSERS = {".ply": parse_ply, ".obj": parse_obj, ".stl": parse_stl}
-MESH_SUFFIXES = (*_PARSERS, ".npz", ".bobj.gz")
+_PARSERS = {".ply": parse_ply, ".obj": parse_obj, ".stl": parse_stl, ".off": parse_off}
+_VTK = (".vtk", ".vtu", ".vtp")
+MESH_SUFFIXES = (*_PARSERS, ".npz", ".bobj.gz", *_VTK)
 
 
 class Mesh(NamedTuple):
@@ -69,9 +73,13 @@ def _polygons(path: Path) -> Polygons:
             return _PARSERS[suffix](read_bytes(path))
         case ".bobj.gz":
             return read_bobj(path)
+        case suffix if suffix in _VTK:
+            return read_vtk(path)
+        case ".pvd":
+            raise FormatError("a .pvd file must be the only one of the surface's meshes.")
         case ".npz":
             triples = {name: math.prod(each.shape) // 3 for name, each in npz_headers(path).items()}
             check_mesh_size(triples.get("vertices", 0), triples.get("faces", 0))
             names = ("vertices", "faces", *velocity_names(triples, ()))
             return array_polygons(*read_npz(path, *names).values())
-    raise FormatError(f"a mesh's name must end in one of {', '.join(MESH_SUFFIXES)}.")
+    raise FormatError(way_in(path, MESH_SUFFIXES))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Ints
-from kvf_engine.files.polygons import Polygons, check_mesh_size
+from kvf_engine.files.polygons import Polygons, check_mesh_size, strip_triangles, whole_corners
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers, wide_encoding
 from kvf_engine.files.velocities import velocity_names
@@ -58,20 +58,26 @@ def parse_ply(data: bytes) -> Polygons:
         tables[element.name], offset = _read_element(body, offset, element, order)
     if offset < len(body) and order == "=":
         raise FormatError("it holds more numbers than its header declares.")
-    vertex, face = tables.get("vertex", {}), tables.get("face", {})
+    vertex = tables.get("vertex", {})
     if not any(element.rows for element in elements):
         return Polygons(np.empty((0, 3)), np.empty(0, int), np.empty(0, int))
     if any(axis not in vertex or (vertex[axis].sizes != 1).any() for axis in "xyz"):
         raise FormatError("it has no vertices with the properties x, y and z.")
     vertices = np.column_stack([vertex[axis].values for axis in "xyz"])
-    polygons = face.get("vertex_indices", face.get("vertex_index", _EMPTY))
-    values = polygons.values
-    if values.dtype.kind == "f" and not ((values == np.rint(values)) & (abs(values) < 2**53)).all():
-        raise FormatError("its faces must list vertices by whole numbers.")
+    polygons, strips = (_corner_lists(name, tables) for name in ("face", "tristrips"))
+    triangles = strip_triangles(whole_corners(strips.values), strips.sizes)
+    corners = np.append(whole_corners(polygons.values), triangles)
+    sizes = np.append(polygons.sizes, np.full(len(triangles), 3))
     scalars = [name for name, column in vertex.items() if (column.sizes == 1).all()]
     components = [vertex[name].values for name in velocity_names((), scalars)]
     velocities = np.column_stack(components) if components else None
-    return Polygons(vertices, values.astype(np.int64), polygons.sizes, velocities)
+    return Polygons(vertices, corners, sizes, velocities)
+
+
+def _corner_lists(element: str, tables: dict[str, dict[str, _Column]]) -> _Column:
+    """Writers call them vertex_indices, vertex_index and more."""
+    columns = tables.get(element, {})
+    return next((columns[name] for name in columns if name.startswith("vertex_ind")), _EMPTY)
 
 
 def _split(data: bytes) -> tuple[str, list[_Element], bytes]:

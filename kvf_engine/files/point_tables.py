@@ -94,6 +94,12 @@ def _bare_layout(
     if len(columns) > (dimension or 3):
         columns = _without_index(columns, table)
     if len(columns) > 3 and not coordinates_first:
+        header = split(lines[first - 1], delimiter) if first else []
+        if len(header) == len(usual):
+            raise FormatError(
+                f"its header, {lines[first - 1].strip()[:80]!r}, has no columns named x, y and z. "
+                "Rename those that hold the coordinates."
+            )
         raise FormatError(f"it has {len(columns)} columns of numbers. {_NAME_THEM}")
     undecided = dimension is None and len(columns) == 3 and len(table) > 3
     if undecided and _counts_up([row[columns[0]] for row in table]):

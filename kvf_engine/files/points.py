@@ -12,11 +12,13 @@ from kvf_engine.files.meshes import read_mesh
 from kvf_engine.files.point_tables import parse_points
 from kvf_engine.files.reading import FormatError, read_bytes, reading
 from kvf_engine.files.text import decode
+from kvf_engine.files.ways_in import way_in
 from kvf_engine.limits import MAX_PARTICLES
 
+_MESHES = (".ply", ".obj", ".off", ".vtk", ".vtp")
 _SPREADSHEETS = (".csv", ".tsv")
 _POINT_CLOUDS = (".xyz", ".txt", ".pts", ".asc", ".dat")
-_SUFFIXES = (".ply", ".obj", ".stl", ".npy", ".npz", *_SPREADSHEETS, *_POINT_CLOUDS)
+_SUFFIXES = (*_MESHES, ".stl", ".npy", ".npz", *_SPREADSHEETS, *_POINT_CLOUDS)
 _ARRAY_NAMES = ("seeds", "points", "vertices")
 
 
@@ -40,7 +42,7 @@ def read_points(path: Path, dimension: int | None = None) -> Floats:
 
 def _read(path: Path, dimension: int | None) -> NDArray[Any]:
     match path.suffix.lower():
-        case ".ply" | ".obj":
+        case suffix if suffix in _MESHES:
             return read_mesh(path).vertices
         case ".stl":  # it repeats a vertex for each of its triangles
             vertices = read_mesh(path).vertices
@@ -55,7 +57,7 @@ def _read(path: Path, dimension: int | None) -> NDArray[Any]:
             if data.count(b"\n") > 1.01 * MAX_PARTICLES:  # some lines are no points
                 _check_count(data.count(b"\n"))
             return parse_points(decode(data), dimension, suffix in _POINT_CLOUDS)
-    raise FormatError(f"the name of a file of points must end in one of {', '.join(_SUFFIXES)}.")
+    raise FormatError(way_in(path, _SUFFIXES))
 
 
 def _columns(array: NDArray[Any]) -> NDArray[Any]:

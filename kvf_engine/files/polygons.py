@@ -1,8 +1,9 @@
 """The polygons of a mesh file: how many there may be, and cutting them into fans or ears."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats, Ints, dot, group_sums
 from kvf_engine.files.reading import FormatError
@@ -30,6 +31,22 @@ def check_mesh_size(vertices: int, faces: int) -> None:
             f"it has {vertices:,} vertices and {faces:,} faces, and the limits are "
             f"{MAX_MESH_VERTICES:,} and {2 * MAX_MESH_VERTICES:,}. Decimate it."
         )
+
+
+def whole_corners(values: NDArray[Any]) -> Ints:
+    if values.dtype.kind == "f" and not ((values == np.rint(values)) & (abs(values) < 2**53)).all():
+        raise FormatError("its faces must list vertices by whole numbers.")
+    return values.astype(np.int64)
+
+
+def strip_triangles(corners: Ints, sizes: Ints) -> Ints:
+    """(m, 3) triangles of strips. A corner of −1 also starts a new strip."""
+    corners = np.insert(corners, np.cumsum(sizes) - sizes, -1)
+    places = np.arange(len(corners))
+    along = (places - np.maximum.accumulate(np.where(corners == -1, places, 0)))[2:]
+    triangles = np.column_stack([corners[:-2], corners[1:-1], corners[2:]])
+    triangles[along % 2 == 0] = triangles[along % 2 == 0, ::-1]
+    return triangles[along > 2]
 
 
 def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:

@@ -1,5 +1,7 @@
 """Opening a user's file, so that whatever is wrong with it becomes one message that names it."""
 
+import logging
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,6 +40,25 @@ def damaged_as(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise FormatError(f"it is damaged or is not {kind} ({error}).") from None
+
+
+@contextmanager
+def logged_faults(logger: str) -> Iterator[None]:
+    """Surrounds a parser that logs damage, and goes on with what is left, such as fewer slices."""
+    faults: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR or "series" in record.getMessage():
+            faults.append(re.sub(r"<[^>]*> ?", "", record.getMessage()))
+        return False
+
+    logging.getLogger(logger).addFilter(note)
+    try:
+        yield
+    finally:
+        logging.getLogger(logger).removeFilter(note)
+        if faults:  # which say more than any error that followed from them
+            raise FormatError(f"it is damaged or cut short ({faults[0]}).") from None
 
 
 def suffix_of(path: Path) -> str:

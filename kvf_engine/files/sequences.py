@@ -9,6 +9,7 @@ from pathlib import Path
 
 from kvf_engine.errors import InputError
 from kvf_engine.files.reading import suffix_of
+from kvf_engine.files.ways_in import way_in
 
 # The frame's number as Blender (####), Houdini ($F4) and Nuke (%04d) write it.
 _NUMBER = re.compile(r"#+|\$F\d?(?![A-Za-z])|%\d*d")
@@ -25,7 +26,7 @@ def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
         raise InputError(f"Cannot read {pattern}: {error.strerror}.") from None
     frames = [path for path in files if suffix_of(path) in suffixes]
     if files and not frames:
-        raise InputError(f"No file of {pattern} is of a known kind: {', '.join(suffixes)}.")
+        raise InputError(f"Cannot read {min(files)}: {way_in(min(files), suffixes)}")
     if not frames and not _WILDCARD.search(str(pattern)) and not pattern.is_dir():
         raise InputError(f"{pattern} does not exist.{_what_is_there(pattern.parent)}")
     if not frames:

@@ -1,6 +1,6 @@
-"""Dense arrays of voxels in .npy, .npz and TIFF files, read a frame at a time."""
+"""Dense arrays of voxels, read a frame at a time; and those of .npy and .npz files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,26 +9,55 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kvf_engine.arrays import Floats
 from kvf_engine.files.arrays import map_npy, npy_header, npz_headers, read_npz
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.velocities import velocity_names
 from kvf_engine.files.volume import Layout
 
 Index = tuple[int | slice, ...]
+Take = Callable[[Index], NDArray[Any]]
+
+NO_VOXEL_SIZE = "gives no voxel size, so its voxels were taken as cubes of side 1"
 
 
 class Stack(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     axes: str  # as the file has them, or as they are by custom: x, y, z, t, and c for channels
-    take: Callable[[Index], NDArray[Any]]
-    voxel_size: tuple[float, ...] | None = None  # along x, y and z
+    take: Take
+    matrix: Floats | None = None  # (4, 4) from indices along x, y and z to the world
+    unit: str = ""
+    doubts: Mapping[str, str] = {}  # as a `VolumeFile` has them
     velocity: tuple["Stack", ...] = ()  # one with a channel for each component, or three
+    members: tuple[Path, ...] = ()
+
+
+@dataclass
+class Whole:
+    """A compressed array cannot be entered in the middle. One of several frames stays in memory."""
+
+    read: Callable[[], NDArray[Any]]
+    has_frames: bool
+    _kept: NDArray[Any] | None = None
+
+    def take(self, index: Index) -> NDArray[Any]:
+        array = self.read() if self._kept is None else self._kept
+        self._kept = array if self.has_frames else None
+        return array[index].copy() if array.ndim > 3 else array
+
+
+def array_stack(shape: tuple[int, ...], dtype: np.dtype[Any], take: Take) -> Stack:
+    """With the axes that a bare array has by custom."""
+    doubts = {}
+    if len(shape) == 4 and shape[3] < min(shape[:3]) / 2:
+        doubts["axes"] = f'has the shape {shape}, which was read as "txyz", with time first'
+    return Stack(shape, dtype, "txyz"[-len(shape) :], take, doubts=doubts)
 
 
 def npy_stack(path: Path) -> Stack:
     shape, _, dtype = npy_header(path)
-    return Stack(shape, dtype, "txyz"[-len(shape) :], partial(_take_npy, path))
+    return array_stack(shape, dtype, partial(_take_npy, path))
 
 
 def npz_stack(path: Path, layout: Layout) -> Stack:
@@ -44,25 +73,21 @@ def npz_stack(path: Path, layout: Layout) -> Stack:
     axes = layout.axes or "txyz"[-len(headers[name].shape) :]
 
     def stack(name: str, axes: str) -> Stack:
-        return Stack(headers[name].shape, headers[name].dtype, axes, _Member(path, name, axes).take)
+        shape, _, dtype = headers[name]
+        voxels = Whole(partial(_read_member, path, name), has_frames(axes, shape))
+        return array_stack(shape, dtype, voxels.take)._replace(axes=axes)
 
     spatial = axes.replace("c", "")
     velocity = [stack(each, spatial + "c" * (len(moving) == 1)) for each in moving]
     return stack(name, axes)._replace(velocity=() if name in moving else tuple(velocity))
 
 
-@dataclass
-class _Member:
-    path: Path
-    name: str
-    axes: str
-    kept: NDArray[Any] | None = None
+def has_frames(axes: str, shape: tuple[int, ...]) -> bool:
+    return dict(zip(axes, shape, strict=False)).get("t", 1) > 1
 
-    def take(self, index: Index) -> NDArray[Any]:
-        array = read_npz(self.path, self.name)[self.name] if self.kept is None else self.kept
-        # A compressed array cannot be entered in the middle, so all its frames stay in memory.
-        self.kept = array if "t" in self.axes else None
-        return array[index]
+
+def _read_member(path: Path, name: str) -> NDArray[Any]:
+    return read_npz(path, name)[name]
 
 
 def _take_npy(path: Path, index: Index) -> NDArray[Any]:

@@ -13,6 +13,8 @@ from kvf_engine.files.reading import FormatError, read_bytes, reading
 from kvf_engine.limits import MAX_FILE_BYTES
 
 _SPACE = re.compile(r"\s")
+# How Microsoft's C library prints NaN and infinity, as for the normal of a lone vertex.
+_NOT_FINITE = re.compile(r"(?i)nan\(\w*\)|1\.#(?:ind|[qs]nan|inf|[ijqro])\w*")
 _PIECE_CHARACTERS = 1 << 16
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -59,6 +61,8 @@ def _parse_line(line: str) -> Floats:
     try:
         return np.loadtxt([line], comments=None, ndmin=1)
     except ValueError:
+        if _NOT_FINITE.search(line):
+            return _parse_line(_NOT_FINITE.sub("nan", line))
         word = next((word for word in line.split() if not is_number(word)), line)
         advice = " Write a decimal point, not a comma." if "," in word else ""
         raise FormatError(f"{word[:40]!r} is not a number.{advice}") from None

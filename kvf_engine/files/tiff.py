@@ -1,71 +1,75 @@
-"""TIFF stacks, with the axes and voxel size that ImageJ or OME metadata give them."""
+"""TIFF stacks, with the axes that their metadata give them."""
 
-import logging
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.files.reading import FormatError, damaged_as, reading
-from kvf_engine.files.stacks import Index, Stack
-from kvf_engine.files.volume import check_voxel_count
+from kvf_engine.files.calibration import calibration
+from kvf_engine.files.reading import FormatError, damaged_as, logged_faults, reading
+from kvf_engine.files.stacks import Index, Stack, Take
+from kvf_engine.files.volume import Layout, check_voxel_count
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "μm": 1e-6, "um": 1e-6, "nm": 1e-9}
+
+class _Page(NamedTuple):
+    path: Path  # an OME set spreads one stack over several files
+    number: int
 
 
-def tiff_stack(path: Path) -> Stack:
-    with _opened(path) as (file, series):
-        axes, take = _axes(series.axes), partial(_take, path)
-        return Stack(tuple(series.shape), series.dtype, axes, take, _voxel_size(file))
+def tiff_stack(path: Path, layout: Layout) -> Stack:
+    number = layout.series or 0
+    with _opened(path) as file:
+        found = _whole_series(file)
+        if number >= len(found):
+            raise FormatError(f"series must be from 0 to {len(found) - 1}.")
+        series, (sides, unit, doubt) = found[number], calibration(file, number)
+        axes, doubts = _axes(series.axes), {"voxel_size": doubt} if doubt else {}
+        if axes != series.axes.lower().replace("s", "c") and series.axes not in ("QYX", "IYX"):
+            doubts["axes"] = f'labels its axes {series.axes}, which were read as "{axes}"'
+        if sum(each.ndim > 2 for each in found) > 1:
+            doubts["series"] = f"holds {len(found)} series, of which the first was tracked"
+        take, members = _taking(path, file, series)
+        matrix = np.diag([*sides, 1.0])
+        return Stack(
+            tuple(series.shape), series.dtype, axes, take, matrix, unit, doubts, (), members
+        )
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
+def _opened(path: Path) -> Iterator[Any]:
     import tifffile
 
-    # tifffile logs damage, and goes on with what is left: a stack with fewer slices.
-    complaints: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR or "series" in record.getMessage():
-            complaints.append(re.sub(r"<[^>]*> ?", "", record.getMessage()))
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
-    try:
-        with reading(path), damaged_as("a TIFF file"), tifffile.TiffFile(path) as file:
-            series = _whole_series(file)
-            if complaints:
-                raise FormatError(f"it is damaged or cut short ({complaints[0]}).")
-            yield file, series
-    finally:
-        logger.removeFilter(note)
+    with (
+        reading(path),
+        damaged_as("a TIFF file"),
+        logged_faults("tifffile"),
+        tifffile.TiffFile(path) as file,
+    ):
+        yield file
 
 
-def _whole_series(file: Any) -> Any:
+def _whole_series(file: Any) -> list[Any]:
     """Slices that were appended one by one each claim to be a series of their own."""
     series = file.series
     if len(series) > 1 and all(each.shape == series[0].shape and each.ndim == 2 for each in series):
         import tifffile
 
-        shape = (len(series), *series[0].shape)
-        return tifffile.TiffPageSeries(
-            [each.keyframe for each in series], shape, series[0].dtype, "ZYX"
-        )
-    return series[0]
+        shape, pages = (len(series), *series[0].shape), [each.keyframe for each in series]
+        return [tifffile.TiffPageSeries(pages, shape, series[0].dtype, "ZYX")]
+    return series
 
 
 def _axes(labels: str) -> str:
     """Many writers leave axes unnamed, or call the slices of a plain stack channels."""
     axes = labels.lower().replace("s", "c")
-    if len(axes) == 3 and "t" not in axes:
+    if len(axes) == 3 and "t" not in axes and set(axes) != set("xyz"):
         return "zyx"
     for name in "zt":
         unnamed = [i for i, axis in enumerate(axes) if axis not in "xyztc"]
@@ -74,46 +78,42 @@ def _axes(labels: str) -> str:
     return axes
 
 
-def _voxel_size(file: Any) -> tuple[float, ...] | None:
-    sizes = _ome_sizes(file.ome_metadata) if file.is_ome else _imagej_sizes(file)
-    return sizes if len(sizes) == 3 and all(0 < size < math.inf for size in sizes) else None
+def _taking(path: Path, file: Any, series: Any) -> tuple[Take, tuple[Path, ...]]:
+    """How to read a frame without parsing the series again, and the files of a set."""
+    shape = tuple(series.shape)
+    if series.dataoffset is not None:
+        dtype = series.dtype.newbyteorder(file.byteorder)
+        return partial(_take_mapped, path, dtype, series.dataoffset, shape), ()
+    if any(page is None for page in series):
+        raise FormatError("it is damaged or cut short (slices are missing).")
+    pages = [_Page(Path(page.parent.filehandle.path), page.index) for page in series]
+    size = math.prod(series.keyframe.shape)
+    outer = min(i for i in range(len(shape) + 1) if math.prod(shape[i:]) <= size)
+    members = {page.path.resolve() for page in dict.fromkeys(pages)} if series.is_multifile else ()
+    return partial(_take_pages, pages, shape, outer), tuple(members)
 
 
-def _ome_sizes(xml: str) -> tuple[float, ...]:
-    """In the unit of x."""
-    found = dict(reversed(re.findall(r"""PhysicalSize(\w+)=["']([^"']*)""", xml)))
-    if not {"X", "Y", "Z"} <= set(found):
-        return ()
-    units = [_METRES.get(found.get(f"{axis}Unit", "um"), 1e-6) for axis in "XYZ"]
-    return tuple(float(found[a]) * unit / units[0] for a, unit in zip("XYZ", units, strict=True))
+def _take_mapped(
+    path: Path, dtype: np.dtype[Any], offset: int, shape: tuple[int, ...], index: Index
+) -> NDArray[Any]:
+    with reading(path), damaged_as("a TIFF file"):
+        return np.array(np.memmap(path, dtype, "r", offset, shape)[index])
 
 
-def _imagej_sizes(file: Any) -> tuple[float, ...]:
-    metadata = file.imagej_metadata or {}
-    per_unit = file.pages.first.resolution
-    if not metadata or not all(per_unit) or (per_unit == (1, 1) and "spacing" not in metadata):
-        return ()
-    return 1 / per_unit[0], 1 / per_unit[1], abs(float(metadata.get("spacing", 1)))
-
-
-def _take(path: Path, index: Index) -> NDArray[Any]:
-    with _opened(path) as (file, series):
-        if series.dataoffset is not None:
-            dtype = series.dtype.newbyteorder(file.byteorder)
-            return np.array(np.memmap(path, dtype, "r", series.dataoffset, series.shape)[index])
-        # Compressed pages are decoded one by one, and only those of this frame.
-        page_shape = series.keyframe.shape
-        check_voxel_count(page_shape)
-        sides = series.shape
-        outer = min(
-            i for i in range(len(sides) + 1) if math.prod(sides[i:]) <= math.prod(page_shape)
-        )
-        pages = np.arange(len(series)).reshape(series.shape[:outer])[index[:outer]]
-        slices = [
-            _decoded(series[int(page)]).reshape(series.shape[outer:])[index[outer:]].copy()
-            for page in np.ravel(pages)
-        ]
-        return np.reshape(slices, np.shape(pages) + slices[0].shape)
+def _take_pages(
+    pages: Sequence[_Page], shape: tuple[int, ...], outer: int, index: Index
+) -> NDArray[Any]:
+    """Decodes only the pages of this frame, which the `outer` first axes run over."""
+    with reading(pages[0].path), damaged_as("a TIFF file"):
+        check_voxel_count(shape[outer:])
+        chosen = np.arange(len(pages)).reshape(shape[:outer])[index[:outer]]
+    slices = []
+    for path, group in groupby((pages[i] for i in np.ravel(chosen)), attrgetter("path")):
+        with _opened(path) as file:
+            for page in group:
+                pixels = _decoded(file.pages[page.number]).reshape(shape[outer:])
+                slices.append(pixels[index[outer:]].copy())
+    return np.reshape(slices, np.shape(chosen) + slices[0].shape)
 
 
 def _decoded(page: Any) -> NDArray[Any]:

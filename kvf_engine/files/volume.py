@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -28,19 +29,23 @@ class Volume(NamedTuple):
 
 class VolumeFile(NamedTuple):
     frames: list[Callable[[], Volume]]
+    doubts: dict[str, str]  # what was assumed, under the key that would settle it
     has_velocity: bool = False
-    uncalibrated: bool = False  # an image with no voxel size, whose slices may be far apart
+    grids: tuple[str, ...] = ()  # the names of those that may hold the shape
+    unit: str = ""
+    members: tuple[Path, ...] = ()  # of a set of files that makes one stack
 
 
 class Layout(NamedTuple):
     """What the user says about a volume file. None leaves it to the file."""
 
     grid: str | None = None
+    velocity_grid: str | None = None
+    series: int | None = None
     channel: int | None = None
     axes: str | None = None
     voxel_size: tuple[float, ...] | None = None  # along x, y and z
     origin: tuple[float, ...] | None = None
-    velocity_grid: str | None = None
 
 
 def translation(shift: ArrayLike) -> Floats:

@@ -6,40 +6,64 @@ from pathlib import Path
 
 import numpy as np
 
+from kvf_engine.arrays import Floats, unit
 from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import check_real
-from kvf_engine.files.reading import FormatError, reading
+from kvf_engine.files.nifti import nifti_stack
+from kvf_engine.files.nrrd import nrrd_stack
+from kvf_engine.files.reading import FormatError, reading, suffix_of
 from kvf_engine.files.stacks import Stack, npy_stack, npz_stack
 from kvf_engine.files.tiff import tiff_stack
 from kvf_engine.files.vdb import open_vdb
 from kvf_engine.files.volume import Layout, Volume, VolumeFile, check_voxel_count
+from kvf_engine.files.ways_in import way_in
 from kvf_engine.limits import MAX_FRAMES
 
-_TIFF = (".tif", ".tiff")
-VOLUME_SUFFIXES = (".vdb", ".npy", ".npz", *_TIFF)
+_STACKS: dict[str, Callable[[Path, Layout], Stack]] = {
+    ".npy": lambda path, _: npy_stack(path),
+    ".npz": npz_stack,
+    **dict.fromkeys((".tif", ".tiff"), tiff_stack),
+    **dict.fromkeys((".nii", ".nii.gz"), lambda path, _: nifti_stack(path)),
+    **dict.fromkeys((".nrrd", ".nhdr"), lambda path, _: nrrd_stack(path)),
+}
+VOLUME_SUFFIXES = (".vdb", *_STACKS)
 
 
 def open_volumes(path: Path, layout: Layout) -> VolumeFile:
     """A reader for each frame. The sizes that the file declares are checked here."""
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     with reading(path):
-        if suffix == ".vdb":
-            for key in ("axes", "channel", "voxel_size", "origin"):
-                if getattr(layout, key) is not None:
-                    raise FormatError(f"{key} is not for VDB files. Use grid or transform.")
-            return open_vdb(path, layout)
-        if suffix in _TIFF:
-            stack = tiff_stack(path)
-        elif suffix in VOLUME_SUFFIXES:
-            stack = npy_stack(path) if suffix == ".npy" else npz_stack(path, layout)
-        else:
-            raise FormatError(f"a volume's name must end in one of {', '.join(VOLUME_SUFFIXES)}.")
-        check_real(stack.dtype, "voxels")
-        stack = stack._replace(axes=layout.axes or stack.axes)
-        frames = range(_count_frames(stack, layout.channel))
-        uncalibrated = suffix in _TIFF and not (layout.voxel_size or stack.voxel_size)
-        readers: list[Callable[[], Volume]] = [partial(_read, stack, layout, i) for i in frames]
-        return VolumeFile(readers, bool(stack.velocity), uncalibrated)
+        if suffix not in VOLUME_SUFFIXES:
+            raise FormatError(way_in(path, VOLUME_SUFFIXES))
+        if layout.series is not None and _STACKS.get(suffix) is not tiff_stack:
+            raise FormatError("series is for TIFF files only.")
+        if suffix != ".vdb":
+            return stack_frames(_STACKS[suffix](path, layout), layout)
+        for key in ("axes", "channel", "voxel_size", "origin"):
+            if getattr(layout, key) is not None:
+                raise FormatError(f"{key} is not for VDB files. Use grid or transform.")
+        return open_vdb(path, layout)
+
+
+def stack_frames(stack: Stack, layout: Layout) -> VolumeFile:
+    check_real(stack.dtype, "voxels")
+    stack = stack._replace(axes=layout.axes or stack.axes, matrix=_placement(stack, layout))
+    count = _count_frames(stack, layout.channel)
+    frames: list[Callable[[], Volume]] = [partial(_read, stack, layout, i) for i in range(count)]
+    doubts = {key: doubt for key, doubt in stack.doubts.items() if getattr(layout, key) is None}
+    return VolumeFile(frames, doubts, bool(stack.velocity), (), stack.unit, stack.members)
+
+
+def _placement(stack: Stack, layout: Layout) -> Floats:
+    """The file's own matrix keeps its directions when the user gives a size or an origin."""
+    matrix = np.array(np.eye(4) if stack.matrix is None else stack.matrix, float)
+    if not (np.isfinite(matrix).all() and np.linalg.det(matrix)):
+        raise FormatError("the matrix that places its voxels is singular or not finite.")
+    if layout.voxel_size:
+        matrix[:3, :3] = unit(matrix[:3, :3].T).T * layout.voxel_size
+    if layout.origin:
+        matrix[:3, 3] = layout.origin
+    return matrix
 
 
 def _count_frames(stack: Stack, channel: int | None) -> int:
@@ -71,8 +95,7 @@ def _read(stack: Stack, layout: Layout, frame: int) -> Volume:
     chosen = {"t": frame, "c": layout.channel or 0}
     values = stack.take(tuple(chosen.get(axis, slice(None)) for axis in stack.axes))
     spatial = [axis for axis in stack.axes if axis in "xyz"]
-    matrix = np.diag([*(layout.voxel_size or stack.voxel_size or (1, 1, 1)), 1.0])
-    matrix[:3, 3] = layout.origin or 0
+    matrix = np.array(stack.matrix)
     velocity = partial(_read_velocity, stack, layout, frame) if stack.velocity else None
     return Volume(values.transpose([spatial.index(axis) for axis in "xyz"]), matrix, None, velocity)
 
@@ -90,6 +113,6 @@ def _read_velocity(stack: Stack, layout: Layout, frame: int) -> list[Volume]:
             or part.dtype.kind not in "iuf"
         ):
             raise InputError("The velocities do not have the shape of the voxels.")
-        component = _read(part, layout._replace(channel=axis), frame)
+        component = _read(part._replace(matrix=stack.matrix), layout._replace(channel=axis), frame)
         components.append(component.staggered(axis) if spare["xyz"[axis]] else component)
     return components

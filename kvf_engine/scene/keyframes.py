@@ -80,9 +80,8 @@ def _keys(element: Table) -> list[Table]:
 
 def _curves(element: Table, which: str) -> dict[str, Curves]:
     check_table(element, ["type", *_DEFAULTS, *_SWITCHES, "keys"], f"in {which}")
-    kind = element.get("type", "ball")
     kinds = tuple(name.lower() for name in TYPES)
-    check_choice(f"The type of {which}", kind.lower() if isinstance(kind, str) else kind, kinds)
+    check_choice(f"The type of {which}", element.get("type", "ball"), kinds)
     for name in _SWITCHES:
         if not isinstance(element.get(name, False), bool):
             raise InputError(f"{name} of {which} must be true or false.")

@@ -10,17 +10,20 @@ Table = Mapping[str, Any]
 
 FORMAT_VERSION = 2
 
-VOLUME_KEYS = ("iso", "inside", "grid", "velocity_grid", "channel", "voxel_size", "origin", "axes")
+VOLUME_KEYS = (
+    *("iso", "inside", "label"),
+    *("grid", "velocity_grid", "series", "channel", "axes", "voxel_size", "origin"),
+)
 # Each source, with the keys of [surface] that go with it.
 SOURCES = {
     "formula": ("parameters",),
     "python": ("parameters",),
-    "meshes": ("transform",),
-    "volumes": ("transform", *VOLUME_KEYS),
+    "meshes": ("frames", "transform"),
+    "volumes": ("frames", "transform", *VOLUME_KEYS),
     "metaballs": ("threshold",),
 }
 TABLES = {
-    "surface": (*SOURCES, "bounds", "parameters", "transform", "threshold", *VOLUME_KEYS),
+    "surface": (*SOURCES, "bounds", "parameters", "frames", "transform", "threshold", *VOLUME_KEYS),
     "time": ("start", "end", "steps"),
     "particles": ("count", "seeding", "file", "refill", "keep_even", "attributes"),
     "guide": ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name"),
@@ -41,7 +44,9 @@ _SYNONYMS = {
     "iso_value": "iso",
     "spacing": "voxel_size",
     "stop": "end",
-    "frames": "steps",
+    "step": "stride",
+    "every": "stride",
+    "labels": "label",
     "n": "count",
     "number": "count",
     "seeds": "file",
@@ -112,6 +117,8 @@ def _unknown_at_top(name: str, value: object) -> str:
 def _advice(key: str, keys: Collection[str]) -> str:
     if key == "format_version":
         return "It belongs at the top, before the first table."
+    if key == "frames" and "steps" in keys:
+        return "Did you mean 'steps'? To choose among a sequence's frames, put it in [surface]."
     if key in _HOMES:
         return f"It belongs in [{_HOMES[key]}]."
     close = _closest(key, keys, 0.75) or _closest(key, [*keys, *_HOMES])

@@ -13,11 +13,11 @@ from kvf_engine.limits import MAX_SCENE_BYTES
 from kvf_engine.options import as_bounds
 from kvf_engine.scene.keys import Table, source_of
 from kvf_engine.scene.paths import resolve
-from kvf_engine.scene.sequences import mesh_sequence
+from kvf_engine.scene.sequences import load_meshes
 from kvf_engine.scene.source import Source
 from kvf_engine.scene.timing import DEFAULT_STEPS, even_times
 from kvf_engine.scene.values import number, text
-from kvf_engine.scene.volumes import volume_sequence
+from kvf_engine.scene.volumes import load_volumes
 from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.python_file import PythonFile
 
@@ -88,7 +88,7 @@ def _parameters(surface: Table) -> dict[str, float]:
 _LOADERS: dict[str, Callable[[Table, Table, Path], Source]] = {
     "formula": _formula,
     "python": _python,
-    "meshes": mesh_sequence,
-    "volumes": volume_sequence,
+    "meshes": load_meshes,
+    "volumes": load_volumes,
     "metaballs": _metaballs,
 }

@@ -1,7 +1,6 @@
-"""A scene's volumes: their keys, their frames, and the one iso value that holds for all."""
+"""The surface of a sequence of volumes: the one iso value, or label, that holds for all."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,80 +9,85 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.files.kept import KeptFrames
-from kvf_engine.files.volume import Layout, Volume
-from kvf_engine.files.volumes import VOLUME_SUFFIXES, open_volumes
+from kvf_engine.files.volume import Volume
+from kvf_engine.files.volumes import VOLUME_SUFFIXES
 from kvf_engine.options import check_choice
 from kvf_engine.scene.keys import Table
-from kvf_engine.scene.sequences import check_frame_count, listed_files, schedule
+from kvf_engine.scene.schedule import schedule
+from kvf_engine.scene.sequences import listed_files
 from kvf_engine.scene.source import Source
-from kvf_engine.scene.values import number, numbers, text, whole
+from kvf_engine.scene.values import number, numbers
+from kvf_engine.scene.volume_files import Reader, layout_of, open_sequence
 from kvf_engine.surface.frames import Frame
-from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, otsu
+from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, labels_in, otsu
+from kvf_engine.surface.labels import indicator
 from kvf_engine.surface.voxels import iso_surface, sampled
-
-Reader = Callable[[], Volume]
 
 _GLIMPSES = 8  # frames that choose the iso value: fewer miss a fading stain, more take memory
 
 
-def volume_sequence(surface: Table, time: Table, folder: Path) -> Source:
-    layout = _layout(surface)
-    iso = number("iso", surface["iso"]) if "iso" in surface else None
-    check_choice("inside", surface.get("inside", "above"), ("above", "below"))
+def load_volumes(surface: Table, time: Table, folder: Path) -> Source:
+    layout = layout_of(surface)
     paths = listed_files("volumes", surface["volumes"], folder, VOLUME_SUFFIXES)
-    frames, warnings = _open(paths, layout)
-    plan = schedule(len(frames), surface, time, folder)
+    readers, warnings = open_sequence(paths, layout)
+    return volume_source(readers, surface, time, folder, paths, warnings)
 
-    glimpses, low, high = _read_through(frames)
+
+def volume_source(
+    readers: Sequence[Reader],
+    surface: Table,
+    time: Table,
+    folder: Path,
+    files: list[Path],
+    warnings: list[str],
+) -> Source:
+    plan = schedule(len(readers), surface, time, folder)
+    chosen = [readers[index] for index in plan.order]
+    if "label" in surface:
+        labels, iso, above = _labels(surface, chosen), 0.5, True
+        readers = [partial(_labelled, read, labels) for read in readers]
+    else:
+        iso, above, assumed = _threshold(surface, chosen)
+        warnings = warnings + assumed
+    return plan.source([partial(_frame, read, iso, above) for read in readers], files, warnings)
+
+
+def _threshold(surface: Table, frames: Sequence[Reader]) -> tuple[float, bool, list[str]]:
+    """The iso value, whether the inside is above it, and warnings."""
+    iso = number("iso", surface["iso"]) if "iso" in surface else None
+    inside = check_choice("inside", surface.get("inside", "above"), ("above", "below"))
+    (glimpses, low, high), warnings = _read_through(frames), []
     if iso is None and is_level_set(glimpses):
         iso = 0.0
     if iso is None:
         iso = otsu(glimpses)
-        warnings.append(f"The surface was taken at iso = {iso:.4g}, by Otsu's method.")
-    above = surface["inside"] == "above" if "inside" in surface else inside_is_above(glimpses, iso)
+        advice = " For a label image, set label." if len(labels_in(glimpses)) > 2 else ""
+        warnings.append(f"The surface was taken at iso = {iso:.4g}, by Otsu's method.{advice}")
+    above = inside == "above" if "inside" in surface else inside_is_above(glimpses, iso)
     if not (low <= iso < high if above else low < iso <= high):
         raise InputError(
             f"There is no surface at iso = {iso:g}: the voxels range from {low:g} to {high:g}."
         )
-    return plan.source([partial(_frame, read, iso, above) for read in frames], paths, warnings)
+    return iso, above, warnings
 
 
-def _layout(surface: Table) -> Layout:
-    grid, velocity_grid = (
-        text(key, surface[key]) if key in surface else None for key in ("grid", "velocity_grid")
-    )
-    channel = whole(surface.get("channel"))
-    if channel is not None and (type(channel) is not int or channel < 0):
-        raise InputError(f"channel must be a whole number from 0, not {channel!r}.")
-    axes = text("axes", surface["axes"]).lower() if "axes" in surface else None
-    if axes is not None and not re.fullmatch("c?t?xyz", "".join(sorted(axes))):
-        raise InputError(f'axes must order x, y, z and any t or c, like "tzyx", not {axes!r}.')
-    voxel_size = origin = None
-    if "voxel_size" in surface:
-        sides = numbers("voxel_size", surface["voxel_size"], "a length, or [x, y, z]", (), (3,))
-        if (sides <= 0).any():
-            raise InputError("voxel_size must be above 0.")
-        voxel_size = tuple(np.broadcast_to(sides, 3).tolist())
-    if "origin" in surface:
-        origin = tuple(numbers("origin", surface["origin"], "[x, y, z]", (3,)).tolist())
-    return Layout(grid, channel, axes, voxel_size, origin, velocity_grid)
+def _labels(surface: Table, frames: Sequence[Reader]) -> tuple[int, ...]:
+    if "iso" in surface or "inside" in surface:
+        raise InputError("label marks the surface by itself. Remove iso and inside.")
+    labels = numbers("label", surface["label"], "a whole number, or a list", (), (-1,)).ravel()
+    found = np.zeros(len(labels), bool)
+    for read in dict.fromkeys(frames):  # all of them, so that a bad one is named now
+        values = read().values
+        found[~found] = [(values == label).any() for label in labels[~found]]
+    if not (found.all() and len(labels)) or (labels % 1).any():
+        listed = ", ".join(map(str, labels_in(_read_through(frames)[0])))
+        advice = f"Its labels include {listed}." if listed else "If it is no label image, set iso."
+        raise InputError(f"The volume does not have the label {surface['label']}. {advice}")
+    return tuple(map(int, labels))
 
 
-def _open(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], list[str]]:
-    files = {path: open_volumes(path, layout) for path in dict.fromkeys(paths)}
-    check_frame_count(sum(len(files[path].frames) for path in paths), "volumes")
-    warnings = [
-        f"{path.name} gives no voxel size, so its voxels were taken as cubes of side 1. "
-        "If they are not, set voxel_size."
-        for path in paths
-        if files[path].uncalibrated
-    ]
-    if layout.velocity_grid and not any(file.has_velocity for file in files.values()):
-        raise InputError(f"No frame has a grid of vectors named {layout.velocity_grid!r}.")
-    kept = KeptFrames()
-    reads = {path: [partial(kept.read, read) for read in files[path].frames] for path in files}
-    return [read for path in paths for read in reads[path]], warnings[:1]
+def _labelled(read: Reader, labels: tuple[int, ...]) -> Volume:
+    return indicator(read(), labels)
 
 
 def _read_through(frames: Sequence[Reader]) -> tuple[list[Glimpse], float, float]:

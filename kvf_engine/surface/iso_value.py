@@ -9,6 +9,7 @@ from kvf_engine.arrays import Floats
 from kvf_engine.files.volume import Volume
 
 _MOST_SAMPLES = 500_000  # of a frame: fewer can miss a small cell, more are slow to sort
+_MOST_LABELS = 40  # with more, a faint image of whole numbers passes for labels
 
 
 class Glimpse(NamedTuple):
@@ -67,3 +68,9 @@ def inside_is_above(glimpses: Sequence[Glimpse], iso: float) -> bool:
         return kind == "fog volume"
     border = np.concatenate([glimpse.border for glimpse in glimpses])
     return bool(np.mean(border > iso) < 0.5)
+
+
+def labels_in(glimpses: Sequence[Glimpse]) -> list[int]:
+    """The values, if they are few and whole, as a segmentation's are."""
+    levels = np.unique(np.concatenate([glimpse.values for glimpse in glimpses]))
+    return [] if len(levels) > _MOST_LABELS or (levels % 1).any() else [*map(int, levels)]

@@ -83,7 +83,7 @@ def test_choosing_a_grid(tmp_path):
     twin = heat.copy()  # stored as a reference to the same tree
     twin.name, twin.transform = "twin", vdb.createLinearTransform(3.0)
     path = saved(tmp_path, velocity, heat, twin, named("density", 5.0))
-    assert read_vdb(path).values.max() == 5
+    assert read_vdb(path, "density").values.max() == 5
     assert assert_reads_as(path, "twin").values.max() == 2
     with pytest.raises(InputError, match="set grid to one of its scalar grids: heat, twin"):
         read_vdb(saved(tmp_path, velocity, heat, twin))
@@ -199,3 +199,20 @@ def test_a_stream_of_several_grids(tmp_path):
         data[kind.end() : kind.end() + 24] = bytes(24)
     path.write_bytes(data)
     assert assert_reads_as(path, "b").values.max() == 3
+
+
+def test_a_sequence_keeps_to_one_grid_and_says_which(tmp_path):
+    def load(*frames):
+        for index, names in enumerate(frames):
+            grids = [named(name, 5.0 if name == "density" else -1.0) for name in names.split()]
+            vdb.write(str(tmp_path / f"{index}.vdb"), grids)
+        return scene_from_table({"surface": {"volumes": "#.vdb", "iso": 2}}, tmp_path)
+
+    scene = load("density", "", "heat phi density")
+    assert [len(read().faces) > 0 for read in scene.surface.readers] == [True, False, True]
+    assert "density was tracked" in scene.warnings[0]
+    assert load("density", "density", "density").warnings == ()
+    with pytest.raises(InputError, match="no grid in common among theirs: density, heat"):
+        load("density", "heat", "density")
+    with pytest.raises(InputError, match="of every frame: heat, fuel"):
+        load(*["heat fuel"] * 3)

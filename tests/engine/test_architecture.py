@@ -115,6 +115,8 @@ def test_the_public_names():
         "differenced_second_derivatives",
         "export_result",
         "load_scene",
+        "mesh_sequence",
         "solve_velocity",
         "track",
+        "volume_sequence",
     }

@@ -22,8 +22,6 @@ _VERSIONS = range(222, 226)  # OpenVDB 1.1 to 13
 _NUMBERS = {"half": "<f2", "float": "<f4", "double": "<f8", "int32": "<i4", "int64": "<i8"}
 _VECTORS = {"vec3s": "(3,)<f4", "vec3d": "(3,)<f8", "vec3i": "(3,)<i4"}
 _TREE_TYPE = re.compile(r"Tree_(\w+?)_5_4_3(_HalfFloat)?")
-# What Mantaflow, Houdini and Blender call the grid that holds the shape, the best first.
-_USUAL_NAMES = ("phi", "surface", "sdf", "distance", "density")
 # The share of its box that a dense grid fills. Lower opens sparse smoke; 1 fails on one zero.
 _FILLED = 0.9
 
@@ -46,17 +44,19 @@ class _Grid(NamedTuple):
 
 def open_vdb(path: Path, layout: Layout) -> VolumeFile:
     with _opened(path) as (_, grids):
-        has_velocity = bool(_velocity_grids(grids, layout.velocity_grid))
-    return VolumeFile([partial(read_vdb, path, layout.grid, layout.velocity_grid)], has_velocity)
+        moving = [grid.name for grid in _velocity_grids(grids, layout.velocity_grid)]
+    shapes = tuple(name for name in reversed(_named(grids, _NUMBERS)) if name not in moving)
+    read = partial(read_vdb, path, layout.grid, layout.velocity_grid)
+    return VolumeFile([read], {}, bool(moving), shapes)
 
 
 def read_vdb(path: Path, name: str | None = None, velocity_name: str | None = None) -> Volume:
-    """The grid of that name, or else the one that plainly holds the shape."""
+    """The grid of that name, or else the only scalar one that is not part of the velocity."""
     with _opened(path) as (stream, grids):
         if not grids:
             return Volume(np.empty((0, 0, 0)), np.eye(4))
         moving = _velocity_grids(grids, velocity_name)
-        volume = _read_grid(stream, grids, _choose(grids, name))
+        volume = _read_grid(stream, grids, _choose(grids, name, moving))
     values, matrix, kind, _ = volume
     if _ends_at_its_sides(volume):
         values, matrix = values[1:-1, 1:-1, 1:-1], matrix @ translation(1)
@@ -144,16 +144,17 @@ def _velocity_grids(grids: list[_Grid], name: str | None) -> list[_Grid]:
     return [(scalars | vectors)[each] for each in velocity_names(vectors, scalars, name)]
 
 
-def _choose(grids: list[_Grid], name: str | None) -> _Grid:
+def _choose(grids: list[_Grid], name: str | None, moving: list[_Grid]) -> _Grid:
     scalars = _named(grids, _NUMBERS)
     if not scalars:
         names = [grid.name for grid in grids]
         advice = " Bake a Mantaflow liquid with Is Resumable on." if "particles" in names else ""
         raise FormatError(f"none of its grids ({', '.join(names)}) holds plain numbers.{advice}")
-    wanted = [name] if name else list(scalars) if len(scalars) == 1 else _USUAL_NAMES
-    for candidate in wanted:
-        if candidate in scalars:
-            return scalars[candidate]
+    wanted = [
+        each for each, grid in scalars.items() if each == name or not (name or grid in moving)
+    ]
+    if len(wanted) == 1:
+        return scalars[wanted[0]]
     raise FormatError(f"set grid to one of its scalar grids: {', '.join(reversed(scalars))}.")
 
 

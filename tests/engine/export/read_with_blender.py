@@ -32,7 +32,7 @@ def play_pc2(path, count, frames):
     bpy.context.collection.objects.link(holder)
     cache = holder.modifiers.new("cache", "MESH_CACHE")
     cache.cache_format, cache.filepath = "PC2", path
-    for frame in range(frames):
+    for frame in range(11, 11 + frames):
         bpy.context.scene.frame_set(frame)
         played = holder.evaluated_get(bpy.context.evaluated_depsgraph_get())
         yield [vertex.co[:] for vertex in played.data.vertices]

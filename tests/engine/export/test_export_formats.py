@@ -1,6 +1,7 @@
 """Each format is read back by a reader that owes nothing to ours."""
 
 import json
+import struct
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -12,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from kvf_engine.cli import main
+from kvf_engine.errors import TrackingWarning
 from kvf_engine.export import export_result
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
@@ -39,7 +41,7 @@ def seen_by_blender(tmp_path_factory):
     far = Result.from_frames(drifting_frames([50] * 5, FAR, attributes=False, retire=False))
     late = Result.from_frames(drifting_frames([0, 0, 3, 3, 3], retire=False))
     files = {
-        "pc2": export_result(RESULT, folder / "a.pc2"),
+        "pc2": export_result(RESULT, folder / "a.PC2", "Pc2", first_frame=11),
         "usd": export_result(RESULT, folder / "a.usda", radius=0.02, first_frame=11, fps=30),
         "far": export_result(far, folder / "far.usd"),
         "late": export_result(late, folder / "late", "usda"),
@@ -60,7 +62,7 @@ def test_usd_points(seen_by_blender):
     assert_allclose(frame["blurred"], NORMALS + 0.35 * DRIFT, atol=1e-6)
     assert_allclose(frame["normals"], NORMALS, atol=1e-6)
     assert_allclose(frame["widths"], np.full(44, 0.04))
-    assert_allclose(frame["displayColor"], RESULT.colours[LIVING_IN_FRAME_3], atol=1e-6)
+    assert_allclose(frame["displayColor"], RESULT.colours[LIVING_IN_FRAME_3] ** 2.2, atol=1e-6)
     assert_allclose(frame["orientation"], RESULT.orientations[3, LIVING_IN_FRAME_3], atol=1e-6)
     assert_allclose(frame["extent"][1], POSITIONS.max(axis=0) + 0.02, atol=1e-6)
 
@@ -77,6 +79,12 @@ def test_usd_with_empty_frames(seen_by_blender):
 
 def test_pc2_plays_in_a_mesh_cache_modifier(seen_by_blender):
     assert_allclose(seen_by_blender["pc2"], RESULT.positions, atol=1e-6)
+
+
+def test_a_pc2_that_cannot_start_at_frame_0_says_so(tmp_path):
+    with pytest.warns(TrackingWarning, match="Frame Start to -3"):
+        [path] = export_result(RESULT, tmp_path / "a.pc2", first_frame=-3)
+    assert struct.unpack_from("<ffi", path.read_bytes(), 20) == (-3, 1, 5)
 
 
 def test_ply_sequence(result_file, tmp_path):

@@ -135,3 +135,9 @@ def test_survey_coordinates_keep_their_digits(sample_data):
     points = read_points(sample_data / "files" / "cloudcompare_points.xyz")
     assert points[0].tolist() == [665187.522077, 5648349.895035, 241.767693]
     assert points.shape == (101, 3)
+
+
+def test_a_header_without_coordinates_is_quoted(tmp_path):
+    (tmp_path / "a.csv").write_text("index,axis-0,axis-1,axis-2,axis-3\n0,0,1,2,3\n1,0,4,5,6\n")
+    with pytest.raises(InputError, match="axis-3', has no columns named x, y and z"):
+        read_points(tmp_path / "a.csv")

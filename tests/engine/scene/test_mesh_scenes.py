@@ -26,7 +26,7 @@ def test_one_frame_for_each_file(load):
 def test_steps_cannot_change_the_frames(load):
     scene = load({"end": 1, "steps": 60}, meshes="f*.npz")
     assert scene.times.tolist() == [0, 0.5, 1]
-    assert scene.warnings == ("steps is ignored: the 3 frames make 2 steps.",)
+    assert scene.warnings[0].startswith("steps is ignored: the 3 frames make 2 steps. To track a")
 
 
 def test_a_list_keeps_its_order_and_may_skip(load):

@@ -1,0 +1,66 @@
+"""The size of a TIFF stack's voxels, from ImageJ's or OME's metadata."""
+
+import html
+import math
+import re
+from typing import Any, NamedTuple
+
+from kvf_engine.files.stacks import NO_VOXEL_SIZE
+
+_METRES = {
+    name: metres
+    for names, metres in {
+        "m meter metre": 1.0,
+        "inch in": 0.0254,
+        "cm": 1e-2,
+        "mm millimeter": 1e-3,
+        r"µm μm um \u00b5m micron microns micrometer": 1e-6,
+        "nm nanometer": 1e-9,
+        r"å \u00c5 angstrom": 1e-10,
+        "pm": 1e-12,
+    }.items()
+    for name in names.split()
+}
+
+
+class Calibration(NamedTuple):
+    sides: tuple[float, ...] = (1.0, 1.0, 1.0)  # along x, y and z
+    unit: str = ""  # that of x, into which the others are converted
+    doubt: str = NO_VOXEL_SIZE
+
+
+def calibration(file: Any, series: int) -> Calibration:
+    if file.is_ome:
+        return _ome(file.ome_metadata, series)
+    metadata, (across, down) = file.imagej_metadata or {}, file.pages.first.resolution
+    if not (metadata and across and down) or (across == down == 1 and "spacing" not in metadata):
+        return Calibration()
+    sides = [1 / across, 1 / down, abs(float(metadata.get("spacing", 1)))]
+    units = [str(metadata.get(f"{axis}unit", metadata.get("unit", ""))) for axis in "xyz"]
+    found = _in_one_unit(sides, units)
+    if found.doubt or "spacing" in metadata:
+        return found
+    return found._replace(doubt=f"gives no slice spacing, which was taken as 1 {units[2]}".strip())
+
+
+def _ome(xml: str, series: int) -> Calibration:
+    tag = "".join(re.findall(r"<(?:\w+:)?Pixels\s[^<>]*", xml)[series : series + 1])
+    found = dict(re.findall(r"""PhysicalSize(\w+)=["']([^"']*)""", tag))
+    if not {"X", "Y", "Z"} <= set(found):
+        return Calibration()
+    units = [html.unescape(found.get(f"{axis}Unit", "µm")) for axis in "XYZ"]
+    return _in_one_unit([float(found[axis]) for axis in "XYZ"], units)
+
+
+def _in_one_unit(sides: list[float], units: list[str]) -> Calibration:
+    if not all(0 < side < math.inf for side in sides):
+        return Calibration()
+    metres = [_METRES.get(unit.lower(), math.nan) for unit in units]
+    if len(set(units)) == 1:
+        return Calibration(tuple(sides), units[0], "")
+    if math.isnan(sum(metres)):
+        return Calibration(
+            tuple(sides), units[0], f"has the units {', '.join(units)}, taken as one"
+        )
+    converted = (side * each / metres[0] for side, each in zip(sides, metres, strict=True))
+    return Calibration(tuple(converted), units[0], "")

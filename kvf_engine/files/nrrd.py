@@ -1,0 +1,89 @@
+"""NRRD volumes, through pynrrd, placed by their own directions and origin."""
+
+import bz2
+import gzip
+import math
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kvf_engine.arrays import Floats
+from kvf_engine.files.arrays import check_array_bytes
+from kvf_engine.files.reading import FormatError, damaged_as, reading
+from kvf_engine.files.stacks import NO_VOXEL_SIZE, Stack, Whole, has_frames
+from kvf_engine.files.ways_in import library
+
+_UNPACKERS: dict[str, Any] = {
+    "gzip": gzip.open,
+    "gz": gzip.open,
+    "bzip2": bz2.open,
+    "bz2": bz2.open,
+}
+
+
+def nrrd_stack(path: Path) -> Stack:
+    nrrd = library("nrrd", "scans")
+    with damaged_as("an NRRD file"), path.open("rb") as file:
+        header = nrrd.read_header(file)
+        shape = tuple(header["sizes"].tolist())
+        dtype = nrrd.reader._determine_datatype(header)
+        check_array_bytes(size := math.prod(shape) * dtype.itemsize)
+        steps = _steps(header)
+        axes, doubts = _axes(header.get("kinds"), steps)
+        matrix = np.eye(4)
+        spatial = steps[[axis in "xyz" for axis in axes]]
+        if spatial.shape == (3, 3) and np.isfinite(spatial).all():
+            matrix[:3] = np.column_stack([*spatial, header.get("space origin", [0] * 3)[:3]])
+        else:
+            doubts["voxel_size"] = NO_VOXEL_SIZE
+        unit = next(filter(None, header.get("space units", header.get("units", []))), "")
+        voxels = Whole(partial(_read, path, file.tell(), header, size), has_frames(axes, shape))
+        return Stack(shape, dtype, axes, voxels.take, matrix, unit, doubts)
+
+
+def _steps(header: dict[str, Any]) -> Floats:
+    """(axes, 3) from a voxel to the next. It is NaN or 0 along an axis that is not in space."""
+    if "space directions" in header:
+        return np.array(header["space directions"], float)[:, :3]
+    spacings = header.get("spacings", np.full(header["dimension"], np.nan))
+    steps = np.full((len(spacings), 3), np.nan)
+    for axis, index in enumerate(np.flatnonzero(np.isfinite(spacings))[:3]):
+        steps[index] = spacings[index] * np.eye(3)[axis]
+    return steps
+
+
+def _axes(kinds: list[str] | None, steps: Floats) -> tuple[str, dict[str, str]]:
+    kinds = kinds or ["domain"] * len(steps)
+    in_space = np.nan_to_num(steps).any(axis=1)
+    if not in_space.any():
+        in_space = np.isin(kinds, ("domain", "space"))
+    letters, axes, doubts = list("xyz"), "", {}
+    for kind, is_spatial in zip(kinds, in_space, strict=True):
+        if is_spatial and letters:
+            axes += letters.pop(0)
+        else:
+            axes += "t" if kind in ("time", "list", "domain", "space") else "c"
+            if axes[-1] == "t" and kind != "time":
+                doubts["axes"] = "does not say that its further axis is time, as was assumed"
+    return axes, doubts
+
+
+def _read(path: Path, start: int, header: dict[str, Any], size: int) -> NDArray[Any]:
+    if detached := header.get("data file", header.get("datafile")):
+        path, start = path.parent / detached, 0
+    header = {key: value for key, value in header.items() if key not in ("data file", "datafile")}
+    with reading(path), damaged_as("NRRD data"), path.open("rb") as file:
+        check_array_bytes(path.stat().st_size)
+        if header.get("line skip", header.get("lineskip", 0)) > path.stat().st_size:
+            raise FormatError("it has fewer lines than its header skips.")
+        file.seek(start)
+        if unpack := _UNPACKERS.get(header["encoding"]):  # pynrrd unpacks without a bound
+            with unpack(file) as stream:
+                stream.seek(2 * size + 4096)
+                if stream.read(1):
+                    raise FormatError("it holds more voxels than its header declares.")
+            file.seek(start)
+        return library("nrrd", "scans").read_data(header, file)

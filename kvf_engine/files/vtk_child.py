@@ -1,0 +1,117 @@
+"""The process in which VTK reads: a file's name goes in on each line, and an .npz comes out."""
+
+import faulthandler
+import io
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from vtkmodules import vtkCommonCore, vtkIOXML
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import vtkGenericCell
+from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
+from vtkmodules.vtkIOLegacy import vtkDataSetReader
+
+from kvf_engine.arrays import Ints
+from kvf_engine.files.polygons import Polygons, strip_triangles
+from kvf_engine.files.reading import FormatError, damaged_as
+from kvf_engine.files.velocities import velocity_names
+
+# Shorter gives up on a sound file on a busy machine; longer is spent waiting for a damaged one.
+_SECONDS, _SECONDS_A_MEGABYTE = 30, 10
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # VTK prints
+    for line in sys.stdin.buffer:
+        path, arrays = Path(json.loads(line)), dict[str, Any]()
+        try:
+            with damaged_as("a VTK mesh"):
+                patience = _SECONDS + _SECONDS_A_MEGABYTE * path.stat().st_size / 1e6
+                faulthandler.dump_traceback_later(patience, exit=True)
+                arrays = {k: v for k, v in _read(path)._asdict().items() if v is not None}
+        except FormatError as error:
+            arrays = {"fault": str(error)}
+        faulthandler.cancel_dump_traceback_later()
+        np.savez(packed := io.BytesIO(), **arrays)
+        answers.write(len(packed.getbuffer()).to_bytes(8) + packed.getvalue())
+        answers.flush()
+
+
+def _read(path: Path) -> Polygons:
+    # VTK reports what is wrong to a window, and goes on with what it has.
+    window = vtkCommonCore.vtkStringOutputWindow()
+    vtkCommonCore.vtkOutputWindow.SetInstance(window)
+    if path.suffix.lower() == ".vtp":
+        reader = vtkIOXML.vtkXMLPolyDataReader()
+    elif path.suffix.lower() == ".vtu":
+        reader = vtkIOXML.vtkXMLUnstructuredGridReader()
+    else:
+        reader = vtkDataSetReader()
+        reader.ReadAllVectorsOn()
+        reader.ReadAllScalarsOn()
+    reader.SetFileName(str(path))
+    reader.Update()
+    if complaints := str(window.GetOutput()).strip().split("\n")[1:]:
+        raise ValueError(complaints[0].split("): ")[-1][:100])
+    return _polygons(_surface(reader.GetOutput()))
+
+
+def _surface(data: Any) -> Any:
+    if data.IsA("vtkPolyData"):
+        return data
+    if not data.IsA("vtkUnstructuredGrid"):
+        raise FormatError("it is a grid. Take a contour in ParaView, and save that as .vtp.")
+    if data.GetNumberOfCells():
+        _check_cells(data)
+    outside = vtkDataSetSurfaceFilter()
+    outside.SetInputData(data)
+    outside.Update()
+    return outside.GetOutput()
+
+
+def _check_cells(grid: Any) -> None:
+    """VTK's filters trust their input, and read past the end for a cell with the wrong vertices."""
+    corners, sizes = _cells(grid.GetCells())
+    kinds = np.array([grid.GetCellType(index) for index in range(len(sizes))])
+    for kind in np.unique(kinds):
+        cell = vtkGenericCell()
+        cell.SetCellType(int(kind))
+        if cell.GetCellType() != kind or (sizes[kinds == kind] < cell.GetNumberOfPoints()).any():
+            raise FormatError("a cell has too few vertices for its type.")
+    if len(corners) and not 0 <= corners.min() <= corners.max() < grid.GetNumberOfPoints():
+        raise FormatError("a cell uses a vertex beyond those that it has.")
+
+
+def _polygons(surface: Any) -> Polygons:
+    vertices = (
+        vtk_to_numpy(surface.GetPoints().GetData()) if surface.GetPoints() else np.empty((0, 3))
+    )
+    corners, sizes = _cells(surface.GetPolys())
+    strips = strip_triangles(*_cells(surface.GetStrips()))
+    attributes = surface.GetPointData()
+    found = filter(None, map(attributes.GetArray, range(attributes.GetNumberOfArrays())))
+    arrays = {str(each.GetName()): each for each in found}
+    vectors = [name for name, each in arrays.items() if each.GetNumberOfComponents() == 3]
+    # OpenFOAM calls the velocity U.
+    names = velocity_names(vectors, arrays.keys() - vectors) or velocity_names(vectors, (), "U")
+    chosen = [vtk_to_numpy(arrays[name]) for name in names]
+    corners, sizes = np.append(corners, strips), np.append(sizes, np.full(len(strips), 3))
+    return Polygons(vertices, corners, sizes, np.column_stack(chosen) if chosen else None)
+
+
+def _cells(cells: Any) -> tuple[Ints, Ints]:
+    """All corners end to end, and each cell's number of them."""
+    corners = vtk_to_numpy(cells.GetConnectivityArray()).astype(np.int64)
+    sizes = np.diff(vtk_to_numpy(cells.GetOffsetsArray()).astype(np.int64))
+    if (sizes < 0).any() or sizes.sum() != len(corners):
+        raise FormatError("its cells do not fit their offsets.")
+    return corners, sizes
+
+
+if __name__ == "__main__":
+    serve()

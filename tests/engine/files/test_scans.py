@@ -1,0 +1,217 @@
+"""Scans and microscopy, written by their own libraries: a ball at a known place."""
+
+import gzip
+import sys
+import warnings
+
+import nibabel
+import nrrd
+import numpy as np
+import pytest
+import tifffile
+
+import kvf_engine as kvf
+from kvf_engine.scene import scene_from_table
+
+SHAPE, RADIUS = (22, 20, 12), 3.0
+UPRIGHT = np.diag([0.5, 0.5, 1, 1])
+OBLIQUE = np.array([[0, -0.4, 0.6, 90], [0.5, 0, 0, -20], [0, 0.3, 0.8, 7], [0, 0, 0, 1]])
+
+
+def centre(frame, affine):
+    return (affine @ [8.2 + frame, 9.4, 5.3, 1])[:3]
+
+
+def movie(affine=UPRIGHT, frames=3):
+    """(t, x, y, z) signed distances."""
+    points = np.moveaxis(np.indices(SHAPE), 0, -1) @ affine[:3, :3].T + affine[:3, 3]
+    distances = [np.linalg.norm(points - centre(t, affine), axis=-1) for t in range(frames)]
+    return np.float32(distances) - RADIUS
+
+
+def load(folder, name, time=None, **keys):
+    return scene_from_table({"surface": {"volumes": name, **keys}, "time": time or {}}, folder)
+
+
+def assert_ball(surface, affine=UPRIGHT, frames=(0, 1, 2), tolerance=0.05):
+    for frame, read in zip(frames, surface.readers, strict=True):
+        offsets = read().vertices - centre(frame, affine)
+        np.testing.assert_allclose(np.linalg.norm(offsets, axis=1), RADIUS, atol=tolerance)
+        a, b, c = offsets[read().faces.T]
+        assert (np.cross(a, b) * c).sum() > 0
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.NII.GZ"])
+@pytest.mark.parametrize("kind", [nibabel.Nifti1Image, nibabel.Nifti2Image])
+def test_nifti(tmp_path, name, kind):
+    kind(np.moveaxis(movie(OBLIQUE), 0, -1), OBLIQUE, dtype=np.int16).to_filename(tmp_path / name)
+    scene = load(tmp_path, name)
+    assert_ball(scene.surface, OBLIQUE)
+    assert scene.warnings == ()
+    data = (tmp_path / name).read_bytes()
+    (tmp_path / f"cut_{name}").write_bytes(data[: len(data) * 3 // 4])
+    with pytest.raises(kvf.InputError, match=r"Cannot read .*cut_a"):
+        load(tmp_path, f"cut_{name}")
+
+
+def test_nifti_without_a_transform_is_not_mirrored(tmp_path):
+    for frame, voxels in enumerate(movie()):
+        image = nibabel.Nifti1Image(voxels, None)
+        image.header.set_zooms((0.5, 0.5, 1))
+        image.to_filename(tmp_path / f"t{frame}.nii.gz")
+    assert_ball(load(tmp_path, ".").surface)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "time"),
+    [("a.nrrd", "gzip", 0), ("a.nhdr", "raw", 3), ("a.nrrd", "bz2", 3)],
+)
+def test_nrrd(tmp_path, name, encoding, time):
+    header = {
+        "space": "left-posterior-superior",
+        "space directions": np.insert(OBLIQUE[:3, :3].T, time, np.nan, axis=0),
+        "space origin": OBLIQUE[:3, 3],
+        "kinds": np.insert(np.array(["domain"] * 3), time, "time").tolist(),
+        "encoding": encoding,
+    }
+    nrrd.write(str(tmp_path / name), np.moveaxis(movie(OBLIQUE), 0, time), header)
+    scene = load(tmp_path, name)
+    assert_ball(scene.surface, OBLIQUE)
+    assert scene.warnings == ()
+
+
+def test_nrrd_says_what_it_assumed(tmp_path):
+    nrrd.write(str(tmp_path / "a.nrrd"), movie()[0], {"spacings": [0.5, 0.5, 1]})
+    assert_ball(load(tmp_path, "a.nrrd").surface, frames=[0])
+    nrrd.write(str(tmp_path / "a.nrrd"), np.moveaxis(movie(), 0, -1))
+    axes, size = load(tmp_path, "a.nrrd").warnings
+    assert "set axes" in axes
+    assert "set voxel_size" in size
+    scene = load(tmp_path, "a.nrrd", axes="xyzt", voxel_size=[0.5, 0.5, 1])
+    assert_ball(scene.surface)
+    assert scene.warnings == ()
+
+
+@pytest.mark.parametrize(("sizes", "cause"), [("2 2 2", "more voxels"), ("9999 9999 99", "limit")])
+def test_nrrd_is_not_unpacked_without_a_bound(tmp_path, sizes, cause):
+    header = f"NRRD0004\ntype: uchar\ndimension: 3\nsizes: {sizes}\nencoding: gzip\n\n"
+    (tmp_path / "a.nrrd").write_bytes(header.encode() + gzip.compress(bytes(10**6)))
+    with pytest.raises(kvf.InputError, match=cause):
+        load(tmp_path, "a.nrrd")
+
+
+def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nibabel", None)
+    (tmp_path / "a.nii").touch()
+    with pytest.raises(kvf.InputError, match=r"needs nibabel.*kvf-engine\[scans\]"):
+        load(tmp_path, "a.nii")
+
+
+def test_an_ome_set_of_one_file_a_frame(tmp_path):
+    planes = "".join(
+        f'<TiffData FirstT="{t}" FirstZ="{z}" IFD="{z}" PlaneCount="1">'
+        f'<UUID FileName="t{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
+        for t in range(3)
+        for z in range(12)
+    )
+    for t, voxels in enumerate(movie()):
+        xml = (
+            f'<?xml version="1.0"?><OME UUID="urn:uuid:{t}"><Image ID="Image:0"><Pixels '
+            'DimensionOrder="XYZCT" Type="float" SizeX="22" SizeY="20" SizeZ="12" SizeC="1" '
+            'SizeT="3" PhysicalSizeX="0.5" PhysicalSizeY="0.5" PhysicalSizeZ="10000" '
+            f'PhysicalSizeZUnit="&#197;">{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"t{t}.ome.tif", voxels.T, description=xml, metadata=None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert_ball(load(tmp_path, "t*.ome.tif").surface)
+        assert_ball(load(tmp_path, "t1.ome.tif").surface)
+    (tmp_path / "t2.ome.tif").unlink()
+    with pytest.raises(kvf.InputError, match=r"t2\.ome\.tif"):
+        load(tmp_path, "t*.ome.tif")
+
+
+@pytest.mark.parametrize(
+    ("metadata", "doubt"),
+    [
+        ({"unit": "micron", "zunit": "nm", "spacing": 1000}, None),
+        ({"unit": "\\u00B5m", "zunit": "mm", "spacing": 0.001}, None),
+        ({"unit": "um"}, "no slice spacing"),
+        ({"unit": "um", "zunit": "cubit", "spacing": 1}, "units um, um, cubit"),
+    ],
+)
+def test_imagej_units(tmp_path, metadata, doubt):
+    how = {"imagej": True, "resolution": (2, 2), "metadata": {"axes": "TZYX", **metadata}}
+    tifffile.imwrite(tmp_path / "a.tif", movie().transpose(0, 3, 2, 1), **how)
+    scene = load(tmp_path, "a.tif")
+    assert_ball(scene.surface)
+    assert doubt in scene.warnings[0] if doubt else scene.warnings == ()
+
+
+def test_a_tiff_has_the_axes_that_it_labels_and_says_if_it_has_none(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", movie()[0], metadata={"axes": "XYZ"})
+    assert_ball(load(tmp_path, "a.tif", voxel_size=[0.5, 0.5, 1]).surface, frames=[0])
+    tifffile.imwrite(tmp_path / "a.tif", movie(), photometric="minisblack")
+    assert 'read as "tzyx"' in load(tmp_path, "a.tif", voxel_size=1).warnings[0]
+
+
+def test_the_series_of_a_tiff(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif", ome=True) as file:
+        for scale, voxels in zip((9, 1), movie(frames=2), strict=True):
+            sizes = {f"PhysicalSize{a}": scale * UPRIGHT[i, i] for i, a in enumerate("XYZ")}
+            file.write(voxels.T, metadata={"axes": "ZYX", **sizes})
+    assert "holds 2 series" in load(tmp_path, "a.tif").warnings[0]
+    scene = load(tmp_path, "a.tif", series=1)
+    assert_ball(scene.surface, frames=[1])
+    assert scene.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("frames", "time", "chosen", "times"),
+    [
+        ({"first": 2, "last": 4}, {}, [2, 3, 4], [2, 3, 4]),
+        ({"stride": 2}, {"start": 10}, [0, 2, 4], [10, 12, 14]),
+        ({"first": -1, "last": 1, "stride": 3}, {}, [5, 2], [5, 2]),
+        ({"first": 3}, {"start": 0, "end": 1}, [3, 4, 5], [0, 0.5, 1]),
+    ],
+)
+def test_a_range_of_frames(tmp_path, frames, time, chosen, times):
+    np.save(tmp_path / "a.npy", movie(frames=6))
+    places = [np.diag([0.5, 0.5, 1, 1]) if i in chosen else np.eye(4) for i in range(6)]
+    scene = load(tmp_path, "a.npy", time, frames=frames, transform=places)
+    assert_ball(scene.surface, frames=chosen)
+    assert scene.times.tolist() == times
+    assert scene.warnings == ()
+
+
+def test_a_range_in_the_wrong_place(tmp_path):
+    np.save(tmp_path / "a.npy", movie(frames=6))
+    assert "To track a part" in load(tmp_path, "a.npy", {"start": 2, "end": 4}).warnings[0]
+    with pytest.raises(kvf.InputError, match="last in frames counts from 0 to 5"):
+        load(tmp_path, "a.npy", frames={"last": 6})
+
+
+def test_a_label_among_its_neighbours():
+    labels = np.where(movie() < -1, 7, np.where(movie() < 0, 2, np.where(movie() < 1.5, 5, 0)))
+    ball = kvf.volume_sequence(labels, label=[2, 7], voxel_size=[0.5, 0.5, 1])
+    assert_ball(ball, tolerance=0.35)
+    with pytest.warns(kvf.TrackingWarning, match="set label"):
+        kvf.volume_sequence(labels)
+    with pytest.raises(kvf.InputError, match="labels include 0, 2, 5, 7"):
+        kvf.volume_sequence(labels, label=3)
+
+
+def test_a_label_one_voxel_thick_survives():
+    labels = np.zeros((9, 9, 9), np.uint8)
+    labels[2:7, 4, 4] = 1
+    vertices = kvf.volume_sequence(labels, label=1).readers[0]().vertices
+    assert vertices[:, 0].min() < 2 < 6 < vertices[:, 0].max()
+
+
+def test_an_array_is_tracked_from_memory():
+    surface = kvf.volume_sequence(movie(), voxel_size=[0.5, 0.5, 1], inside="BELOW")
+    result = kvf.track(surface, 50, [0, 1, 2], method="Matching", cell_size=1, workers=1)
+    moved = result.positions[2] - result.positions[0]
+    np.testing.assert_allclose(moved, [[1, 0, 0]] * 50, atol=0.1)
+    with pytest.warns(kvf.TrackingWarning, match="time first"):
+        kvf.volume_sequence(np.moveaxis(movie(), 0, -1))

@@ -1,0 +1,142 @@
+"""The meshes of simulation codes, written by meshio and VTK: a box of known volume."""
+
+import meshio
+import numpy as np
+import pytest
+import trimesh
+from vtkmodules.vtkFiltersCore import vtkStripper, vtkTriangleFilter
+from vtkmodules.vtkFiltersSources import vtkCubeSource
+from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
+from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+import kvf_engine as kvf
+from kvf_engine.files.meshes import read_mesh
+from kvf_engine.scene import scene_from_table
+
+CORNERS = np.array([(x, y, z) for z in (0, 3.0) for x, y in ((0, 0), (1, 0), (1, 2), (0, 2))])
+QUADS = [[3, 2, 1, 0], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+TETRAHEDRA = [[0, 1, 3, 4], [1, 2, 3, 6], [1, 4, 5, 6], [3, 4, 6, 7], [1, 3, 4, 6]]
+
+
+def assert_box(mesh):
+    box = trimesh.Trimesh(mesh.vertices, mesh.faces)
+    assert box.is_watertight
+    assert (box.volume, box.area) == pytest.approx((6, 22))
+
+
+def load(folder, name, **keys):
+    return scene_from_table({"surface": {"meshes": name, **keys}}, folder)
+
+
+@pytest.mark.parametrize("name", ["a.vtk", "流体.vtu"])
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    "cells",
+    [("quad", QUADS), ("tetra", TETRAHEDRA), ("hexahedron", [range(8)])],
+    ids=lambda c: c[0],
+)
+def test_cells_with_velocities(tmp_path, name, binary, cells):
+    mesh = meshio.Mesh(CORNERS, [cells], point_data={"Velocity": 2 * CORNERS})
+    mesh.write(tmp_path / name, binary=binary)
+    found = read_mesh(tmp_path / name)
+    assert_box(found)
+    np.testing.assert_array_equal(found.velocities, 2 * found.vertices)
+
+
+@pytest.mark.parametrize("strips", [False, True])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("a.vtk", vtkPolyDataWriter), ("a.vtp", vtkXMLPolyDataWriter)]
+)
+def test_polygons(tmp_path, name, kind, strips):
+    stages = [vtkCubeSource(), *([vtkTriangleFilter(), vtkStripper()] if strips else []), kind()]
+    stages[0].SetBounds(0, 1, 0, 2, 0, 3)
+    for index in range(1, len(stages)):
+        stages[index].SetInputConnection(stages[index - 1].GetOutputPort())
+    stages[-1].SetFileName(str(tmp_path / name))
+    stages[-1].Write()
+    assert_box(read_mesh(tmp_path / name))
+
+
+@pytest.mark.parametrize("name", ["a.vtk", "a.vtu"])
+def test_damage_is_named_and_nothing_is_printed(tmp_path, capfd, name):
+    meshio.Mesh(CORNERS, [("tetra", [[0, 1, 2, 99999]])]).write(tmp_path / name)
+    whole = (tmp_path / name).read_bytes()
+    for data in (whole, whole[: len(whole) // 2], b"junk"):
+        (tmp_path / name).write_bytes(data)
+        with pytest.raises(kvf.InputError, match=f"Cannot read .*{name}"):
+            read_mesh(tmp_path / name)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_file_that_crashes_vtk_is_named_and_the_next_is_read(tmp_path):
+    header = "# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 1 float 0 0 0"
+    (tmp_path / "a.vtk").write_text(f"{header}\nCELLS 1 -2\n1 0\nCELL_TYPES 1\n1\n")
+    with pytest.raises(kvf.InputError, match=r"a\.vtk: it is damaged"):
+        read_mesh(tmp_path / "a.vtk")
+    meshio.Mesh(CORNERS, [("quad", QUADS)]).write(tmp_path / "a.vtk")
+    assert_box(read_mesh(tmp_path / "a.vtk"))
+
+
+def test_a_series_has_its_own_times(tmp_path):
+    (tmp_path / "data").mkdir()
+    times = [0.5, 0.0, 0.6, 2.0]
+    for i, time in enumerate(times):
+        meshio.Mesh(CORNERS + time, [("quad", QUADS)]).write(tmp_path / "data" / f"{i}.vtu")
+    entries = "".join(
+        f'<DataSet timestep="{t}" file="data\\{i}.vtu"/>' for i, t in enumerate(times)
+    )
+    (tmp_path / "a.pvd").write_text(f"<VTKFile><Collection>{entries}</Collection></VTKFile>")
+    scene = load(tmp_path, "a.pvd", frames={"last": 2})
+    assert scene.times == pytest.approx([0, 0.5, 0.6])
+    assert [read().vertices.min() for read in scene.surface.readers] == [0, 0.5, 0.6]
+
+
+@pytest.mark.parametrize(
+    ("header", "more"), [("OFF\n8 6 12", ""), ("# box\nCOFF 8 6 0", " 1 0 0 1"), ("OFF8 6 0", "")]
+)
+def test_off(tmp_path, header, more):
+    lines = [" ".join(map(str, row)) + more for row in [*CORNERS, *([4, *quad] for quad in QUADS)]]
+    (tmp_path / "a.off").write_text("\n".join([header, *lines]))
+    assert_box(read_mesh(tmp_path / "a.off"))
+    (tmp_path / "a.off").write_text("\n".join([header, *lines[:-1], "4 3 0"]))
+    with pytest.raises(kvf.InputError, match="too few numbers"):
+        read_mesh(tmp_path / "a.off")
+
+
+@pytest.mark.parametrize("normal", ["-nan(ind)", "1.#QNAN0", "-1.#IND00"])
+def test_a_ply_of_strips_from_windows(tmp_path, normal):
+    lines = ["ply", "format ascii 1.0", "element vertex 8"]
+    lines += [f"property float {name}" for name in ("x", "y", "z", "nx")]
+    lines += ["element tristrips 2", "property list int int vertex_indices", "end_header"]
+    lines += [f"{x} {y} {z} {normal}" for x, y, z in CORNERS]
+    lines += ["15 4 0 5 1 6 2 7 3 4 0 -1 0 3 1 2", "4 4 5 7 6"]
+    (tmp_path / "a.ply").write_text("\n".join(lines))
+    assert_box(read_mesh(tmp_path / "a.ply"))
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "way"),
+    [
+        ("meshes", "a.abc", "Open it in Blender"),
+        ("meshes", "a.nii.gz", "Give it as volumes"),
+        ("meshes", "a.ply.gz", "Unpack it"),
+        ("volumes", "a.dcm", "dcm2niix"),
+        ("volumes", "a.czi", "Fiji"),
+    ],
+)
+def test_other_formats_get_a_way_in(tmp_path, key, name, way):
+    (tmp_path / name).touch()
+    for spelling in (name, "."):
+        with pytest.raises(kvf.InputError, match=way):
+            scene_from_table({"surface": {key: spelling}}, tmp_path)
+
+
+def test_meshes_from_memory():
+    box = trimesh.creation.box([1, 2, 3])
+    first, second = kvf.mesh_sequence([box, (CORNERS, QUADS, CORNERS)]).readers
+    assert_box(first())
+    assert_box(second())
+    np.testing.assert_array_equal(second().velocities, CORNERS)
+    for mesh, cause in [((CORNERS, [[0, 1, 8]]), "mesh 1: a face uses"), (CORNERS, "pair of")]:
+        with pytest.raises(kvf.InputError, match=cause):
+            kvf.mesh_sequence([box, mesh])
