@@ -71,7 +71,7 @@ class Patches:
             stretches = chart.vertex_stretches(positions, whole)
             patch.wanted[stretches > _SPENT], patch.worn = 0, stretches > _WORN
             chart.record(positions, patch.wanted * free[own])
-            lit = whole & (chart.opacities[-1][chart.faces] > 0).any(axis=1)
+            lit = whole & np.any(chart.opacities[-2:], axis=0)[chart.faces].any(axis=1)
             chart.shown[-1] = _touched(chart.faces[lit], len(positions))
             showings.append(Showing(chart, positions[chart.shown[-1]]))
         return showings
