@@ -16,10 +16,12 @@ from blender_addon.packaging.commands import ROOT, TaskError, run
 from blender_addon.packaging.environment import set_up
 from blender_addon.packaging.extension import build_extensions
 from blender_addon.packaging.wheels import PLATFORMS, this_platform
+from blender_addon.packaging.windows import run_under_wine
 
 EXTRAS = {
     "demo": ["preview"],
     "test": ["all", "dev"],
+    "windows": [],
     "extension": [],
     "benchmark": ["all", "benchmark"],
 }
@@ -39,6 +41,11 @@ def test(python: Path, arguments: argparse.Namespace) -> None:
     run(python, "-m", "pytest", *arguments.rest)
 
 
+def windows(python: Path, arguments: argparse.Namespace) -> None:
+    """Run the engine's and Blender's tests on Windows' Python, under Wine; or only those named."""
+    run_under_wine(python, "-m", "pytest", *(arguments.rest or ["tests/engine", "tests/blender"]))
+
+
 def extension(python: Path, arguments: argparse.Namespace) -> None:
     """Write the zip that Blender installs into dist/."""
     platforms = list(PLATFORMS) if arguments.all else [arguments.platform or this_platform()]
@@ -54,7 +61,7 @@ def benchmark(python: Path, arguments: argparse.Namespace) -> None:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     tasks = parser.add_subparsers(dest="name", required=True)
-    for task in (demo, test, extension, benchmark):
+    for task in (demo, test, windows, extension, benchmark):
         options = tasks.add_parser(
             task.__name__, help=task.__doc__, description=task.__doc__, allow_abbrev=False
         )

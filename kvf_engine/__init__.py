@@ -6,6 +6,9 @@ Names load when first used, so that neither Blender's start nor `kvf --help` wai
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+# Blender keeps an installed wheel whose version is the same, so every release needs a new one.
+__version__ = "0.2.0"
+
 _HOMES = {
     "FirstDerivatives": "surface.level_set",
     "Formula": "surface.formula",

@@ -18,6 +18,8 @@ from ..steps import Progress, Steps
 
 # How long a cancelled child may take to tidy up, out of the second that a cancel may take.
 _GRACE_SECONDS = 0.3
+# A bad address or instruction, as a signal or as Windows' status; there also a DLL that fails.
+_CRASHES = {-signal.SIGSEGV, -signal.SIGILL, 0xC0000005, 0xC000001D, 0xC0000135, 0xC0000142}
 
 
 class Killed(InputError):
@@ -55,7 +57,9 @@ def run_kvf(stage: str, arguments: Sequence[str], folder: Path) -> Steps[dict[st
 def _start(arguments: Sequence[str], folder: Path, errors: IO[bytes]) -> subprocess.Popen[bytes]:
     # The extension's wheels are on Blender's path only. Relative entries and -P: code that lies
     # in the working folder, perhaps beside someone else's .blend, must never be imported.
-    path = os.pathsep.join(entry for entry in sys.path if Path(entry).is_absolute())
+    # Other add-ons put Paths there, which Python itself passes over.
+    entries = [entry for entry in sys.path if isinstance(entry, str)]
+    path = os.pathsep.join(entry for entry in entries if Path(entry).is_absolute())
     command = [sys.executable, "-P", "-s", "-m", "kvf_engine", *arguments]
     return subprocess.Popen(
         [*command, "--progress", "json", "--exit-with-stdin"],
@@ -98,6 +102,9 @@ def _explain(status: int, last: dict[str, Any], log: Path) -> InputError:
     if last.get("event") == "error" and status == 2:
         return InputError(last["message"])
     print(output, file=sys.stderr)
+    if status in _CRASHES:
+        advice = " Install Microsoft's latest Visual C++ Redistributable." * (status > 0)
+        return InputError(f"The engine crashed in a library, with status {status}.{advice}")
     if status < 0 or not output:
         return Killed("The bake's process was killed. If memory ran out, raise the cell size.")
     return InputError(f"The engine failed; the console has details: {output.splitlines()[-1]}")

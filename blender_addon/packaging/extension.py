@@ -6,7 +6,9 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from .commands import ROOT, TaskError, output_of, project_metadata
+from kvf_engine import __version__
+
+from .commands import ROOT, TaskError, output_of
 from .wheels import dependency_wheels, engine_wheel
 
 _ADDON = ROOT / "blender_addon"
@@ -17,20 +19,19 @@ _LEFT_OUT = {_MANIFEST, "packaging", "scripts", "__pycache__"}
 def build_extensions(python: Path, platforms: list[str], folder: Path) -> Iterator[Path]:
     """Write one validated zip for each platform. `python` must have pip and bpy."""
     validator = _find_validator(python)
-    version = project_metadata()["version"]
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=folder) as scratch:
         engine = engine_wheel(python, Path(scratch))
         for platform in platforms:
-            archive = Path(scratch) / f"kvf_tracker-{version}-{platform}.zip"
-            _pack(archive, version, platform, [engine, *dependency_wheels(python, platform)])
+            archive = Path(scratch) / f"kvf_tracker-{__version__}-{platform}.zip"
+            _pack(archive, platform, [engine, *dependency_wheels(python, platform)])
             output_of(python, validator, "validate", archive)
             yield archive.replace(folder / archive.name)
 
 
-def _pack(path: Path, version: str, platform: str, wheels: list[Path]) -> None:
+def _pack(path: Path, platform: str, wheels: list[Path]) -> None:
     generated = {
-        "version": version,
+        "version": __version__,
         "platforms": [platform],
         "wheels": [f"./wheels/{wheel.name}" for wheel in wheels],
     }

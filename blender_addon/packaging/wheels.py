@@ -24,6 +24,9 @@ PLATFORMS = {
 # Debian's build of 4.3. scipy 1.16 needs a later numpy, and 1.15 does not load on macOS 27.
 _PYTHONS = {"3.11": ["numpy==1.24.3", "scipy<1.15"], "3.13": ["numpy==2.2.4"]}
 
+# pip follows the dependencies of the system that it runs on, whichever it is asked for.
+WINDOWS_ONLY = ["colorama"]
+
 _CACHE = ROOT / "dist" / ".wheels"
 
 
@@ -44,6 +47,7 @@ def engine_wheel(python: Path, folder: Path) -> Path:
 def dependency_wheels(python: Path, target: str) -> list[Path]:
     """All that the engine needs but numpy, which is Blender's own. Downloads are kept."""
     requirements = [r for r in project_metadata()["dependencies"] if not re.match(r"numpy\b", r)]
+    requirements += WINDOWS_ONLY if target.startswith("windows") else []
     recipe = [repr(requirements).encode()]
     recipe += [Path(__file__).with_name(name).read_bytes() for name in ("wheels.py", "libigl.py")]
     folder = _CACHE / f"{target}-{hashlib.sha256(b''.join(recipe)).hexdigest()[:12]}"
@@ -62,6 +66,8 @@ def _download(python: Path, target: str, requirements: list[str], folder: Path) 
     pip: list[str | Path] = [python, "-m", "pip", "download", "--only-binary=:all:", "-d", folder]
     pip += [f"--platform={tag}" for tag in PLATFORMS[target]]
     for version, pins in _PYTHONS.items():
+        if (target, version) == ("macos-x64", "3.13"):  # Blender 4.5 was the last for Intel Macs
+            continue
         # Of two pure wheels Blender installs the newer, even if that needs a newer Python. So
         # all Pythons share the versions that were chosen for the oldest.
         shared = ["==".join(wheel.name.split("-")[:2]) for wheel in folder.glob("*-any.whl")]

@@ -16,6 +16,7 @@ import numpy as np
 
 from kvf_engine.arrays import Arrays, Floats, Ints, norm
 from kvf_engine.mesh.affine import edge_frames, inverses
+from kvf_engine.mesh.libigl import libigl
 
 # A shader reads three attributes for each, and EEVEE allows it fourteen.
 SLOTS = 4
@@ -169,10 +170,8 @@ class ChartFrame:
         )
 
     def _nearest(self, candidates: Ints, points: Floats) -> Ints:
-        import igl
-
         corners = self.atlas.positions[self.atlas.samples(self.atlas.faces[candidates], self.frame)]
         faces = np.arange(3 * len(candidates)).reshape(-1, 3)
-        return igl.point_mesh_squared_distance(points, corners.reshape(-1, 3).astype(float), faces)[
-            1
-        ]
+        return libigl().point_mesh_squared_distance(
+            points, corners.reshape(-1, 3).astype(float), faces
+        )[1]

@@ -6,8 +6,9 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from kvf_engine import __version__
 from kvf_engine.cli.lifetime import Stopped, stoppable
 from kvf_engine.errors import InputError
 
@@ -45,7 +46,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="kvf", description="Carry particles along a moving surface.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version",
+        action="version",
+        version=f"kvf {__version__}",
+        help="show the version and exit",
+    )
     parser.set_defaults(run=lambda _: parser.print_help())
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, summary in COMMANDS.items():
@@ -61,16 +67,3 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
-
-
-class _Version(argparse.Action):
-    """argparse's own action needs the version beforehand, and looking it up is slow."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import PackageNotFoundError, version
-
-        try:
-            print(f"kvf {version('kvf-engine')}")
-        except PackageNotFoundError:
-            print("kvf, from a checkout that is not installed")
-        parser.exit()

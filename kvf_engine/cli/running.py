@@ -1,7 +1,6 @@
 """What all commands that run a scene share: their flags, and the checks before the work."""
 
 import argparse
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,6 +9,7 @@ from pathlib import Path
 from kvf_engine.cli.lifetime import stoppable
 from kvf_engine.cli.progress import STYLES, Reporter, reporter
 from kvf_engine.errors import InputError
+from kvf_engine.files.atomic import check_writable
 from kvf_engine.options import Options
 from kvf_engine.scene import Scene, find_scene, load_scene
 
@@ -63,11 +63,6 @@ def _options(options: Options, arguments: argparse.Namespace) -> Options:
 
 
 def _check_writable(out: Path) -> None:
-    try:
-        if out.is_dir():
-            raise InputError(f"{out} is a folder. Give --out the name of a file.")
-        tempfile.TemporaryFile(dir=out.parent).close()
-    except FileNotFoundError:
-        raise InputError(f"Cannot write {out}: the folder {out.parent} does not exist.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from None
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out the name of a file.")
+    check_writable(out)

@@ -46,6 +46,12 @@ def replacing_many(pattern: Path) -> Iterator[Path]:
             _move(folder / name, pattern.with_name(name))
 
 
+def check_writable(path: Path) -> None:
+    # Not by `tempfile`: on Windows, Python 3.11's tries two billion names in a forbidden folder.
+    with _explaining(path), _scratch_folder(path):
+        pass
+
+
 @contextmanager
 def _explaining(path: str | os.PathLike[str]) -> Iterator[None]:
     try:

@@ -48,10 +48,12 @@ def read_vtk(path: Path) -> Polygons:
 @cache
 def _child() -> subprocess.Popen[bytes]:
     atexit.register(_stop)
-    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    path = os.pathsep.join(
+        str(Path(entry).absolute()) for entry in sys.path if isinstance(entry, str)
+    )
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "kvf_engine.files.vtk_child"],
-        env={**os.environ, "PYTHONPATH": path},
+        env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -22,6 +22,7 @@ from kvf_engine.files.velocities import velocity_names
 
 # Shorter gives up on a sound file on a busy machine; longer is spent waiting for a damaged one.
 _SECONDS, _SECONDS_A_MEGABYTE = 30, 10
+_BYTES, _BYTES_A_BYTE = 1_000_000_000, 300  # likewise
 
 
 def serve() -> None:
@@ -31,8 +32,7 @@ def serve() -> None:
         path, arrays = Path(json.loads(line)), dict[str, Any]()
         try:
             with damaged_as("a VTK mesh"):
-                patience = _SECONDS + _SECONDS_A_MEGABYTE * path.stat().st_size / 1e6
-                faulthandler.dump_traceback_later(patience, exit=True)
+                _limit(path.stat().st_size)
                 arrays = {k: v for k, v in _read(path)._asdict().items() if v is not None}
         except FormatError as error:
             arrays = {"fault": str(error)}
@@ -40,6 +40,17 @@ def serve() -> None:
         np.savez(packed := io.BytesIO(), **arrays)
         answers.write(len(packed.getbuffer()).to_bytes(8) + packed.getvalue())
         answers.flush()
+
+
+def _limit(size: int) -> None:
+    """End this process if it takes more time or memory than a file of that size could need."""
+    faulthandler.dump_traceback_later(_SECONDS + _SECONDS_A_MEGABYTE * size / 1e6, exit=True)
+    if sys.platform == "linux":
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        if most == resource.RLIM_INFINITY:
+            resource.setrlimit(resource.RLIMIT_DATA, (_BYTES + _BYTES_A_BYTE * size, most))
 
 
 def _read(path: Path) -> Polygons:

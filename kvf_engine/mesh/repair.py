@@ -4,6 +4,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, dot, group_means, group_sums, norm, ranked
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.libigl import libigl
 
 _WELD = 1e-7  # of the mesh's size
 # A patch whose area normals cancel this well encloses a volume, whatever holes it has.
@@ -45,9 +46,7 @@ def _unique_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
 
 def _outwards(vertices: Floats, faces: Ints) -> Ints:
     """A closed patch faces away from its inside; an open one as most of its faces did."""
-    import igl
-
-    consistent, patches = igl.bfs_orient(faces)
+    consistent, patches = libigl().bfs_orient(faces)
     facets = Facets(vertices, consistent)
     normals = facets.area_normals
     areas = np.bincount(patches, facets.areas)

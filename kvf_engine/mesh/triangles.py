@@ -9,6 +9,7 @@ import numpy as np
 from kvf_engine.arrays import Floats, Ints, dot, norm, unit
 from kvf_engine.mesh.cloud import Cloud
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.libigl import libigl
 from kvf_engine.mesh.sampling import Samples, sample
 
 _DOUBTFUL = 0.7  # the cosine between a guessed normal and the closest face's
@@ -66,11 +67,9 @@ class Triangles:
         closest, normals = self.closest(points)
         if len(points) == 0:
             return np.empty(0), normals
-        import igl
-
         # Winding numbers are computed in single precision.
         centre = self.facets.vertices.mean(axis=0)
-        winding = igl.fast_winding_number(
+        winding = libigl().fast_winding_number(
             self.facets.vertices - centre, self.facets.faces, points - centre
         )
         sign, distance = np.where(winding > 0.5, -1.0, 1.0), norm(points - closest)
@@ -92,9 +91,7 @@ class Triangles:
 
     @cached_property
     def _tree(self) -> Any:
-        import igl
-
-        tree = igl.AABB()
+        tree = libigl().AABB()
         tree.init(self.facets.vertices, self.facets.faces)
         return tree
 

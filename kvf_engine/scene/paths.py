@@ -2,6 +2,7 @@
 # ruff: noqa: PTH110  Path.exists raises for too long a name, or a closed folder.
 
 import os
+import re
 from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 
@@ -42,22 +43,31 @@ def resolve(text: str, folder: Path) -> Path:
         os.fsencode(text)
     except UnicodeEncodeError:  # an ASCII locale; names on the disk are UTF-8 all the same
         text = os.fsdecode(text.encode(errors="replace"))
+    if text.startswith("//") and not _is_absolute(text, folder):
+        text = text[2:].lstrip("/") or "."
     if os.path.exists(folder / text):
         return folder / text
     if os.name == "nt":
-        return folder / Path(text).expanduser()
+        return _in_any_case(folder / Path(text).expanduser())
     if PureWindowsPath(text).drive and not text.startswith("/"):
         raise InputError(
             f"{text} is a path on a Windows drive, which this system does not have. "
             "Write it relative to the scene file."
         )
-    # Blender writes // for the folder of the file.
     text = text.replace("\\", "/").removeprefix("//")
     return _in_any_case(Path.home() / text[2:] if text.startswith("~/") else folder / text)
 
 
+def _is_absolute(text: str, folder: Path) -> bool:
+    """Blender writes // for the folder of the file, and Windows for a server. Blender wins."""
+    first, *rest = PureWindowsPath(text[2:]).parts or (".",)
+    if not rest or re.search("[*?#]", first) or os.path.exists(_in_any_case(folder / first)):
+        return False
+    return os.name == "nt" or os.path.exists(text)
+
+
 def _in_any_case(path: Path) -> Path:
-    """Windows and macOS ignore case, so scenes written there often get it wrong."""
+    """Windows and macOS ignore case, and macOS how accents are composed, so scenes differ."""
     if os.path.exists(path) or len(path.parts) > 100 or path == path.parent:
         return path
     parent = _in_any_case(path.parent)

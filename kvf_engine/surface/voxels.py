@@ -10,6 +10,7 @@ from kvf_engine.arrays import Floats, Ints, dot, ranked
 from kvf_engine.errors import InputError
 from kvf_engine.files.volume import Volume
 from kvf_engine.limits import MAX_SURFACE_VOXELS
+from kvf_engine.mesh.libigl import libigl
 from kvf_engine.surface.frames import Frame
 
 # A cell's corners, in the order of libigl's marching cubes.
@@ -55,8 +56,6 @@ class VoxelFrame(Frame):
 
 def iso_surface(volume: Volume, iso: float, inside_above: bool) -> Frame:
     """Outward-facing triangles. They end at the volume's sides, and around voxels that are NaN."""
-    import igl
-
     values, matrix = volume.values, volume.matrix
     cells = crossed_cells(values, iso, inside_above)
     if len(cells) == 0 or np.linalg.det(matrix) == 0:
@@ -68,7 +67,9 @@ def iso_surface(volume: Volume, iso: float, inside_above: bool) -> Frame:
     nodes = np.unravel_index(keys, values.shape)
     depth = (values[nodes].astype(float) - iso) * (1 if inside_above else -1)
     cubes = cubes[np.isfinite(depth)[cubes].all(axis=1)]
-    vertices, faces, _ = igl.marching_cubes(depth, np.column_stack(nodes).astype(float), cubes, 0.0)
+    vertices, faces, _ = libigl().marching_cubes(
+        depth, np.column_stack(nodes).astype(float), cubes, 0.0
+    )
     if np.linalg.det(matrix) > 0:
         faces = faces[:, ::-1].copy()
     low, high = (cells.min(axis=0) - 1).clip(0), cells.max(axis=0) + 3

@@ -56,7 +56,8 @@ def test_a_package_imports_only_from_below(package):
     for path in package.rglob("*.py") if package.is_dir() else [package]:
         for top, *rest in imports(path):
             assert top not in ("bpy", "mathutils", "blender_addon", "tests", "."), path
-            if top == "kvf_engine" and rest and rest[0] != package.stem:
+            assert top != "igl", f"{path} must call mesh.libigl.libigl(): the zip has no igl"
+            if top == "kvf_engine" and rest and rest[0] not in (package.stem, "__version__"):
                 assert RANKS[rest[0]] < RANKS[package.stem], f"{path} imports {rest[0]}"
 
 

@@ -3,15 +3,19 @@
 import json
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import bpy
 import numpy as np
 
-archive, scene_file = sys.argv[1:]
+scene_file, *archives = sys.argv[1:]
 report = {"had": [name for name in ("scipy", "kvf_engine") if find_spec(name)]}
-bpy.ops.extensions.package_install_files(
-    filepath=archive, repo="user_default", enable_on_install=True
-)
+for archive in archives:
+    bpy.ops.extensions.package_install_files(
+        filepath=archive, repo="user_default", enable_on_install=True
+    )
+report["has igl"] = find_spec("igl") is not None
+sys.path.append(Path.cwd())  # as some add-ons do
 try:
     bpy.ops.kvf.import_scene(filepath=scene_file)
     bpy.ops.kvf.bake()
@@ -22,7 +26,7 @@ try:
         points = np.empty((len(geometry.pointcloud.points), 3), np.float32)
         geometry.pointcloud.attributes["position"].data.foreach_get("vector", points.ravel())
         report[f"frame {frame}"] = points.tolist()
-    for name in ("numpy", "scipy", "igl", "kvf_engine"):
+    for name in ("numpy", "scipy", "kvf_igl", "kvf_engine"):
         report[name] = __import__(name).__file__
     print("REPORT", json.dumps(report))
 finally:

@@ -26,7 +26,7 @@ def test_another_python_is_told_which_to_install():
 def test_the_runner_needs_only_the_standard_library():
     command = [sys.executable, "-S", "-E", ROOT / "build.py", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
-    assert "{demo,test,extension,benchmark}" in done.stdout
+    assert "{demo,test,windows,extension,benchmark}" in done.stdout
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves these to the system")

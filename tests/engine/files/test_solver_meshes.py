@@ -10,6 +10,7 @@ from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 import kvf_engine as kvf
+from kvf_engine.files import vtk
 from kvf_engine.files.meshes import read_mesh
 from kvf_engine.scene import scene_from_table
 
@@ -68,12 +69,11 @@ def test_damage_is_named_and_nothing_is_printed(tmp_path, capfd, name):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_file_that_crashes_vtk_is_named_and_the_next_is_read(tmp_path):
-    header = "# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 1 float 0 0 0"
-    (tmp_path / "a.vtk").write_text(f"{header}\nCELLS 1 -2\n1 0\nCELL_TYPES 1\n1\n")
-    with pytest.raises(kvf.InputError, match=r"a\.vtk: it is damaged"):
-        read_mesh(tmp_path / "a.vtk")
+def test_a_crash_of_vtk_names_the_file_and_the_next_is_read(tmp_path):
     meshio.Mesh(CORNERS, [("quad", QUADS)]).write(tmp_path / "a.vtk")
+    vtk._child().kill()  # which damaged files do, but none on every system
+    with pytest.raises(kvf.InputError, match=r"Cannot read .*a\.vtk"):
+        read_mesh(tmp_path / "a.vtk")
     assert_box(read_mesh(tmp_path / "a.vtk"))
 
 
