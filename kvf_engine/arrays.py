@@ -21,6 +21,12 @@ def norm(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
 
 
+def cross(a: Floats, b: Floats) -> Floats:
+    """Of (n, 3) vectors; twice as fast as `numpy.cross`."""
+    (ax, ay, az), (bx, by, bz) = a.T, b.T
+    return np.stack([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx], axis=1)
+
+
 def unit(vectors: Floats) -> Floats:
     """The vectors scaled to length 1. A zero vector stays zero."""
     lengths = norm(vectors)

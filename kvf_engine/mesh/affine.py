@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, dot, norm
+from kvf_engine.arrays import Floats, cross, dot, norm
 
 
 def transformed(points: Floats, matrix: Floats) -> Floats:
@@ -16,7 +16,7 @@ def edge_frames(corners: Floats) -> Floats:
     The normal is as long as the root of twice the area, so that it scales as the edges do.
     """
     first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    normals = np.cross(first, second)
+    normals = cross(first, second)
     lengths = np.sqrt(norm(normals))
     return np.stack([first, second, normals / np.where(lengths > 0, lengths, 1)[:, None]], axis=2)
 
@@ -24,7 +24,7 @@ def edge_frames(corners: Floats) -> Floats:
 def cofactors(matrices: Floats) -> Floats:
     """det(A) A⁻ᵀ of (m, 3, 3) matrices, which carries normals, and exists for any A."""
     a, b, c = matrices.transpose(1, 0, 2)
-    return np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
+    return np.stack([cross(b, c), cross(c, a), cross(a, b)], axis=1)
 
 
 def inverses(matrices: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, group_sums, norm, unit
+from kvf_engine.arrays import Floats, Ints, cross, dot, group_sums, norm, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +18,25 @@ class Facets:
     @cached_property
     def area_normals(self) -> Floats:
         """(m, d) each facet's normal, as long as its area."""
-        edges = self.vertices[self.faces[:, 1:]] - self.vertices[self.faces[:, :1]]
-        if self.faces.shape[1] == 2:
-            return edges[:, 0, ::-1] * [1.0, -1.0]
-        return np.cross(edges[:, 0], edges[:, 1]) / 2
+        first, *others = (self.vertices.take(column, axis=0) for column in self.faces.T)
+        if len(others) == 1:
+            return (others[0] - first)[:, ::-1] * [1.0, -1.0]
+        return cross(others[0] - first, others[1] - first) / 2
+
+    @cached_property
+    def centres(self) -> Floats:
+        corners = [self.vertices.take(column, axis=0) for column in self.faces.T]
+        return sum(corners[1:], corners[0]) / len(corners)
+
+    @cached_property
+    def curve_order(self) -> Ints:
+        """The faces in the order of Morton's space-filling curve."""
+        offsets = self.centres - self.centres.min(axis=0)
+        cells = (offsets * (1000.3 / (offsets.max() or 1.0)) + 0.318).astype(np.int64)
+        bits, dimension = np.arange(10), cells.shape[1]
+        spread = ((np.arange(1024)[:, None] >> bits & 1) << dimension * bits).sum(axis=1)
+        keys = spread[cells] @ (1 << np.arange(dimension)[::-1])
+        return np.sort(keys << 32 | np.arange(len(keys))) & (2**32 - 1)
 
     @cached_property
     def areas(self) -> Floats:
@@ -49,6 +64,5 @@ class Facets:
     @property
     def inside_out(self) -> bool:
         """Whether the normals point, on the whole, towards the middle."""
-        centres = self.vertices[self.faces].mean(axis=1)
-        middle = self.areas @ centres / (self.area or 1.0)
-        return bool(dot(centres - middle, self.area_normals).sum() < 0)
+        middle = self.areas @ self.centres / (self.area or 1.0)
+        return bool(dot(self.centres - middle, self.area_normals).sum() < 0)

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, group_means, group_sums, norm, ranked
+from kvf_engine.arrays import (
+    Floats,
+    Ints,
+    dot,
+    group_means,
+    group_sums,
+    linked_groups,
+    norm,
+    ranked,
+)
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.libigl import libigl
 
@@ -18,44 +27,75 @@ def repaired(vertices: Floats, faces: Ints) -> Facets:
         vertices, faces = _welded(vertices, faces)
     if len(faces) == 0:
         return Facets(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
-    faces = _outwards(vertices, faces)
+    a, b, c = _outwards(Facets(vertices, faces)).T
     # Start each face at its lowest vertex.
-    order = (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3
-    return Facets(vertices, np.take_along_axis(faces, order, axis=1))
+    lowest = np.minimum(np.minimum(a, b), c)
+    turned = [
+        np.where(a == lowest, p, np.where(b == lowest, q, r)) for p, q, r in ((b, c, a), (c, a, b))
+    ]
+    return Facets(vertices, np.column_stack([lowest, *turned]))
 
 
 def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
-    used, faces = ranked(faces)
-    vertices = vertices[used]  # stray vertices must not set the scale
+    vertices, faces = _used(vertices, faces)  # stray vertices must not set the scale
     offsets = vertices - vertices.min(axis=0)
-    first, merged = _unique_rows(np.round(offsets / (_WELD * offsets.max() or 1.0)))
+    first, merged = _unique_rows(
+        np.round(offsets / (_WELD * offsets.max() or 1.0)).astype(np.int64)
+    )
     vertices, faces = vertices[first], merged[faces]
-    faces = faces[_unique_rows(np.sort(faces, axis=1))[0]]
-    used, faces = ranked(faces[Facets(vertices, faces).areas > 0])
-    return vertices[used], faces
+    a, b, c = faces.T
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    faces = faces.take(
+        _unique_rows(np.column_stack([low, a + b + c - low - high, high]))[0], axis=0
+    )
+    return _used(vertices, faces[Facets(vertices, faces).areas > 0])
 
 
-def _unique_rows(rows: Floats | Ints) -> tuple[Ints, Ints]:
-    """One index for each distinct row in sorted order, and every row's place among those."""
-    order = np.lexsort(rows.T)
-    fresh = np.append(True, (np.diff(rows[order], axis=0) != 0).any(axis=1))
-    places = np.empty(len(rows), dtype=np.int64)
-    places[order] = np.cumsum(fresh) - 1
-    return order[fresh], places
+def _used(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    used = np.zeros(len(vertices), dtype=bool)
+    used[faces] = True
+    return (vertices, faces) if used.all() else (vertices[used], (np.cumsum(used) - 1)[faces])
 
 
-def _outwards(vertices: Floats, faces: Ints) -> Ints:
+def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """The first of each distinct row of three, in sorted order, and every row's place there."""
+    width = int(rows.max()) + 1
+    keys = rows[:, 2] * width + rows[:, 1]
+    if width >= 2**21:
+        keys = ranked(keys)[1]  # so that all three fit one integer
+    distinct, places = ranked(keys * width + rows[:, 0])
+    first = np.empty(len(distinct), dtype=np.int64)
+    first[places[::-1]] = np.arange(len(rows))[::-1]
+    return first, places
+
+
+def _consistent(faces: Ints) -> tuple[Ints, Ints]:
+    """The faces, turned to agree with their neighbours, and the patch that each belongs to."""
+    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    edges, edge_of = ranked(np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends))
+    sides = 2 * edge_of + (starts < ends)
+    if np.bincount(sides).max() > 1:
+        return libigl().bfs_orient(faces)
+    # They agree already, as nearly all meshes do, which is several times as quick to find.
+    neighbours = np.full(2 * len(edges), -1)
+    neighbours[sides] = np.arange(len(sides)) // 3
+    pairs = neighbours.reshape(-1, 2)
+    return faces, linked_groups(*pairs[(pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)].T, len(faces))
+
+
+def _outwards(given: Facets) -> Ints:
     """A closed patch faces away from its inside; an open one as most of its faces did."""
-    consistent, patches = libigl().bfs_orient(faces)
-    facets = Facets(vertices, consistent)
+    consistent, patches = _consistent(given.faces)
+    facets = given if consistent is given.faces else Facets(given.vertices, consistent)
     normals = facets.area_normals
     areas = np.bincount(patches, facets.areas)
-    centres = vertices[faces].mean(axis=1)
-    middles = group_means(patches, centres, facets.areas)
-    volumes = np.bincount(patches, dot(centres - middles[patches], normals))
-    votes = np.bincount(patches, dot(normals, Facets(vertices, faces).area_normals) / facets.areas)
+    middles = group_means(patches, given.centres, facets.areas)
+    volumes = np.bincount(patches, dot(given.centres - middles.take(patches, axis=0), normals))
+    votes = np.bincount(patches, dot(normals, given.area_normals) / facets.areas)
     by_volume = (norm(group_sums(patches, normals)) < _CLOSED * areas) | (
         np.abs(votes) < 0.3 * areas
     )
     flip = np.where(by_volume, volumes, votes) < 0
-    return np.where(flip[patches, None], consistent[:, ::-1], consistent)
+    return (
+        np.where(flip[patches, None], consistent[:, ::-1], consistent) if flip.any() else consistent
+    )

@@ -19,7 +19,7 @@ class Samples(NamedTuple):
     @classmethod
     def at(cls, facets: Facets, faces: Ints, barycentric: Floats) -> "Samples":
         points = np.einsum("na,nad->nd", barycentric, facets.vertices[facets.faces[faces]])
-        return cls(points, unit(facets.area_normals)[faces], faces, barycentric)
+        return cls(points, unit(facets.area_normals[faces]), faces, barycentric)
 
     @classmethod
     def at_vertices(cls, facets: Facets) -> "Samples":
@@ -45,7 +45,7 @@ class Samples(NamedTuple):
 
 def sample(facets: Facets, count: int) -> Samples:
     """Lay the facets end to end along a space-filling curve, and sample at equal steps."""
-    order = _curve_order(facets.vertices[facets.faces].mean(axis=1))
+    order = facets.curve_order
     areas = facets.areas[order]
     ends = np.cumsum(areas)
     marks = (np.arange(count) + 0.5) * (ends[-1] / count)
@@ -57,14 +57,3 @@ def sample(facets: Facets, count: int) -> Samples:
         out, across = np.sqrt(along), (np.arange(count) * _GOLDEN + 0.5) % 1
         weights = np.stack([1 - out, out * across, out * (1 - across)], axis=1)
     return Samples.at(facets, order[places], weights)
-
-
-def _curve_order(points: Floats) -> Ints:
-    """The order of the points along Morton's curve."""
-    offsets = points - points.min(axis=0)
-    cells = (offsets * (1000.3 / (offsets.max() or 1.0)) + 0.318).astype(np.int64)
-    keys = np.zeros(len(points), dtype=np.int64)
-    for bit in reversed(range(10)):
-        for column in cells.T:
-            keys = 2 * keys + ((column >> bit) & 1)
-    return np.argsort(keys, kind="stable")

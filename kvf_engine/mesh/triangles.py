@@ -1,6 +1,6 @@
 """Closest points and signed distance on triangles, through libigl."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,11 +21,12 @@ class Triangles:
     """Queries on facets that all have some area. Normals and signs need them repaired."""
 
     facets: Facets
+    _clouds: dict[float, Cloud] = field(default_factory=dict, init=False)
 
     def closest(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 3) closest points, and the normals of their faces."""
         faces, closest = self.closest_faces(points)
-        return closest, self._normals[faces]
+        return closest, self._normals(faces)
 
     def closest_faces(self, points: Floats) -> tuple[Ints, Floats]:
         """The (n,) closest faces, and the closest points on them."""
@@ -46,17 +47,19 @@ class Triangles:
         if len(doubtful) == 0:
             return closest, found
         points, normals = points[doubtful], normals[doubtful]
-        samples, sample_normals, sample_faces, _ = self._samples
-        cloud = Cloud(samples, sample_normals, length)
-        faces = sample_faces[cloud.nearest_to(Cloud(points, normals, length))[1]]
+        if length not in self._clouds:
+            self._clouds[length] = Cloud(*self._samples[:2], length)
+        faces = self._samples.faces[
+            self._clouds[length].nearest_to(Cloud(points, normals, length))[1]
+        ]
         other = self._clamped(points, faces)
 
         def cost(there: Floats, facing: Floats) -> Floats:
             return np.hypot(norm(there - points), length * norm(facing - normals))
 
-        better = cost(other, self._normals[faces]) < cost(closest[doubtful], found[doubtful])
+        better = cost(other, self._normals(faces)) < cost(closest[doubtful], found[doubtful])
         closest[doubtful[better]] = other[better]
-        found[doubtful[better]] = self._normals[faces[better]]
+        found[doubtful[better]] = self._normals(faces[better])
         return closest, found
 
     def signed_distance(self, points: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +84,7 @@ class Triangles:
         """The closest point of the given face, for each point."""
         corners = self.facets.vertices[self.facets.faces[faces]]
         edges = np.roll(corners, -1, axis=1) - corners
-        offsets, normals = points[:, None] - corners, self._normals[faces]
+        offsets, normals = points[:, None] - corners, self._normals(faces)
         along = np.clip(dot(offsets, edges) / dot(edges, edges), 0, 1)
         on_edges = corners + along[..., None] * edges
         on_edge = on_edges[np.arange(len(points)), norm(on_edges - points[:, None]).argmin(axis=1)]
@@ -95,9 +98,8 @@ class Triangles:
         tree.init(self.facets.vertices, self.facets.faces)
         return tree
 
-    @cached_property
-    def _normals(self) -> Floats:
-        return unit(self.facets.area_normals)
+    def _normals(self, faces: Ints) -> Floats:
+        return unit(self.facets.area_normals.take(faces, axis=0))
 
     @cached_property
     def _samples(self) -> Samples:

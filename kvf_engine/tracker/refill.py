@@ -16,7 +16,7 @@ _BARE, _APART = 1.1, 0.85
 # How close a particle may be to an elder: a seed, or a later one; to stay, or to come back. Seeds
 # are let alone for longer, as they are what a user follows. The margins keep both from flickering.
 _SEED_STAYS, _SEED_RETURNS, _STAYS, _RETURNS = 0.35, 0.45, 0.5, _APART
-_CANDIDATES_EACH = 8
+_CANDIDATES_EACH = 4  # with fewer, gaps of over 1.5 spacings would be missed
 _KIN_REACH = 6.0
 
 
