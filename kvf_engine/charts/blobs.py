@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from kvf_engine.arrays import Floats, unit
-from kvf_engine.charts.chart import Chart, Hull, Showing
+from kvf_engine.charts.chart import SPENT, Chart, Hull, Showing
 from kvf_engine.guide.blob_pose import BlobPose
 from kvf_engine.tracker.shot import Snapshot
 
 # With more, each is too small to show a texture, and their hulls would outweigh the particles.
 MOST_BLOBS = 600
-_SPENT = 1.9  # the stretch at which a chart is renewed: just short of what the verdict counts
 # In radii. A blob this far under another has no weight on the surface, and needs no slot.
 _OUT_OF_SIGHT = 0.3
 
@@ -48,7 +47,7 @@ class BlobCharts:
         }
         unwarps = np.array([blob.unwarp for blob in self._blobs.values()])
         scales = np.linalg.svd(pose.axes @ unwarps, compute_uv=False)
-        spent = (scales[:, 0] > _SPENT) | (scales[:, 2] < 1 / _SPENT)
+        spent = (scales[:, 0] > SPENT) | (scales[:, 2] < 1 / SPENT)
         showings = []
         for index, (blob, sites) in enumerate(
             zip(self._blobs.values(), _sites(pose, surface), strict=True)

@@ -12,6 +12,9 @@ from kvf_engine.tracker.shot import Snapshot
 
 # The frames that a fade takes. Fewer would be seen as a pop, and more as two textures at once.
 FADE_FRAMES = 5
+# The stretch at which a chart is renewed. It leaves time to fade before the stretch is twofold;
+# with less, textures would change where nobody sees a reason.
+SPENT = 1.7
 # A shell's reach. Its weight halves over a twentieth of that, which is the width of a seam.
 REACH_IN_CELLS = 6.0
 

@@ -87,7 +87,8 @@ class Charting:
         suffices = cover and own and own.is_whole and (step is None or step.explained)
         if self._is_at_frame and (self._patches or takes_over or not suffices):
             frame, fades = len(self._stretched) - 1, any(len(s.sites) for s in self._showings)
-            cut = self._patches.renew(frame, self._surface, None if takes_over else cover, fades)
+            cover, ahead = None if takes_over else cover, len(step.instants) if step else 1
+            cut = self._patches.renew(frame, self._surface, cover, fades, ahead)
             for chart, _ in cut:
                 chart.continues = takes_over
             self._showings += cut

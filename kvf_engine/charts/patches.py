@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Bools, Floats, Ints
-from kvf_engine.charts.chart import REACH_IN_CELLS, Chart, Showing
+from kvf_engine.charts.chart import REACH_IN_CELLS, SPENT, Chart, Showing
 from kvf_engine.guide.pose import LOOSE
 from kvf_engine.mesh.clustering import clustered, split
 from kvf_engine.options import Options
@@ -19,9 +19,9 @@ from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.shot import Snapshot, TimeStep
 
-# A vertex is spent at the first stretch, which leaves it time to fade before it is twofold. One
-# past the second goes along with a neighbour that is renewed, so that patches are few and large.
-_SPENT, _WORN = 1.7, 1.35
+# A vertex past this stretch is renewed along with a spent neighbour, so that patches are few and
+# large. Lower, and a neck would renew its blobs.
+_WORN = 1.35
 # A patch is cut when this share of the surface is bare, or after this many frames for any less.
 # Sooner, and small patches would crowd the slots; later, and bare surface would smear.
 _BARE_SHARE, _PATIENCE = 0.02, 4
@@ -33,8 +33,9 @@ Cover = Callable[[Floats, Floats], Floats]  # from points and normals to other c
 @dataclass
 class _Patch:
     chart: Chart
-    wanted: Floats  # (v,) opacity: 0 on its rim, and where it is spent
-    worn: Bools
+    wanted: Floats  # (v,) opacity: 0 on its rim, and where a newer patch has taken over
+    stretches: Floats  # (v,)
+    growth: Floats  # (v,) of those, over the last frame
 
 
 class Patches:
@@ -69,7 +70,7 @@ class Patches:
             chart, positions, alive = patch.chart, markers.positions[own], markers.alive[own]
             whole = alive[chart.faces].all(axis=1)
             stretches = chart.vertex_stretches(positions, whole)
-            patch.wanted[stretches > _SPENT], patch.worn = 0, stretches > _WORN
+            patch.stretches, patch.growth = stretches, stretches / patch.stretches
             chart.record(positions, patch.wanted * free[own])
             lit = whole & np.any(chart.opacities[-2:], axis=0)[chart.faces].any(axis=1)
             chart.shown[-1] = _touched(chart.faces[lit], len(positions))
@@ -77,14 +78,16 @@ class Patches:
         return showings
 
     def renew(
-        self, frame: int, surface: Snapshot, cover: Cover | None, fades: bool
+        self, frame: int, surface: Snapshot, cover: Cover | None, fades: bool, ahead: int
     ) -> list[Showing]:
-        """Drop what has faded, and cut patches for bare surface. It must be the end of a step."""
+        """Drop what has faded, and cut what is bare. The next chance is `ahead` frames on."""
         self._drop_faded()
+        for patch in self._patches:
+            patch.growth = patch.growth.clip(1, 1.1) ** (ahead - 1)
         if surface.is_empty or len(surface.samples[0]) == 0:
             return []
         size = max(surface.cell_size, (1.5 * surface.area / _MOST_VERTICES) ** 0.5)
-        share = np.mean(self._opacity_at(*surface.samples, size, cover) < 0.5)
+        share = np.mean(self._opacity_at(surface.samples, size, cover, SPENT) < 0.5)
         if share < _BARE_SHARE and (share == 0 or frame < self._last_cut + _PATIENCE):
             return []
         self._last_cut = frame
@@ -93,8 +96,9 @@ class Patches:
         landing = surface.nearest(facets.vertices[kept])
         markers = Particles.born(facets.vertices[kept], landing, self._bounds, attributes=False)
         faces = faces[markers.alive[faces].all(axis=1)]
-        bare = self._opacity_at(markers.positions, markers.normals, size, cover) < 0.5
-        worn = self._opacity_at(markers.positions, markers.normals, size, cover, fresh=True) < 0.5
+        places = markers.positions, markers.normals
+        bare = self._opacity_at(places, size, cover, SPENT) < 0.5
+        worn = self._opacity_at(places, size, cover, _WORN) < 0.5
         inside = _grown(_grown(bare, faces) & worn, faces) & worn | bare
         if cover is None:
             inside = _grown(inside, faces)
@@ -104,20 +108,22 @@ class Patches:
             positions, wanted = markers.positions[vertices], inside[vertices].astype(float)
             chart = Chart(positions, own, frame, REACH_IN_CELLS * size, is_renewal=fades)
             chart.record(positions, wanted)
-            self._patches.append(_Patch(chart, wanted, np.zeros(len(vertices), dtype=bool)))
+            self._patches.append(_Patch(chart, wanted, *np.ones((2, len(vertices)))))
             self._markers = self._markers.joined(markers.picked(vertices))
             showings.append(Showing(chart, positions))
         return showings
 
     def _opacity_at(
-        self, points: Floats, normals: Floats, size: float, cover: Cover | None, fresh: bool = False
+        self, places: tuple[Floats, Floats], size: float, cover: Cover | None, limit: float
     ) -> Floats:
-        """What the charts are heading for; if `fresh`, but for the worn."""
-        opacities = cover(points, normals) if cover else np.zeros(len(points))
+        """At points with their normals, of the charts that will stay under a `limit` of stretch."""
+        opacities = cover(*places) if cover else np.zeros(len(places[0]))
         if self._patches:
-            wanted = np.concatenate([p.wanted * ~(p.worn & fresh) for p in self._patches])
+            wanted = np.concatenate(
+                [p.wanted * (p.stretches * p.growth < limit) for p in self._patches]
+            )
             tree = KDTree(self._markers.positions[self._markers.alive & (wanted > 0)])
-            opacities = np.maximum(opacities, tree.query(points)[0] < 1.1 * size)
+            opacities = np.maximum(opacities, tree.query(places[0])[0] < 1.1 * size)
         return opacities
 
     def _supersede(self, points: Floats, inside: Bools, size: float) -> None:
@@ -126,7 +132,7 @@ class Patches:
             gaps, nearest = KDTree(points).query(self._markers.positions)
             under = inside[nearest] & (gaps < size) & self._markers.alive
             for patch, own in self._slices():
-                patch.wanted[under[own]] = 0
+                patch.wanted[under[own] | (patch.stretches > SPENT)] = 0
 
     def _drop_faded(self) -> None:
         markers, kept, patches = self._markers, [np.arange(0)], []

@@ -59,8 +59,7 @@ def as_guide(value: Any, parameters: Mapping[str, float] | None = None) -> Guide
     if unknown := [key for key in table if key not in KEYS]:
         raise InputError(f"A guide has no key {unknown[0]!r}. Its keys are {', '.join(KEYS)}.")
     use = table.pop("use", "auto")
-    use = "none" if use is None else use.lower() if isinstance(use, str) else use
-    check_choice("guide", use, USES)
+    use = check_choice("guide", "none" if use is None else use, USES)
     if use == "none":
         if table:
             raise InputError(f'A guide with use = "none" cannot have {next(iter(table))} too.')

@@ -14,19 +14,19 @@ def clustered(facets: Facets, cell_size: float) -> tuple[Ints, Ints]:
     """
     vertices, faces = facets.vertices, facets.faces
     cells = _cell_keys(vertices, cell_size)
-    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
-    within = cells[ends[0]] == cells[ends[1]]
-    clusters = linked_groups(ends[0][within], ends[1][within], len(vertices))
+    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    within = cells.take(starts) == cells.take(ends)
+    clusters = linked_groups(starts[within], ends[within], len(vertices))
     offsets = norm(vertices - group_means(clusters, vertices, np.ones(len(vertices)))[clusters])
     chosen = _least_of_each(clusters, offsets)
-    merged = clusters[faces]
-    merged = merged[(merged != np.roll(merged, 1, axis=1)).all(axis=1)]
+    a, b, c = (clusters.take(column) for column in faces.T)
+    merged = np.column_stack([a, b, c])[(a != b) & (b != c) & (c != a)]
     merged = merged[np.sort(np.unique(np.sort(merged, axis=1), axis=0, return_index=True)[1])]
 
-    parts = linked_groups(clusters[ends[0][~within]], clusters[ends[1][~within]], len(chosen))
-    face_parts = parts[clusters[faces[:, 0]]]
-    lost = np.flatnonzero(~np.isin(face_parts, parts[merged[:, 0]]))
-    largest = lost[_least_of_each(face_parts[lost], -facets.areas[lost])]
+    parts = linked_groups(clusters[starts[~within]], clusters[ends[~within]], len(chosen))
+    has_faces = np.bincount(parts[merged[:, 0]], minlength=len(chosen)) > 0
+    lost = np.flatnonzero(~has_faces[parts][a])
+    largest = lost[_least_of_each(parts[a[lost]], -facets.areas[lost])]
     return ranked(np.vstack([chosen[merged], faces[largest]]))
 
 
@@ -56,5 +56,7 @@ def _cell_keys(points: Floats, cell_size: float) -> Ints:
 
 def _least_of_each(groups: Ints, values: Floats) -> Ints:
     """The index of each group's least value, in the order of the groups."""
-    order = np.lexsort([values, groups])
-    return order[np.diff(groups[order], prepend=-1) > 0]
+    least = np.full(groups.max(initial=0) + 1, np.inf)
+    np.minimum.at(least, groups, values)
+    ties = np.flatnonzero(values == least[groups])
+    return ties[np.unique(groups[ties], return_index=True)[1]]

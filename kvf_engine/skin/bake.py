@@ -41,7 +41,7 @@ def frames_with_skin(
 
         def keep(surface: Snapshot) -> None:
             if with_meshes:
-                facets = surface.facets.outwards
+                facets = surface.mesh.outwards
                 np.save(spool, facets.vertices)
                 np.save(spool, facets.faces)
 

@@ -18,6 +18,9 @@ from kvf_engine.tracker.shot import Shot, Snapshot, some_frames
 # Lower, and ordinary shots would start with fewer than were asked for.
 _GROWS = 4.0
 _GLANCES = 6
+# While a few samples find no bare spot, the whole surface is searched on one frame of this many.
+# More often costs a third of a guided bake; less often leaves a droplet visibly bare.
+_SEARCH_EVERY = 4
 # Seeds that leave this share of the surface bare were meant for a part of it.
 _PARTIAL = 0.25
 
@@ -46,12 +49,20 @@ class Emitter:
                 kept = refill.uncrowded(particles, self._shown, self._seed_count, self.spacing)
                 particles = replace(particles, alive=kept)
             if self._fills:
-                particles = self._filled(particles, snapshot, self.spacing)
+                particles = self._filled(particles, snapshot, self.spacing, frame)
         self._shown = particles.alive
         return particles
 
-    def _filled(self, particles: Particles, snapshot: Snapshot, spacing: float) -> Particles:
+    def _filled(
+        self, particles: Particles, snapshot: Snapshot, spacing: float, frame: int
+    ) -> Particles:
         living = KDTree(particles.positions[particles.alive], balanced_tree=False)
+        if (
+            not self.options.refill
+            and frame % _SEARCH_EVERY
+            and refill.looks_full(snapshot.samples[0], living, spacing)
+        ):
+            return particles
         newborn = self._born(refill.bare_spots(snapshot.facets, living, spacing), snapshot)
         newborn = newborn.picked(newborn.alive)
         if self.options.keep_even:  # projection may have brought some close to others

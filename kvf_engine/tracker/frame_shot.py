@@ -8,6 +8,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
+from kvf_engine.mesh.dense import DENSE, DenseMesh
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
 from kvf_engine.mesh.sampling import sample
@@ -31,7 +32,12 @@ class FrameSnapshot:
 
     @cached_property
     def facets(self) -> Facets:
-        return repaired(self.frame.vertices, self.frame.faces)
+        shape = self._dense.proxy if self._dense else self._whole
+        return repaired(shape.vertices, shape.faces)
+
+    @property
+    def mesh(self) -> Facets:
+        return repaired(self.frame.vertices, self.frame.faces) if self._dense else self.facets
 
     @property
     def is_empty(self) -> bool:
@@ -41,9 +47,9 @@ class FrameSnapshot:
     def cell_size(self) -> float:
         return self.given_cell_size or (self.facets.area / _AREA_IN_CELLS) ** 0.5
 
-    @cached_property
+    @property
     def area(self) -> float:
-        return Facets(self.frame.vertices, self.frame.faces).area
+        return self._whole.area
 
     @cached_property
     def samples(self) -> tuple[Floats, Floats]:
@@ -69,7 +75,18 @@ class FrameSnapshot:
         if not found.any():
             return Projection(points, np.zeros_like(points), found, distance)
         closest, normals = find()
+        if self._dense:
+            closest = self._dense.refine(closest, points)
         return Projection(self.frame.refine(closest, points), normals, found, distance)
+
+    @cached_property
+    def _whole(self) -> Facets:
+        return Facets(np.asarray(self.frame.vertices, dtype=float), self.frame.faces)
+
+    @cached_property
+    def _dense(self) -> DenseMesh | None:
+        is_dense = len(self.frame.faces) > DENSE and self.area > 0
+        return DenseMesh(self._whole, self.given_cell_size or np.inf) if is_dense else None
 
     @cached_property
     def _triangles(self) -> Triangles:

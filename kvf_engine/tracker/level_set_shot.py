@@ -54,6 +54,10 @@ class LevelSetSnapshot:
         return outline(shot.level_set, self.t, shot.bounds, shot.cell_size, self.samples[0])
 
     @property
+    def mesh(self) -> Facets:
+        return self.facets
+
+    @property
     def is_empty(self) -> bool:
         return len(self.probes) == 0
 

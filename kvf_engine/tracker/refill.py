@@ -12,7 +12,7 @@ from kvf_engine.mesh.sampling import sample
 from kvf_engine.tracker.particles import Particles
 
 # In spacings. Wide enough to leave an even seeding alone, whose widest gaps are about 0.9.
-_BARE, _APART = 1.1, 0.85
+_BARE, _LOOKS_BARE, _APART = 1.1, 1.3, 0.85
 # How close a particle may be to an elder: a seed, or a later one; to stay, or to come back. Seeds
 # are let alone for longer, as they are what a user follows. The margins keep both from flickering.
 _SEED_STAYS, _SEED_RETURNS, _STAYS, _RETURNS = 0.35, 0.45, 0.5, _APART
@@ -34,6 +34,12 @@ def bare_spots(facets: Facets, living: KDTree, spacing: float) -> Floats:
     bare = np.flatnonzero(np.isinf(gaps))
     pairs = KDTree(points[bare]).query_pairs(_APART * spacing, output_type="ndarray")
     return points[bare[_thinned(np.random.default_rng(0).permutation(len(bare)), pairs)]]
+
+
+def looks_full(samples: Floats, living: KDTree, spacing: float) -> bool:
+    return bool(
+        np.isfinite(living.query(samples, distance_upper_bound=_LOOKS_BARE * spacing)[0]).all()
+    )
 
 
 def has_room(points: Floats, living: KDTree, spacing: float) -> Bools:

@@ -129,4 +129,4 @@ class _Run:
 
 def surface_meshes(surface: Surface, times: ArrayLike, options: Options) -> Iterator[Facets]:
     """The surface at each time, as triangles that face outwards."""
-    return (snapshot.facets.outwards for snapshot in plan_shot(surface, times, options).snapshots())
+    return (snapshot.mesh.outwards for snapshot in plan_shot(surface, times, options).snapshots())

@@ -22,7 +22,12 @@ class Snapshot(Protocol):
     def t(self) -> float: ...
 
     @property
-    def facets(self) -> Facets: ...
+    def facets(self) -> Facets:
+        """With no more detail than tracking needs."""
+
+    @property
+    def mesh(self) -> Facets:
+        """With all that the source has, for display."""
 
     @property
     def is_empty(self) -> bool: ...
