@@ -80,7 +80,8 @@ def _consistent(faces: Ints) -> tuple[Ints, Ints]:
     neighbours = np.full(2 * len(edges), -1)
     neighbours[sides] = np.arange(len(sides)) // 3
     pairs = neighbours.reshape(-1, 2)
-    return faces, linked_groups(*pairs[(pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)].T, len(faces))
+    first, second = pairs[(pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)].T
+    return faces, linked_groups(first, second, len(faces))
 
 
 def _outwards(given: Facets) -> Ints:
