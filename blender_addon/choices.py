@@ -12,6 +12,15 @@ SEEDINGS = (
     ("GROUP", "Vertex Group", "Spread evenly over a vertex group"),
     ("FILE", "File", "One at each point of a file, moved to the surface"),
 )
+GUIDES = (
+    (
+        "AUTO",
+        "Automatic",
+        "Use what the scene knows: transforms, rigs, points and velocities",
+    ),
+    ("NONE", "None", "Find the motion from the shape alone"),
+    ("OBJECT", "Object", "Move with another object"),
+)
 METHODS = (
     ("auto", "Automatic", "The least strain, by the formulation that suits the source"),
     ("eliminated", "Eliminated", "The least strain, quickly, for formulas and metaballs"),

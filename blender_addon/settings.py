@@ -46,6 +46,8 @@ class TrackerSettings(bpy.types.PropertyGroup):
     is_tracker: _setting(BoolProperty, "Is Tracker", "This object is a KVF tracker")
     error: _setting(StringProperty, "Error", "Why the last bake failed")
     imported: _setting(StringProperty, "Imported", "The numbers of the imported scene, as JSON")
+    imported_guide: _setting(StringProperty, "Imported Guide",
+        "The [guide] table of the imported formula's scene, as JSON")
 
     kind: _setting(EnumProperty, "Source", "Where the moving surface comes from",
         items=choices.KINDS)
@@ -78,9 +80,22 @@ class TrackerSettings(bpy.types.PropertyGroup):
     vertex_group: _setting(StringProperty, "Group", "The vertex group to spread the particles on")
     seed_file: file_property("A PLY, OBJ, XYZ, CSV or npy file of points")
     refill: _setting(BoolProperty, "Refill", "Give new surface new particles as it appears")
+    keep_even: _setting(BoolProperty, "Keep Even",
+        "Retire particles where they crowd, and add new ones where the surface is bare")
     attributes: _setting(BoolProperty, "Attributes",
         "Also store each particle's orientation, normal and stretch. Without them a bake takes "
         "less than half the space", default=True)
+
+    guide: _setting(EnumProperty, "Guide", "What tells the motion that the shape alone cannot show",
+        items=choices.GUIDES)
+    guide_object: _setting(PointerProperty, "Guide Object",
+        "What the surface moves with: a mesh, an armature, metaballs, points or an empty",
+        type=bpy.types.Object, poll=_is_other_object)
+    still_group: _setting(StringProperty, "Hold Still",
+        "A vertex group of the source over which the surface does not slide")
+    pins: _setting(PointerProperty, "Pins",
+        "A collection of empties. The surface under each one follows it",
+        type=bpy.types.Collection)
 
     use_surface: _setting(BoolProperty, "Bake Surface",
         "Also bake the surface as a mesh, with the attributes rest_position and velocity",

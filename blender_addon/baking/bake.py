@@ -10,7 +10,8 @@ from bpy.types import Object
 from kvf_engine.errors import InputError
 
 from ..scenes.tables import find_scene_file
-from ..scenes.writing import Timeline, write_tracker_scene
+from ..scenes.timeline import Timeline
+from ..scenes.writing import write_tracker_scene
 from ..steps import Handle, Steps
 from ..storage.particles import check_fits
 from ..storage.record import Provenance

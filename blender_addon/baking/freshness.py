@@ -12,12 +12,13 @@ from bpy.types import Depsgraph, Object
 from kvf_engine.errors import InputError
 
 from ..appearance import source_objects
+from ..scenes.recording import Watched, still_group
 from ..scenes.tables import scene_tables
-from ..sources.animation import animation_of
-from ..sources.choice import recorder_for
-from ..storage.attributes import read_attribute
+from ..scenes.timeline import is_editing
+from ..sources.animation import animation_of, curves_of
+from ..sources.recorder import read_all
 from ..storage.record import Provenance
-from ..trackers import settings_of, source_of
+from ..trackers import settings_of
 
 _BEYOND_THE_TABLES = (
     *("frame_start", "seeding", "count", "vertex_group", "grid", "use_iso", "iso"),
@@ -26,15 +27,18 @@ _BEYOND_THE_TABLES = (
 
 
 def fingerprint(tracker: Object) -> str:
-    """Of the settings and the source's animation. Renaming and moving folders leave it alone."""
-    settings = settings_of(tracker)
+    """Of the settings and the objects' animation. Renaming and moving folders leave it alone."""
+    settings, watched = settings_of(tracker), Watched.by(tracker)
     tables = scene_tables(settings)
     del tables["solver"]["workers"]
     others: list[Any] = [getattr(settings, name) for name in _BEYOND_THE_TABLES]
-    objects = source_objects(tracker)
+    objects = [*source_objects(tracker), watched.guide, *watched.pins]
     if settings.seeding in ("POINTS", "GROUP") and settings.seed_object:
         objects.append(settings.seed_object)
         others += _describe_seeds(settings.seed_object)
+    by_hand = [watched.guide and watched.guide.type, len(watched.pins), still_group(settings)]
+    if any(by_hand):  # left out otherwise, so that older bakes stay up to date
+        others += by_hand
     digest = hashlib.sha256(json.dumps([tables, others], default=_describe).encode())
     for part in animation_of(objects):
         digest.update(part)
@@ -46,28 +50,32 @@ def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph
         return False
     try:
         return fingerprint(tracker) != provenance.fingerprint or _has_another_shape(
-            source_of(tracker), provenance, depsgraph
+            Watched.by(tracker), provenance, depsgraph
         )
     except InputError:  # the source has gone, or a setting is now invalid
         return True
 
 
-def _has_another_shape(source: Object | None, provenance: Provenance, depsgraph: Depsgraph) -> bool:
+def _has_another_shape(watched: Watched, provenance: Provenance, depsgraph: Depsgraph) -> bool:
     """On the present frame alone. This notices an edit whatever its route: mesh, modifier, node."""
     assert depsgraph.scene is not None
     frame = depsgraph.scene.frame_current_final - provenance.first_frame
-    if source is None or not frame.is_integer() or not 0 <= frame < len(provenance.signatures):
+    if not frame.is_integer() or not 0 <= frame < len(provenance.signatures):
         return False
-    kind, source = recorder_for(source, depsgraph)
-    now, baked = kind.signature(source, depsgraph), provenance.signatures[int(frame)]
-    return len(now) != len(baked) or not np.allclose(now, baked, rtol=1e-5, atol=1e-6)
+    if is_editing(depsgraph.view_layer):  # an edit shows when the user comes back
+        return False
+    now, baked = watched.signature(depsgraph), provenance.signatures[int(frame)]
+    return len(now) != len(baked) or not np.allclose(now, baked, 1e-5, 1e-6, equal_nan=True)
 
 
 def _describe_seeds(owner: Any) -> list[Any]:
     """What does not change from frame to frame."""
-    has_points = owner.type in ("MESH", "POINTCLOUD")
-    points = zlib.crc32(read_attribute(owner.data, "position").tobytes()) if has_points else None
-    return [points, None if owner.animation_data else np.array(owner.matrix_basis).tolist()]
+    # Not the position attribute, which is empty in Edit Mode.
+    field = {"MESH": "vertices", "POINTCLOUD": "points"}.get(owner.type)
+    points = getattr(owner.data, field) if field else None
+    digest = None if points is None else zlib.crc32(read_all(points, "co", np.float32, 3).tobytes())
+    is_animated = any(curves_of(owner.animation_data))
+    return [digest, None if is_animated else np.array(owner.matrix_basis).tolist()]
 
 
 def _describe(value: object) -> object:

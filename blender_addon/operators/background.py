@@ -9,7 +9,7 @@ from bpy.types import Context, Event, Object
 
 from kvf_engine.errors import InputError
 
-from ..scenes.writing import Timeline
+from ..scenes.timeline import Timeline
 from ..steps import Handle, Progress, Steps, run_through
 from ..trackers import active_tracker, settings_of
 

@@ -11,7 +11,7 @@ from ..baking.bake import bake
 from ..baking.freshness import is_out_of_date
 from ..display.materials import checker_material
 from ..display.player import Player
-from ..scenes.writing import Timeline
+from ..scenes.timeline import Timeline
 from ..steps import Handle, Steps
 from ..storage.record import is_baked, read_record
 from ..trackers import SURFACE, active_tracker, settings_of, surface_of

@@ -13,7 +13,8 @@ from kvf_engine.errors import InputError
 from ..baking.bake import scratch_folder
 from ..display.player import Player
 from ..paths import file_property, output_path
-from ..scenes.writing import Timeline, move_scene, write_tracker_scene
+from ..scenes.timeline import Timeline
+from ..scenes.writing import move_scene, write_tracker_scene
 from ..steps import Steps
 from ..storage.particles import read_result
 from ..storage.record import is_baked, read_record

@@ -12,7 +12,7 @@ from .main import SidebarPanel
 _FORMULA_LINES = 6
 
 
-class _TrackerPanel(SidebarPanel):
+class TrackerPanel(SidebarPanel):
     bl_parent_id = "KVF_PT_main"
 
     @classmethod
@@ -29,7 +29,7 @@ class _TrackerPanel(SidebarPanel):
         raise NotImplementedError
 
 
-class KVF_PT_source(_TrackerPanel):
+class KVF_PT_source(TrackerPanel):
     bl_label = "Source"
 
     def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
@@ -49,7 +49,7 @@ class KVF_PT_source(_TrackerPanel):
         _draw_range(layout, settings, "Frames", "frame_start", "frame_end")
 
 
-class KVF_PT_particles(_TrackerPanel):
+class KVF_PT_particles(TrackerPanel):
     bl_label = "Particles"
 
     def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
@@ -73,7 +73,7 @@ class KVF_PT_particles(_TrackerPanel):
             _draw_hint(column, "Colors show in Material Preview")
 
 
-class KVF_PT_surface(_TrackerPanel):
+class KVF_PT_surface(TrackerPanel):
     bl_label = "Surface and Texture"
 
     def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
@@ -89,7 +89,7 @@ class KVF_PT_surface(_TrackerPanel):
         layout.operator("kvf.sticky_texture", icon="TEXTURE")
 
 
-class KVF_PT_solver(_TrackerPanel):
+class KVF_PT_solver(TrackerPanel):
     bl_label = "Solver"
     bl_options = {"DEFAULT_CLOSED"}
 
@@ -107,7 +107,7 @@ class KVF_PT_solver(_TrackerPanel):
                 grid.prop(settings, "bounds_high", index=axis, text="to")
 
 
-class KVF_PT_export(_TrackerPanel):
+class KVF_PT_export(TrackerPanel):
     bl_label = "Export"
     bl_options = {"DEFAULT_CLOSED"}
 

@@ -1,5 +1,6 @@
 """From a scene file to a new tracker."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from kvf_engine.options import Options, Seeding
 from ..paths import stored_path
 from ..trackers import new_tracker, settings_of
 from .precision import Numbers
-from .tables import find_scene_file
+from .tables import find_scene_file, turns_guides_off, with_paths
 
 
 def import_scene(context: Context, name: str) -> Object:
@@ -25,14 +26,25 @@ def import_scene(context: Context, name: str) -> Object:
     surface = table.get("surface", {})
     is_formula = source_of(surface) == "formula"
     # With a stand-in for the surface, the rest is checked without reading or running anything.
-    stand_in = {"surface": {"formula": "x", "bounds": surface.get("bounds")}, "time": {}}
+    stand_in = {
+        "surface": {"formula": "x", "bounds": surface.get("bounds")},
+        "time": {},
+        "guide": {},
+    }
     scene = scene_from_table(table if is_formula else {**table, **stand_in}, path.parent)
 
     tracker = new_tracker(context, path.stem.replace("_", " ").title())
     settings = settings_of(tracker)
     numbers = Numbers(settings)
+    guide = table.get("guide", {})
+    settings.guide = "NONE" if turns_guides_off(guide) else "AUTO"
     if is_formula:
         _take_formula(settings, surface, scene.times, numbers)
+        if guide and not turns_guides_off(guide):
+            kept = with_paths(
+                guide, lambda text: stored_path(resolve(text, path.absolute().parent))
+            )
+            settings.imported_guide = json.dumps(kept)
     else:
         settings.kind = "FILE"
         shipped = path.resolve() in shipped_scenes().values()
@@ -64,7 +76,7 @@ def _take_formula(settings: Any, surface: dict[str, Any], times: Any, numbers: N
 
 
 def _take_options(settings: Any, options: Options, numbers: Numbers) -> None:
-    for name in ("method", "degree", "integrator", "project", "refill"):
+    for name in ("method", "degree", "integrator", "project", "refill", "keep_even"):
         setattr(settings, name, getattr(options, name))
     settings.workers = options.workers or 0
     settings.cell_size = numbers.keep("cell_size", options.cell_size or 0)

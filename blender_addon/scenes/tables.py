@@ -1,5 +1,7 @@
 """From a tracker's settings to the tables of a scene file."""
 
+import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from kvf_engine.errors import InputError
 
 from ..paths import absolute_path
 from .precision import Numbers
+from .timeline import baked_frames
 
 Tables = dict[str, dict[str, Any]]
 
@@ -20,12 +23,13 @@ def scene_tables(settings: Any) -> Tables:
     solver = {name: getattr(settings, name) for name in ("method", "degree", "integrator")}
     for name in ("cell_size", "band"):
         solver[name] = numbers.restore(name, getattr(settings, name)) or None
-    return {
+    tables = {
         "surface": {**surface, "bounds": _bounds(settings, numbers)},
         "time": time,
         "particles": _particles(settings),
         "solver": {**solver, "project": settings.project, "workers": settings.workers or None},
     }
+    return {**tables, "guide": guide} if (guide := _guide(settings)) else tables
 
 
 def find_scene_file(name: str, owner: ID | None = None) -> Path:
@@ -36,10 +40,27 @@ def find_scene_file(name: str, owner: ID | None = None) -> Path:
     return find_scene(absolute_path(name, owner) if name.startswith("//") else name)
 
 
+def with_paths(table: dict[str, Any], convert: Callable[[str], Any]) -> dict[str, Any]:
+    """The table, with each path in it converted."""
+    from kvf_engine.scene.keys import PATH_KEYS
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, list):
+            return [converted(item) for item in value]
+        return convert(value) if isinstance(value, str) else value
+
+    return {key: converted(value) if key in PATH_KEYS else value for key, value in table.items()}
+
+
+def turns_guides_off(guide: dict[str, Any]) -> bool:
+    return str(guide.get("use", "auto")).lower() == "none"
+
+
 def _object(settings: Any, numbers: Numbers) -> tuple[dict[str, Any], dict[str, Any]]:
     if settings.source is None:
         raise InputError("Choose the object to track.")
-    return {}, {"start": settings.frame_start, "end": settings.frame_end, "steps": _steps(settings)}
+    frames = baked_frames(settings)
+    return {}, {"start": frames[0], "end": frames[-1], "steps": len(frames) - 1}
 
 
 def _formula(settings: Any, numbers: Numbers) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -51,35 +72,32 @@ def _formula(settings: Any, numbers: Numbers) -> tuple[dict[str, Any], dict[str,
         parameters[each.name] = numbers.restore(f"parameter {each.name}", each.value)
     start = numbers.restore("time_start", settings.time_start)
     end = numbers.restore("time_end", settings.time_end)
-    time = {"start": start, "end": end, "steps": _steps(settings)}
+    time = {"start": start, "end": end, "steps": len(baked_frames(settings)) - 1}
     return {"formula": text, "parameters": parameters or None}, time
 
 
 def _file(settings: Any, numbers: Numbers) -> tuple[dict[str, Any], dict[str, Any]]:
+    return _from_file(settings, "surface"), _from_file(settings, "time")
+
+
+def _from_file(settings: Any, name: str) -> dict[str, Any]:
     from kvf_engine.scene import read_table
-    from kvf_engine.scene.keys import PATH_KEYS
-
-    path = find_scene_file(settings.scene_file, settings.id_data).absolute()
-    table = read_table(path)
-    surface = {
-        key: _anchored(value, path.parent) if key in PATH_KEYS else value
-        for key, value in table.get("surface", {}).items()
-    }
-    return surface, table.get("time", {})
-
-
-def _anchored(value: Any, folder: Path) -> Any:
     from kvf_engine.scene.paths import resolve
 
-    if isinstance(value, list):
-        return [_anchored(item, folder) for item in value]
-    return resolve(value, folder) if isinstance(value, str) else value
+    path = find_scene_file(settings.scene_file, settings.id_data).absolute()
+    return with_paths(read_table(path).get(name, {}), lambda text: resolve(text, path.parent))
 
 
-def _steps(settings: Any) -> int:
-    if settings.frame_end <= settings.frame_start:
-        raise InputError("The end frame must come after the start frame.")
-    return int(settings.frame_end - settings.frame_start)
+def _guide(settings: Any) -> dict[str, Any]:
+    """What a scene file brought with it. The panel decides whether it is used."""
+    if settings.guide != "AUTO" or settings.kind == "OBJECT":
+        return {"use": "none"} if settings.guide == "NONE" else {}
+    if settings.kind == "FILE":
+        table = _from_file(settings, "guide")
+    else:
+        stored = json.loads(settings.imported_guide or "{}")
+        table = with_paths(stored, lambda text: absolute_path(text, settings.id_data))
+    return {} if turns_guides_off(table) else table
 
 
 def _bounds(settings: Any, numbers: Numbers) -> list[list[float]] | None:
@@ -94,6 +112,8 @@ def _bounds(settings: Any, numbers: Numbers) -> list[list[float]] | None:
 
 def _particles(settings: Any) -> dict[str, Any]:
     table = {"refill": settings.refill, "attributes": settings.attributes}
+    if settings.keep_even:  # left out otherwise, so that older bakes stay up to date
+        table["keep_even"] = True
     if settings.seeding in ("EVEN", "SPHERE"):
         return {"count": settings.count, "seeding": settings.seeding.lower(), **table}
     if settings.seeding == "FILE":

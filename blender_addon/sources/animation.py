@@ -11,7 +11,7 @@ def animation_of(objects: Iterable[Any]) -> list[bytes]:
     """Equal as long as nobody edits a curve. Names and selection play no part."""
     parts = []
     for block in _influences(objects):
-        for curve in _curves(getattr(block, "animation_data", None)):
+        for curve in curves_of(getattr(block, "animation_data", None)):
             keys = np.empty((3, 2 * len(curve.keyframe_points)), np.float32)
             for row, field in zip(keys, ("co", "handle_left", "handle_right"), strict=True):
                 curve.keyframe_points.foreach_get(field, row)
@@ -39,10 +39,11 @@ def _influences(objects: Iterable[Any]) -> set[Any]:
     return found
 
 
-def _curves(animation: Any) -> Iterator[Any]:
+def curves_of(animation: Any) -> Iterator[Any]:
     if animation is None:
         return
-    yield from animation.drivers
+    # Hide Source works through such a driver.
+    yield from (curve for curve in animation.drivers if curve.data_path != "hide_render")
     for player in (animation, *(strip for track in animation.nla_tracks for strip in track.strips)):
         if player.action is None:
             continue

@@ -1,52 +1,84 @@
-"""Any object that evaluates to a mesh, with the meshes that it instances."""
+"""One frame of triangles, from any object that evaluates to a mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from bpy.types import Depsgraph, Object
 
-from kvf_engine.arrays import Floats, Ints
-from kvf_engine.errors import InputError
+from kvf_engine.arrays import Floats, Ints, group_sums, norm
 
 from ..storage.attributes import read_attribute
-from .recorder import Recorder, evaluated, to_world
+from .recorder import read_all, to_world
+
+# Triangles that cover this much more than Blender's own have folded over each other. With less, a
+# character's twisted quads would count as folded; with more, so would a hole that slides in a face.
+_FOLDED = 1.01
 
 
-class MeshRecorder(Recorder):
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        self._files: list[Path] = []
-        self._has_faces = False
+class Surface(NamedTuple):
+    """In the world."""
 
-    def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        vertices: list[Floats] = [np.empty((0, 3))]
-        faces: list[Ints] = [np.empty((0, 3), np.int32)]
-        count = 0
-        for part, triangles in _parts(source, depsgraph):
-            vertices.append(part)
-            faces.append(triangles + count)
-            count += len(part)
-        self._has_faces |= any(map(len, faces))
-        path = self.folder / f"mesh_{len(self._files):06d}.npz"
-        np.savez(path, vertices=np.concatenate(vertices), faces=np.concatenate(faces))
-        self._files.append(self.relative(path))
+    vertices: Floats  # (n, 3)
+    faces: Ints  # (m, 3)
+    corners: Ints  # (c,) the vertices of the polygons that the faces were cut from
+    velocities: Floats | None  # (n, 3)
 
-    def finish(self) -> dict[str, Any]:
-        if not self._has_faces:
-            raise InputError("The source has no faces on any frame of the bake.")
-        return {"meshes": self._files}
+    @classmethod
+    def of(cls, mesh: Any, matrices: Floats) -> "Surface":
+        """A copy of the mesh under each of the (k, 4, 4) matrices."""
+        points, velocities = read_attribute(mesh, "position"), _velocities(mesh)
+        corners = corners_of(mesh)
+        faces = corners[read_all(mesh.loop_triangles, "loops", np.int32, 3)]
+        starts = len(points) * np.arange(len(matrices), dtype=np.int32)
+        faces = faces + starts[:, None, None]
+        mirrored = np.linalg.det(matrices) < 0
+        faces[mirrored] = faces[mirrored, :, ::-1]
+        if velocities is not None:
+            velocities = (velocities @ matrices[:, :3, :3].swapaxes(1, 2)).reshape(-1, 3)
+        return cls(
+            to_world(points, matrices).reshape(-1, 3),
+            faces.reshape(-1, 3),
+            (corners + starts[:, None]).ravel(),
+            velocities,
+        )
 
-    @staticmethod
-    def signature(source: Object, depsgraph: Depsgraph) -> Floats:
-        # Moments, because threaded remeshers number the same vertices differently each time.
-        shape = evaluated(source, depsgraph)
-        with mesh_of(shape) as mesh:
-            points = read_attribute(mesh, "position") if mesh else np.empty((0, 3))
-        moments = [points.sum(0, dtype=float), np.square(points).sum(0, dtype=float)]
-        return np.append(np.array(moments) / max(len(points), 1), shape.matrix_world)
+    @classmethod
+    def joined(cls, parts: Sequence["Surface"]) -> "Surface":
+        if len(parts) == 1:
+            return parts[0]
+        parts = [cls(np.empty((0, 3)), np.empty((0, 3), int), np.empty(0, int), None), *parts]
+        starts = np.cumsum([len(part.vertices) for part in parts[:-1]])
+        shifted = list(zip(parts, [0, *starts], strict=True))
+        velocities = None
+        if any(part.velocities is not None for part in parts):
+            rows = [
+                0 * each.vertices if each.velocities is None else each.velocities for each in parts
+            ]
+            velocities = np.concatenate(rows)
+        return cls(
+            np.concatenate([part.vertices for part in parts]),
+            np.concatenate([part.faces + start for part, start in shifted]),
+            np.concatenate([part.corners + start for part, start in shifted]),
+            velocities,
+        )
+
+    def cut_like(self, earlier: "Surface | None") -> "Surface":
+        """Blender cuts a polygon anew as it bends, which would pass for a change of topology."""
+        if earlier is None or not np.array_equal(self.corners, earlier.corners):
+            return self
+        if self.faces.shape != earlier.faces.shape or np.array_equal(self.faces, earlier.faces):
+            return self
+        same = self._replace(faces=earlier.faces)
+        return same if same.area() <= _FOLDED * self.area() else self
+
+    def area(self) -> float:
+        a, b, c = self.vertices[self.faces.T]
+        return float(norm(np.cross(b - a, c - a)).sum() / 2)
+
+    def arrays(self) -> dict[str, Any]:
+        velocities = {} if self.velocities is None else {"velocities": self.velocities}
+        return {"vertices": self.vertices, "faces": self.faces, **velocities}
 
 
 @contextmanager
@@ -61,41 +93,26 @@ def mesh_of(shape: Any) -> Iterator[Any]:
         shape.to_mesh_clear()
 
 
-def triangles_of(mesh: Any) -> Ints:
-    faces = np.empty((len(mesh.loop_triangles), 3), np.int32)
-    mesh.loop_triangles.foreach_get("vertices", faces.ravel())
-    return faces
+def vertices_of(shape: Any) -> Floats:
+    """(n, 3) Within the object."""
+    with mesh_of(shape) as mesh:
+        return read_attribute(mesh, "position") if mesh else np.empty((0, 3))
 
 
-def _parts(source: Object, depsgraph: Depsgraph) -> Iterator[tuple[Floats, Ints]]:
-    shape = evaluated(source, depsgraph)
-    if _is_dry_domain(source, shape):
-        return
-    if shape.type == "MESH":  # the mesh of any other type comes as one of its instances
-        yield _part(shape.data, shape.matrix_world)
-        if not shape.is_instancer and all(each.type != "NODES" for each in shape.modifiers):
-            return
-    for instance in depsgraph.object_instances:
-        if instance.parent and instance.parent.original == source:
-            part: Any = instance.object
-            if part.type == "MESH":
-                yield _part(part.data, instance.matrix_world)
+def corners_of(mesh: Any) -> Ints:
+    return read_attribute(mesh, ".corner_vert") if mesh.loops else np.empty(0, np.int32)
 
 
-def _part(mesh: Any, matrix: Any) -> tuple[Floats, Ints]:
-    return to_world(read_attribute(mesh, "position"), matrix), triangles_of(mesh)
-
-
-def _is_dry_domain(source: Any, shape: Any) -> bool:
-    """On a frame without a liquid mesh a domain evaluates to its box, which is no surface."""
-    for modifier in source.modifiers:
-        domain = modifier.domain_settings if modifier.type == "FLUID" else None
-        if domain and domain.domain_type == "LIQUID":
-            unbaked = domain.cache_type != "REPLAY" and not domain.has_cache_baked_mesh
-            if unbaked or not domain.use_mesh:
-                raise InputError(
-                    f"The liquid {source.name} has no mesh: enable Mesh in its Physics settings "
-                    "and bake it first."
-                )
-            return len(shape.data.vertices) == len(source.data.vertices)
-    return False
+def _velocities(mesh: Any) -> Floats | None:
+    attribute = mesh.attributes.get("velocity")
+    if attribute is None or attribute.data_type != "FLOAT_VECTOR" or attribute.domain == "EDGE":
+        return None
+    values = read_attribute(mesh, "velocity")
+    if attribute.domain == "POINT":
+        return values
+    if attribute.domain == "FACE":
+        values = values.repeat(read_all(mesh.polygons, "loop_total", np.int32), axis=0)
+    corners, count = corners_of(mesh), len(mesh.vertices)
+    return (
+        group_sums(corners, values, count) / np.bincount(corners, minlength=count).clip(1)[:, None]
+    )

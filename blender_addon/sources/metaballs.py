@@ -1,43 +1,21 @@
-"""A family of metaballs, as the numbers that define its field."""
+"""The elements that make a family of metaballs' field on one frame, as Blender gathers them."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from bpy.types import Depsgraph, Object
 
-from kvf_engine.arrays import Floats
-from kvf_engine.errors import InputError
+from kvf_engine.arrays import Arrays, Floats, Ints, norm
 
-from .recorder import Recorder, check_in_scene, is_enabled
+from .blobs import Blobs, distinct, mixed
+from .instances import contents
+from .particles import quaternion_matrices
+from .recorder import is_enabled, matrix_of
 
-
-class MetaballRecorder(Recorder):
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        self._samples: list[dict[str, Any]] = []
-
-    def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        sample = _sample(source, depsgraph)
-        if self._samples and len(sample["type"]) != len(self._samples[0]["type"]):
-            raise InputError(f"The family of {source.name} changed while it was being read.")
-        self._samples.append({"times": float(frame), **sample})
-
-    def finish(self) -> dict[str, Any]:
-        from kvf_engine.files.metaballs import MetaballSamples, write_metaballs
-
-        columns = [[sample[name] for sample in self._samples] for name in MetaballSamples._fields]
-        path = self.folder / "metaballs.npz"
-        write_metaballs(MetaballSamples(*map(np.array, columns)), path)
-        return {"metaballs": self.relative(path)}
-
-    @staticmethod
-    def signature(source: Object, depsgraph: Depsgraph) -> Floats:
-        sample = _sample(source, depsgraph)
-        sample["threshold"] = [sample["threshold"]]
-        sample["type"] = [sum(name.encode()) for name in sample["type"]]
-        return np.hstack([np.sum(column, axis=0).ravel() for column in sample.values()])
+# The axes along which each type is drawn out from a ball.
+_DRAWN_OUT = {"CAPSULE": (1, 0, 0), "PLANE": (1, 1, 0), "CUBE": (1, 1, 1)}
 
 
 def are_relatives(one: Object, other: Object) -> bool:
@@ -49,47 +27,111 @@ def family(source: Object, objects: Any) -> list[Object]:
     return sorted((each for each in objects if are_relatives(source, each)), key=_split_name)
 
 
-def is_instanced(members: list[Object], objects: Any) -> bool:
-    """Whether a parent or a particle system repeats a member: a common way to make a liquid."""
-    return any(
-        member.parent and member.parent.instance_type != "NONE" for member in members
-    ) or any(
-        system.settings.render_type == "OBJECT" and system.settings.instance_object in members
-        for emitter in objects
-        for system in emitter.particle_systems
-    )
+def basis_of(source: Object, depsgraph: Any) -> Object:
+    """A member in an excluded collection may be instanced, but owns no mesh."""
+    return (family(source, depsgraph.view_layer.objects) or [source])[0]
+
+
+def family_elements(source: Object, depsgraph: Depsgraph) -> Arrays:
+    """The (m, …) columns of `MetaballSamples` but for the threshold, and lasting `ids`."""
+    parts = [settings_of_elements(source.evaluated_get(depsgraph), np.empty((0, 4, 4)))]
+    ids: list[Ints] = [np.empty(0, np.int64)]
+    for member, matrices, copies in _placements(source, depsgraph):
+        parts.append(settings_of_elements(member, matrices))
+        ids.append(mixed(copies[:, None], range(len(member.data.elements))).ravel())
+    elements = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    elements["matrix"] = _with_stretch_of_rotation(elements)
+    return {**elements, "ids": distinct(np.concatenate(ids))}
+
+
+def settings_of_elements(member: Any, matrices: Floats) -> Arrays:
+    """Of an evaluated member, once under each of (k, 4, 4) matrices."""
+    elements, count = member.data.elements, len(matrices)
+
+    def column(read: Any, dtype: Any, *shape: int) -> Any:
+        values = np.array([read(element) for element in elements], dtype).reshape(-1, *shape)
+        return np.tile(values, (count, *[1] * len(shape)))
+
+    matrix = matrices.repeat(len(elements), axis=0)
+    return {
+        "type": column(lambda each: each.type, "U9"),
+        "matrix": matrix,
+        "location": column(lambda each: each.co[:], float, 3),
+        "rotation": column(lambda each: each.rotation[:], float, 4),
+        "size": column(lambda each: (each.size_x, each.size_y, each.size_z), float, 3),
+        "radius": column(lambda each: each.radius, float),
+        "stiffness": column(lambda each: each.stiffness, float),
+        "negative": column(lambda each: each.use_negative, bool),
+        "hidden": column(lambda each: each.hide, bool) | (np.linalg.det(matrix) == 0),
+    }
+
+
+def blobs_of(elements: Arrays, threshold: float) -> Blobs:
+    """Those that show, each as large as it would be alone."""
+    shown = {name: column[~elements["hidden"]] for name, column in elements.items()}
+    kinds, size = shown["type"][:, None], np.abs(shown["size"])
+    share = np.minimum(threshold / np.maximum(shown["stiffness"], 1e-9), 0.9)
+    radii = (np.abs(shown["radius"]) * np.sqrt(1 - np.cbrt(share)))[:, None]
+    semi_axes = radii * np.where(kinds == "ELLIPSOID", size, 1)
+    semi_axes += sum((kinds == kind) * size * axes for kind, axes in _DRAWN_OUT.items())
+    linear, turns = shown["matrix"][:, :3, :3], quaternion_matrices(_unit(shown["rotation"]))
+    centres = (linear @ shown["location"][..., None])[..., 0] + shown["matrix"][:, :3, 3]
+    return Blobs(centres, linear @ turns * semi_axes[:, None], shown["ids"])
+
+
+def _placements(source: Object, depsgraph: Any) -> Iterator[tuple[Any, Floats, Any]]:
+    """Evaluated members, with the matrices and ids of their copies."""
+    parent = basis_of(source, depsgraph).parent
+    # The members themselves show only while the basis's instancer does.
+    if (
+        not parent
+        or parent.instance_type not in ("VERTS", "FACES")
+        or parent.show_instancer_for_viewport
+    ):
+        for number, member in enumerate(family(source, depsgraph.scene.objects)):
+            if is_enabled(member, depsgraph):
+                shape = member.evaluated_get(depsgraph)
+                yield shape, matrix_of(shape)[None], np.array([number])
+    for instancer in instancers(depsgraph):
+        for member, matrices, ids, _ in contents(instancer.evaluated_get(depsgraph), depsgraph):
+            if isinstance(member, Object) and are_relatives(source, member):
+                yield member, matrices, ids
+
+
+def instancers(depsgraph: Any) -> Iterator[Any]:
+    """Those whose instances join a family.
+
+    An empty's collection joins only where the empty is itself instanced, and Geometry Nodes'
+    instances only where their object has Instancing turned on.
+    """
+    for candidate in depsgraph.view_layer.objects:
+        may_join = candidate.is_instancer and not candidate.instance_collection
+        if may_join and is_enabled(candidate, depsgraph):
+            yield candidate
+
+
+def _with_stretch_of_rotation(elements: Arrays) -> Floats:
+    """Between keys a quaternion is not of length 1, and Blender lets that stretch the element.
+
+    The file's rotations are pure, so the stretch about the element's centre goes into its matrix.
+    """
+    matrices, rotations = elements["matrix"].copy(), elements["rotation"]
+    odd = np.abs(norm(rotations) - 1) > 1e-6
+    stretch = np.tile(np.eye(4), (odd.sum(), 1, 1))
+    pure = quaternion_matrices(_unit(rotations[odd]))
+    stretch[:, :3, :3] = quaternion_matrices(rotations[odd]) @ pure.swapaxes(1, 2)
+    centres = elements["location"][odd][..., None]
+    stretch[:, :3, 3:] = centres - stretch[:, :3, :3] @ centres
+    matrices[odd] = matrices[odd] @ stretch
+    return matrices
+
+
+def _unit(quaternions: Floats) -> Floats:
+    """As the engine reads them: zeros are half a turn about x."""
+    known = np.where(quaternions.any(axis=1, keepdims=True), quaternions, [0.0, 1.0, 0.0, 0.0])
+    return known / norm(known)[:, None]
 
 
 def _split_name(member: Object) -> tuple[str, int]:
     numbered = re.fullmatch(r"(.+)\.([0-9]+)", member.name)
     return (numbered[1], int(numbered[2])) if numbered else (member.name, 0)
-
-
-def _sample(source: Object, depsgraph: Depsgraph) -> dict[str, Any]:
-    """The fields of `MetaballSamples` at one time."""
-    check_in_scene(source, depsgraph)
-    assert depsgraph.scene is not None
-    members: list[Any] = [
-        member.evaluated_get(depsgraph) for member in family(source, depsgraph.scene.objects)
-    ]
-    elements = [(member, element) for member in members for element in member.data.elements]
-    if not elements:
-        raise InputError(f"{source.name} has no metaball elements.")
-    left_out = {member for member in members if _is_left_out(member, depsgraph)}
-    return {
-        "threshold": members[0].data.threshold,
-        "type": [element.type for _, element in elements],
-        "matrix": [np.array(member.matrix_world) for member, _ in elements],
-        "location": [element.co[:] for _, element in elements],
-        "rotation": [element.rotation[:] for _, element in elements],
-        "size": [(element.size_x, element.size_y, element.size_z) for _, element in elements],
-        "radius": [element.radius for _, element in elements],
-        "stiffness": [element.stiffness for _, element in elements],
-        "negative": [element.use_negative for _, element in elements],
-        "hidden": [element.hide or member in left_out for member, element in elements],
-    }
-
-
-def _is_left_out(member: Any, depsgraph: Depsgraph) -> bool:
-    """Blender skips members that are disabled in viewports, or scaled to nothing."""
-    return not is_enabled(member.original, depsgraph) or member.matrix_world.determinant() == 0

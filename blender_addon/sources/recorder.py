@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Depsgraph, Object
@@ -11,27 +11,35 @@ from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
 
-class Recorder(ABC):
-    """Writes an object's shape into `folder`, which lies beside the scene file."""
+class Recorded(NamedTuple):
+    """Keys of a scene file's tables."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    surface: dict[str, Any]
+    guide: dict[str, Any]
+
+
+class Recorder(ABC):
+    """Writes an object's shape into `folder`, and with `guided` what is known of its motion."""
+
+    def __init__(self, folder: Path, guided: bool) -> None:
+        self._folder, self._guided = folder, guided
 
     @abstractmethod
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        """Take the shape of the present frame."""
+        """Take the present frame."""
 
     @abstractmethod
-    def finish(self) -> dict[str, Any]:
-        """The keys of the scene's [surface] table."""
+    def finish(self) -> Recorded: ...
 
-    @staticmethod
-    @abstractmethod
-    def signature(source: Object, depsgraph: Depsgraph) -> Floats:
-        """A few numbers that change when the present shape does. Quick enough for a redraw."""
 
-    def relative(self, path: Path) -> Path:
-        return path.relative_to(self.folder.parent)
+def relative(path: Path) -> Path:
+    """As the scene file names a file of the data folder, which lies beside it."""
+    return Path(path.parent.name, path.name)
+
+
+def save_array(path: Path, array: Any) -> Path:
+    np.save(path, array)
+    return relative(path)
 
 
 def evaluated(original: Object, depsgraph: Depsgraph) -> Any:
@@ -60,7 +68,18 @@ def is_enabled(original: Object, depsgraph: Any) -> bool:
     return not original.hide_viewport and holds(depsgraph.view_layer.layer_collection)
 
 
-def to_world(points: Floats, matrix: Any) -> Floats:
-    """In double precision, so that an object far from the origin keeps its detail."""
-    affine = np.array(matrix, dtype=float)
-    return points @ affine[:3, :3].T + affine[:3, 3]
+def matrix_of(shape: Any) -> Floats:
+    """(4, 4) In double precision, so that an object far from the origin keeps its detail."""
+    return np.array(shape.matrix_world, dtype=float)
+
+
+def to_world(points: Floats, matrix: Floats) -> Floats:
+    """(n, 3) points under one matrix, or (k, n, 3) under each of k."""
+    return points @ matrix[..., :3, :3].swapaxes(-1, -2) + matrix[..., None, :3, 3]
+
+
+def read_all(items: Any, field: str, dtype: Any, *shape: int) -> Any:
+    """One field of all the items of a collection of Blender's."""
+    values = np.empty((len(items), *shape), dtype)
+    items.foreach_get(field, values.ravel())
+    return values

@@ -3,62 +3,76 @@
 from pathlib import Path
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Depsgraph, Object
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
-from .recorder import Recorder, evaluated
+from .instances import contents
+from .recorder import evaluated, matrix_of, relative, save_array
 
 
-class VolumeRecorder(Recorder):
+class VolumeFiles:
     def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
-        self._files: list[Path] = []
+        self._folder = folder
+        self._files: list[Path | None] = []
         self._matrices: list[Floats] = []
+        self._velocity_grid: str | None = None
 
-    def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        shape = evaluated(source, depsgraph)
-        self._matrices.append(np.array(shape.matrix_world))
+    def add(self, shape: Any, depsgraph: Depsgraph, frame: int) -> None:
+        path, matrix = None, matrix_of(shape)
         if shape.type == "VOLUME" and not shape.modifiers:
             path = _own_file(shape, frame)
+            self._note_velocities(shape.data)
         else:
-            path = self._save_grids(shape)
-        self._files.append(path or self._empty_frame())
+            for volume, matrices, _, _ in contents(shape, depsgraph):
+                if isinstance(volume, bpy.types.Volume) and _has_grids(volume):
+                    if path or len(matrices) > 1:
+                        raise InputError(
+                            f"{shape.name} holds several volumes on frame {frame}. Turn them into "
+                            "meshes with a Volume to Mesh node, or make them one."
+                        )
+                    path, matrix = self._save(volume, shape.name), matrices[0]
+                    self._note_velocities(volume)
+        self._files.append(path)
+        self._matrices.append(matrix)
+
+    def __bool__(self) -> bool:
+        return any(self._files)
 
     def finish(self) -> dict[str, Any]:
-        path = self.folder / "matrices.npy"
-        np.save(path, self._matrices)
-        return {"volumes": self._files, "transform": self.relative(path)}
+        empty = self._folder / "empty.npy"
+        return {
+            "volumes": [path or save_array(empty, np.empty((0, 0, 0))) for path in self._files],
+            "transform": save_array(self._folder / "matrices.npy", self._matrices),
+            "velocity_grid": self._velocity_grid,
+        }
 
-    @staticmethod
-    def signature(source: Object, depsgraph: Depsgraph) -> Floats:
-        shape = evaluated(source, depsgraph)
-        return np.append(np.array(shape.bound_box)[[0, 6]], shape.matrix_world)
-
-    def _save_grids(self, shape: Any) -> Path | None:
-        # The geometry must outlive the volume that it holds.
-        geometry = shape.evaluated_geometry() if hasattr(shape, "evaluated_geometry") else None
-        volume = shape.data if geometry is None else geometry.volume
-        if volume is None or not volume.grids.load() or len(volume.grids) == 0:
-            return None
-        path = self.folder / f"volume_{len(self._files):06d}.vdb"
+    def _save(self, volume: Any, name: str) -> Path:
+        path = self._folder / f"volume_{len(self._files):06d}.vdb"
         if not volume.grids.save(str(path)):
-            raise InputError(f"Blender could not write the grids of {shape.name} to {path}.")
-        return self.relative(path)
+            raise InputError(f"Blender could not write the grids of {name} to {path}.")
+        return relative(path)
 
-    def _empty_frame(self) -> Path:
-        path = self.folder / "empty.npy"
-        np.save(path, np.empty((0, 0, 0)))
-        return self.relative(path)
+    def _note_velocities(self, volume: Any) -> None:
+        name, grids = volume.velocity_grid, {grid.name: grid for grid in volume.grids}
+        is_whole = name in grids and grids[name].channels == 3
+        if name and (is_whole or any(name + axis in grids for axis in (".x", "_x", "x"))):
+            self._velocity_grid = name
 
 
 def is_volume(source: Object, depsgraph: Depsgraph) -> bool:
+    """On the present frame."""
     shape = evaluated(source, depsgraph)
-    if shape.type != "MESH" or len(shape.data.polygons) or not hasattr(shape, "evaluated_geometry"):
+    if shape.type != "MESH" or len(shape.data.polygons):
         return bool(shape.type == "VOLUME")
-    return shape.evaluated_geometry().volume is not None
+    return any(isinstance(each.data, bpy.types.Volume) for each in contents(shape, depsgraph))
+
+
+def _has_grids(volume: Any) -> bool:
+    return bool(volume.grids.load() and len(volume.grids))
 
 
 def _own_file(shape: Any, frame: int) -> Path | None:

@@ -61,3 +61,17 @@ def test_meshes():
     assert out_of_date(tracker)
     with pytest.raises(RuntimeError, match="not in this scene"):
         bpy.ops.kvf.bake()
+
+
+def test_edit_mode_is_no_edit_until_something_moves():
+    bpy.ops.mesh.primitive_ico_sphere_add()
+    ball = bpy.context.object
+    tracker = add_tracker(ball, cell_size=0.5, frame_end=2, seeding="POINTS", seed_object=ball)
+    bpy.ops.kvf.bake()
+    bpy.context.view_layer.objects.active = ball
+    for mode in ("EDIT", "SCULPT", "WEIGHT_PAINT", "OBJECT", "EDIT"):
+        bpy.ops.object.mode_set(mode=mode)
+        assert not out_of_date(tracker), mode
+    bpy.ops.transform.translate(value=(0.1, 0, 0))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert out_of_date(tracker)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from blender_addon.baking.bake import bake
-from blender_addon.scenes.writing import Timeline
+from blender_addon.scenes.timeline import Timeline
 from blender_addon.steps import run_through
 from kvf_engine.errors import InputError
 from tests.blender.staging import (

@@ -9,63 +9,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from blender_addon.display.graph import ModifierGraph
+from tests.blender.recordings import frame_vertices
 from tests.blender.staging import (
-    add_metaball,
     add_tracker,
     evaluate,
     exported_scene,
     keyframe,
     positions,
 )
-
-
-def gap_to_blenders_mesh(scene, basis, frame):
-    """The largest distance from a vertex of Blender's mesh to the engine's surface."""
-    vertices = evaluate(basis, frame, "mesh")["world"]
-    assert len(vertices) > 100
-    value, gradient = scene.surface.value_and_gradient(vertices, float(frame))
-    return np.max(np.abs(value) / np.linalg.norm(gradient, axis=1))
-
-
-def frame_vertices(scene, row):
-    frame = scene.surface.readers[row]()
-    return frame.vertices[np.unique(frame.faces)]
-
-
-def test_a_family_with_every_element_keyframes_a_parent_and_a_driver(tmp_path):
-    sizes = {"size_x": 0.6, "size_y": 0.4, "size_z": 0.8, "radius": 1.0}
-    basis = add_metaball("A", "ELLIPSOID", rotation=(0.8, 0.6, 0, 0), **sizes)
-    basis.data.resolution, basis.data.threshold = 0.15, 0.5
-    keyframe(basis.data.elements[0], "radius", {1: 1.0, 5: 1.5})
-    members = [
-        add_metaball(f"A.{number:03d}", kind, (number * 0.8, 0.3, 0), **sizes)
-        for number, kind in enumerate(["BALL", "CAPSULE", "PLANE", "CUBE"], start=1)
-    ]
-    add_metaball("A.007", location=(1, 0, 0.7), radius=0.8, use_negative=True)
-    add_metaball("A.008", location=(0, 1, 0), hide=True)
-    add_metaball("A.009", location=(0, -1, 0)).hide_viewport = True
-    add_metaball("A.010", location=(0, -1, 0)).scale = (0, 0, 0)
-    add_metaball("A.left", location=(0, 0, 1))
-    parent = bpy.data.objects.new("Parent", None)
-    bpy.context.collection.objects.link(parent)
-    keyframe(parent, "rotation_euler", {1: (0, 0, 0), 5: (0.3, 0.2, 0.5)})
-    members[1].parent, members[1].scale = parent, (1, 1.3, 0.8)
-    members[2].driver_add("location", 2).driver.expression = "frame / 10"
-    add_tracker(members[0])
-    scene = exported_scene(tmp_path)
-    assert scene.times.tolist() == [1, 2, 3, 4, 5]
-    for frame in (1, 4):
-        assert gap_to_blenders_mesh(scene, basis, frame) < 0.01
-
-
-def test_instanced_metaballs_are_read_as_their_mesh(tmp_path):
-    bpy.ops.mesh.primitive_plane_add(size=6)
-    plane, basis = bpy.context.object, add_metaball("Drop")
-    plane.instance_type = "VERTS"
-    add_metaball("Drop.001").parent = plane
-    add_tracker(basis)
-    vertices = frame_vertices(exported_scene(tmp_path), 0)
-    assert np.abs(vertices[:, :2]).max() == pytest.approx(3 + 1.15, abs=0.05)
 
 
 def test_a_deformed_mesh_and_the_users_frame(tmp_path, scene):

@@ -25,7 +25,8 @@ LAYERS = [
 ]
 ADDON_LAYERS = [
     {"choices", "packaging", "paths", "steps", "storage"},
-    {"display", "sources"},
+    {"display"},
+    {"sources"},
     {"trackers"},
     {"appearance", "scenes"},
     {"baking", "settings"},

@@ -1,0 +1,121 @@
+"""One pass over the frames, which reads a tracker's source and all its guides."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from bpy.types import Depsgraph, Object
+
+from kvf_engine.arrays import Floats
+from kvf_engine.errors import InputError
+from kvf_engine.limits import MAX_FRAMES
+
+from ..sources.by_hand import ObjectGuide, pin_points, pins_in
+from ..sources.choice import recorder_for
+from ..sources.metaball_recorder import Inexact, MeshedMetaballRecorder
+from ..sources.recorder import Recorded, Recorder, matrix_of, save_array, to_world
+from ..sources.seeds import group_points
+from ..sources.signatures import signature
+from ..steps import Handle, Progress, Steps
+from ..trackers import settings_of, source_of
+from .timeline import Timeline, baked_frames
+
+# With fewer, the surface can slip between them; each one more is a stiff term in every solve.
+_STILL_PINS = 200
+
+
+class Watched(NamedTuple):
+    """What a tracker reads on every frame."""
+
+    source: Object | None
+    guide: Object | None
+    pins: list[Object]
+
+    @classmethod
+    def by(cls, tracker: Object) -> "Watched":
+        settings = settings_of(tracker)
+        if settings.guide == "OBJECT" and settings.guide_object is None:
+            raise InputError("Choose the guide's object, or set the guide to Automatic.")
+        guide = settings.guide_object if settings.guide == "OBJECT" else None
+        pins = [] if settings.guide == "NONE" else pins_in(settings.pins)
+        return cls(source_of(tracker), guide, pins)
+
+    def signature(self, depsgraph: Depsgraph) -> list[float]:
+        shapes = [signature(each, depsgraph) for each in (self.source, self.guide) if each]
+        places = np.sort(pin_points(self.pins, depsgraph), axis=0)  # whatever the pins' order
+        return np.concatenate([*shapes, places.ravel()]).tolist()
+
+
+class Recording(NamedTuple):
+    keys: Recorded
+    signatures: list[list[float]]
+    warnings: list[str]
+
+
+def still_group(settings: Any) -> str:
+    return settings.still_group if settings.guide != "NONE" and settings.kind == "OBJECT" else ""
+
+
+def record(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Recording]:
+    watched = Watched.by(tracker)
+    if not any(watched):
+        return Recording(Recorded({}, {}), [], [])
+    folder.mkdir(exist_ok=True)
+    reading = _Reading(watched, settings_of(tracker), folder)
+    kind = recorder_for(watched.source) if watched.source else None
+    try:
+        return (yield from reading.run(timeline, kind))
+    except Inexact as why:
+        recording = yield from reading.run(timeline, MeshedMetaballRecorder)
+        remedy = "so that mesh was tracked. It is only as fine as their Resolution Viewport."
+        return recording._replace(warnings=[f"{why}, {remedy}"])
+
+
+class _Reading:
+    """Holds no data-block between steps: undo frees them."""
+
+    def __init__(self, watched: Watched, settings: Any, folder: Path) -> None:
+        self._source, self._guide = (Handle(each) if each else None for each in watched[:2])
+        self._pins = [Handle(pin) for pin in watched.pins]
+        self._use, self._still = settings.guide, still_group(settings)
+        self._frames, self._folder = baked_frames(settings), folder
+        if len(self._frames) > MAX_FRAMES:
+            raise InputError(f"A bake can have {MAX_FRAMES:,} frames: shorten the frame range.")
+
+    def run(self, timeline: Timeline, kind: type[Recorder] | None) -> Steps[Recording]:
+        recorder = kind(self._folder, self._use == "AUTO") if kind else None
+        guide = ObjectGuide(self._folder)
+        matrices: list[Floats] = []
+        pins, signatures, still = [], [], np.empty((0, 3))
+        started = 0.0
+        for done, frame in enumerate(self._frames, start=1):
+            depsgraph: Any = yield from timeline.reach(frame)
+            started = started or time.monotonic()
+            now = self._find()
+            pins.append(pin_points(now.pins, depsgraph))
+            if recorder and now.source:
+                recorder.record(now.source, depsgraph, frame)
+                matrices.append(matrix_of(now.source.evaluated_get(depsgraph)))
+                if self._still and not len(still):
+                    still = group_points(now.source, self._still, _STILL_PINS, depsgraph)
+                pins[-1] = np.vstack([pins[-1], to_world(still, matrices[-1])])
+            if now.guide:
+                guide.record(now.guide, depsgraph)
+            signatures.append(now.signature(depsgraph))
+            fps = depsgraph.scene.render.fps / depsgraph.scene.render.fps_base
+            remaining = (time.monotonic() - started) / done * (len(self._frames) - done)
+            yield Progress("Reading", done, len(self._frames), remaining)
+
+        surface, keys = recorder.finish() if recorder else ({}, {})
+        if recorder and self._use != "NONE":
+            keys |= {"transform": save_array(self._folder / "transform.npy", matrices), "fps": fps}
+        if self._guide:
+            keys |= guide.finish()
+        if len(pins[0]):
+            keys["pins"] = save_array(self._folder / "pins.npy", pins)
+        return Recording(Recorded(surface, keys), signatures, [])
+
+    def _find(self) -> Watched:
+        source, guide = (each.get() if each else None for each in (self._source, self._guide))
+        return Watched(source, guide, [pin.get() for pin in self._pins])

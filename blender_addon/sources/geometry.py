@@ -1,0 +1,101 @@
+"""Any object that evaluates to meshes or to a volume. One that starts empty may become either."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Depsgraph, Object
+
+from kvf_engine.arrays import Floats
+from kvf_engine.errors import InputError
+
+from ..storage.attributes import read_attribute
+from .blobs import Blobs
+from .frame_files import FrameFiles
+from .instances import Copies, contents
+from .meshes import Surface
+from .recorder import Recorded, Recorder, evaluated, matrix_of, to_world
+from .under import Found, shape_under
+from .velocities import transfer_velocities
+from .volumes import VolumeFiles
+
+
+class GeometryRecorder(Recorder):
+    def __init__(self, folder: Path, guided: bool) -> None:
+        super().__init__(folder, guided)
+        self._meshes, self._volumes = FrameFiles(folder, "mesh"), VolumeFiles(folder)
+        self._guides = FrameFiles(folder, "guide")
+        self._found: Found | None = None
+
+    def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
+        shape = evaluated(source, depsgraph)
+        surface, instances = surface_of(shape, depsgraph)
+        self._meshes.add(surface, matrix_of(shape))
+        if not self._meshes:
+            self._volumes.add(shape, depsgraph, frame)
+        if self._guided:
+            found = self._motion(shape, depsgraph)
+            if found is None and len(instances.ids):
+                found = Found("the instances", instances, is_provisional=True)
+            self._guides.add(found.shape if found else None, matrix_of(shape))
+            self._found = found or self._found
+
+    def finish(self) -> Recorded:
+        if not self._meshes and not self._volumes:
+            raise InputError("The source has no faces on any frame of the bake, and no volume.")
+        guide = self._choose_guide() if self._guided else {}
+        if not guide:
+            self._guides.discard()
+        return Recorded(self._meshes.finish() if self._meshes else self._volumes.finish(), guide)
+
+    def _motion(self, shape: Any, depsgraph: Depsgraph) -> Found | None:
+        return shape_under(shape, depsgraph)
+
+    def _choose_guide(self) -> dict[str, Any]:
+        """Where this gives none, the engine turns to the frames' own vertices or velocities."""
+        meshes, guides, found = self._meshes, self._guides, self._found
+        if not found or not guides or (found.is_provisional and meshes and meshes.keeps_faces):
+            return {}
+        # A shape that stands still may have a material that does not: a ball that spins.
+        if not (guides.moves and guides.keeps_faces):
+            if guides.has_velocities and not meshes.has_velocities:
+                transfer_velocities(guides, meshes)
+            if meshes.has_velocities:
+                return {}
+        return {**guides.finish(), "name": found.name}
+
+
+def surface_of(shape: Any, depsgraph: Depsgraph) -> tuple[Surface, Blobs]:
+    """All the object's meshes, and a blob that moves with each of those that are instances."""
+    parts, instances = [], []
+    for copies in contents(shape, depsgraph):
+        if isinstance(copies.data, bpy.types.Mesh) and copies.data.vertices:
+            if not (copies.is_own and _is_dry_domain(shape)):
+                parts.append(Surface.of(copies.data, copies.matrices))
+            if not copies.is_own:
+                instances.append(_blobs_around(read_attribute(copies.data, "position"), copies))
+    return Surface.joined(parts), Blobs.joined(instances)
+
+
+def _blobs_around(points: Floats, copies: Copies) -> Blobs:
+    low, high = points.min(axis=0), points.max(axis=0)
+    half_sides = np.maximum(high - low, 0.05 * (high - low).max()) / 2  # a leaf has no thickness
+    centres = to_world((low + high)[None] / 2, copies.matrices)[:, 0]
+    return Blobs(centres, copies.matrices[:, :3, :3] * half_sides, copies.ids)
+
+
+def _is_dry_domain(shape: Any) -> bool:
+    """On a frame without a liquid mesh a domain evaluates to its box, which is no surface."""
+    source = shape.original
+    for modifier in source.modifiers:
+        domain = modifier.domain_settings if modifier.type == "FLUID" else None
+        if domain and domain.domain_type == "LIQUID":
+            unbaked = domain.cache_type != "REPLAY" and not domain.has_cache_baked_mesh
+            if unbaked or not domain.use_mesh:
+                raise InputError(
+                    f"The liquid {source.name} has no mesh: enable Mesh in its Physics settings "
+                    "and bake it first."
+                )
+            return len(shape.data.vertices) == len(source.data.vertices)
+    return False

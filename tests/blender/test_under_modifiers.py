@@ -1,0 +1,164 @@
+"""The mesh under a rebuilding modifier, held against a twin object that lacks the modifier."""
+
+import bpy
+import numpy as np
+import pytest
+
+from tests.blender.recordings import apart, keeps_faces, recorded, world_vertices
+from tests.blender.staging import keyframe
+from tests.shots.catalogue import SHOTS
+from tests.shots.staging import empty, node_modifier, remesh, twin_of
+
+
+def twisting(add=bpy.ops.mesh.primitive_uv_sphere_add, **options):
+    add(**options)
+    source = bpy.context.object
+    keyframe(source.modifiers.new("Twist", "SIMPLE_DEFORM"), "angle", {1: 0, 5: 2})
+    keyframe(source, "location", {1: (1, 0, 0), 5: (1, 2, 0)})
+    return source
+
+
+def added(source, kind, **settings):
+    modifier = source.modifiers.new(kind.title(), kind)
+    for name, value in settings.items():
+        setattr(modifier, name, value)
+    return modifier
+
+
+def coarse(name, scene):
+    """A shot, made quick to read."""
+    shot = SHOTS[name]()
+    scene.frame_end = 5
+    for modifier in (each for ob in scene.objects for each in ob.modifiers):
+        if modifier.type in ("REMESH", "MESH_TO_VOLUME"):
+            modifier.voxel_size *= 3
+    return shot
+
+
+@pytest.mark.parametrize("name", ["putty", "cloth", "cloud", "tentacle"])
+def test_a_shots_guide_is_its_true_motion(tmp_path, scene, name):
+    shot = coarse(name, scene)
+    guide = recorded(tmp_path, shot.source)["guide"]
+    assert keeps_faces(guide["meshes"])
+    for frame, mesh in enumerate(guide["meshes"], start=1):
+        scene.frame_set(frame)
+        np.testing.assert_allclose(mesh["vertices"], shot.state().vertices, atol=1e-5)
+    assert apart(mesh["vertices"], guide["meshes"][0]["vertices"]) > 0.02
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        ("REMESH", {"mode": "SHARP", "octree_depth": 3}),
+        ("DECIMATE", {"ratio": 0.3}),
+        ("WELD", {"merge_threshold": 0.15}),
+        ("BEVEL", {"angle_limit": 0.2, "width": 0.01}),
+    ],
+)
+def test_the_mesh_under_each_kind(tmp_path, kind, settings):
+    source = twisting()
+    twin = twin_of(source)
+    added(source, kind, **settings)
+    guide = recorded(tmp_path, source)["guide"]
+    assert guide["name"] == f"the mesh under {kind.title()}"
+    np.testing.assert_allclose(guide["meshes"][4]["vertices"], world_vertices(twin, 5), atol=1e-5)
+    np.testing.assert_allclose(guide["transform"][4], twin.matrix_world)
+
+
+def test_a_mesh_that_keeps_its_vertices_needs_only_its_frames(tmp_path):
+    source = twisting(bpy.ops.mesh.primitive_cylinder_add)
+    source.modifiers["Twist"].deform_axis = "Z"
+    added(source, "WELD")
+    added(source, "WAVE", height=0.1)
+    tables = recorded(tmp_path, source)
+    assert set(tables["guide"]) == {"transform", "fps"}
+    assert keeps_faces(tables["surface"]["meshes"])
+    vertices = tables["surface"]["meshes"][4]["vertices"]
+    np.testing.assert_allclose(vertices, world_vertices(source, 5), atol=1e-6)
+    assert not list(tmp_path.glob("*/guide*"))
+
+
+def test_modifiers_that_follow_mirror_and_bend_even_a_coarse_guide(tmp_path):
+    bpy.ops.mesh.primitive_cube_add(size=1)
+    source = bpy.context.object
+    keyframe(added(source, "DISPLACE", direction="X"), "strength", {1: 1.5, 5: 2.7})
+    remesh(source, 0.07)
+    added(source, "MIRROR")
+    keyframe(added(source, "SIMPLE_DEFORM"), "angle", {1: 0, 5: 4})
+    guide = recorded(tmp_path, source)["guide"]["meshes"]
+    assert keeps_faces(guide)
+    assert apart(guide[4]["vertices"], world_vertices(source, 5)) < 0.07
+
+
+@pytest.mark.parametrize("operand_type", ["OBJECT", "COLLECTION"])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_booleans_cutters_come_too(tmp_path, operand_type, mirrored):
+    cutter = twisting(radius=0.6)
+    twin, cutters = twin_of(cutter), bpy.data.collections.new("Cutters")
+    cutters.objects.link(cutter)
+    cutter.hide_viewport = True
+    bpy.ops.mesh.primitive_cube_add(location=(0, 0.5, 0))
+    source = bpy.context.object
+    corners = world_vertices(source, 5)
+    added(source, "BOOLEAN", operand_type=operand_type, object=cutter, collection=cutters)
+    truth = np.vstack([corners, world_vertices(twin, 5)])
+    if mirrored:
+        added(source, "MIRROR", mirror_object=empty(location=(-3, 0, 0)))
+        truth = np.vstack([truth, truth * [-1, 1, 1] - [6, 0, 0]])
+    guide = recorded(tmp_path, source)["guide"]["meshes"]
+    assert keeps_faces(guide)
+    assert apart(guide[4]["vertices"], truth) < 1e-5
+
+
+def test_the_edges_under_skin_turn_with_their_limbs(tmp_path):
+    bpy.ops.mesh.primitive_plane_add()
+    source, elbow = bpy.context.object, empty()
+    source.data.clear_geometry()
+    source.data.from_pydata([(-2, 0, 0), (0, 0, 0), (2, 0, 0)], [(0, 1), (1, 2)], [])
+    added(source, "HOOK", object=elbow).vertex_indices_set([2])
+    added(source, "SKIN")
+    added(source, "DECIMATE", decimate_type="DISSOLVE")
+    keyframe(elbow, "rotation_euler", {1: (0, 0, 0), 5: (0, 0.5, 1)})
+    first, *_, last = recorded(tmp_path, source)["guide"]["points"]
+    turn = np.array(elbow.rotation_euler.__class__((0, 0.5, 1)).to_matrix())
+    moving = first["points"][:, 0] > 0
+    np.testing.assert_allclose(last["points"][moving], first["points"][moving] @ turn.T, atol=1e-5)
+    np.testing.assert_allclose(last["axes"][~moving], first["axes"][~moving], atol=1e-5)
+    motions = last["axes"][moving] @ np.linalg.inv(first["axes"][moving])
+    swing = np.cross([1, 0, 0], turn[:, 0])  # the shortest arc leaves its own axis alone
+    np.testing.assert_allclose(motions @ swing, [swing] * moving.sum(), atol=1e-5)
+    np.testing.assert_allclose(motions[:, :, 0], [turn[:, 0]] * moving.sum(), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("domain", "first"), [("POINT", False), ("CORNER", False), ("POINT", True)]
+)
+def test_a_velocity_attribute_even_from_under_the_remesh(tmp_path, scene, domain, first):
+    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=3, location=(3, 0, 0), rotation=(1, 0, 0))
+    source = bpy.context.object
+    remesh(source, 0.2)
+    add = node_modifier(source)
+    inputs = {0: (0, 0, 2), 1: add("GeometryNodeInputPosition")[0]}
+    spin = add("ShaderNodeVectorMath", inputs, operation="CROSS_PRODUCT")[0]
+    inputs = {0: add("NodeGroupInput")[0], "Name": "velocity", "Value": spin}
+    store = add("GeometryNodeStoreNamedAttribute", inputs, data_type="FLOAT_VECTOR", domain=domain)
+    add("NodeGroupOutput", {0: store[0]})
+    source.modifiers.move(1, 0 if first else 1)
+    scene.render.fps, scene.render.fps_base = 30, 1.001
+    tables = recorded(tmp_path, source)
+    assert "meshes" not in tables["guide"]
+    assert tables["guide"]["fps"] == pytest.approx(29.97, abs=1e-3)
+    mesh = tables["surface"]["meshes"][2]
+    truth = np.cross([0, -2 * np.sin(1), 2 * np.cos(1)], mesh["vertices"] - [3, 0, 0])
+    np.testing.assert_allclose(mesh["velocities"], truth, atol=0.01 if first else 1e-5)
+
+
+def test_a_source_that_is_scaled_from_zero(tmp_path):
+    source = twisting()
+    twin = twin_of(source)
+    remesh(source, 0.2)
+    keyframe(source, "scale", {1: (0, 0, 0), 2: (0, 0, 0), 5: (1, 1, 1)})
+    guide = recorded(tmp_path, source)["guide"]
+    assert not guide["transform"][0, :3, :3].any()
+    assert keeps_faces(guide["meshes"])
+    np.testing.assert_allclose(guide["meshes"][4]["vertices"], world_vertices(twin, 5), atol=1e-5)
