@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import bpy
 from bpy.types import Object
 
+from . import hiding
+from .display.particle_colours import MODES
 from .display.player import Player
 from .sources.metaballs import family
-from .trackers import PARTICLES, source_of
+from .trackers import PARTICLES, has_surface, source_of, surface_of
 
 
 def getter(name: str) -> Callable[[Any], Any]:
@@ -23,8 +24,19 @@ def setter(name: str) -> Callable[[Any, Any], None]:
     def assign(settings: Any, value: Any) -> None:
         if player := Player.find(settings.id_data, PARTICLES):
             player.update({name: value})
+            point_at_surface(settings.id_data)
 
     return assign
+
+
+def point_at_surface(tracker: Object) -> None:
+    """Only faults need it. Otherwise Blender would work out a surface that nobody looks at."""
+    player = Player.find(tracker, PARTICLES)
+    if player and player.version > 1:
+        surface = next(iter(source_objects(tracker)), None)
+        if has_surface(tracker):
+            surface = surface_of(tracker)
+        player.update({"Surface": surface if player["Color By"] == MODES.index("faults") else None})
 
 
 def are_particles_hidden(settings: Any) -> bool:
@@ -32,24 +44,23 @@ def are_particles_hidden(settings: Any) -> bool:
 
 
 def hide_particles(settings: Any, hidden: bool) -> None:
-    _hide(settings.id_data, hidden)
+    hiding.set_hidden(settings.id_data, hidden)
 
 
 def is_source_hidden(settings: Any) -> bool:
     source = source_of(settings.id_data)
-    return source is not None and source.hide_render
+    return source is not None and hiding.is_hidden(source)
 
 
 def hide_source(settings: Any, hidden: bool) -> None:
-    for member in source_objects(settings.id_data):
-        _hide(member, hidden)
-
-
-def _hide(target: Object, hidden: bool) -> None:
-    target.hide_render = hidden
-    # Not `hide_viewport`, which would also stop Blender from evaluating it.
-    if bpy.context.view_layer and target.name in bpy.context.view_layer.objects:
-        target.hide_set(hidden)
+    members = source_objects(settings.id_data)
+    for member in members:
+        if not hidden:
+            hiding.show_source(member)
+        else:
+            hiding.hide_source(
+                member, surface_of(settings.id_data) if member == members[0] else None
+            )
 
 
 def source_objects(tracker: Object) -> list[Object]:

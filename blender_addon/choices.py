@@ -43,4 +43,9 @@ COLOURINGS = (
     ("START", "Start Position", "Red, green and blue from where the particle started"),
     ("STRETCH", "Stretch", "Blue where the area has halved, red where it has doubled"),
     ("SPEED", "Speed", "Purple at rest, yellow at the top speed of the bake"),
+    (
+        "FAULTS",
+        "Faults",
+        "Blue where the surface is bald, yellow where crowded, red where stretched",
+    ),
 )

@@ -25,6 +25,9 @@ from .sources.choice import SOURCE_TYPES
 
 def _setting(kind: Any, name: str, description: str, **options: Any) -> Any:
     """A bake reads each setting once, so none can be animated."""
+    # A library override keeps only these. It must not set a view, whose data is not loaded yet.
+    if "set" not in options:
+        options.setdefault("override", {"LIBRARY_OVERRIDABLE"})
     return kind(name=name, description=description, options=set(), **options)
 
 
@@ -62,7 +65,7 @@ class TrackerSettings(bpy.types.PropertyGroup):
         "A text block that holds a formula of several lines, in place of the field",
         type=bpy.types.Text)
     parameters: _setting(CollectionProperty, "Parameters", "Named numbers of the formula",
-        type=Parameter)
+        type=Parameter, override={"LIBRARY_OVERRIDABLE", "USE_INSERTION"})
     time_start: _setting(FloatProperty, "Start Time", "The formula's t on the first frame")
     time_end: _setting(FloatProperty, "End Time", "The formula's t on the last frame", default=1)
     frame_start: _setting(IntProperty, "Start Frame", "The first frame of the bake", default=1)
@@ -84,7 +87,7 @@ class TrackerSettings(bpy.types.PropertyGroup):
         "Retire particles where they crowd, and add new ones where the surface is bare")
     attributes: _setting(BoolProperty, "Attributes",
         "Also store each particle's orientation, normal and stretch. Without them a bake takes "
-        "less than half the space", default=True)
+        "half the space", default=True)
 
     guide: _setting(EnumProperty, "Guide", "What tells the motion that the shape alone cannot show",
         items=choices.GUIDES)
@@ -98,10 +101,14 @@ class TrackerSettings(bpy.types.PropertyGroup):
         type=bpy.types.Collection)
 
     use_surface: _setting(BoolProperty, "Bake Surface",
-        "Also bake the surface as a mesh, with the attributes rest_position and velocity",
+        "Also show the surface with velocities, and with coordinates that stay on it",
         default=True)
     reference_frame: _setting(IntProperty, "Rest Frame",
         "The frame on which sticky textures are undistorted", default=1)
+    texture_object: _setting(PointerProperty, "UVs From",
+        "The object whose UVs and colors Keep My Texture takes, as it stands on the rest frame. "
+        "Empty uses the source's mesh, from under any Remesh",
+        type=bpy.types.Object, poll=_is_source)
 
     method: _setting(EnumProperty, "Method", "How the motion along the surface is found",
         items=choices.METHODS)

@@ -1,9 +1,10 @@
 """The objects of a tracker: itself, which shows the particles, and a child for the surface."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
-from bpy.types import Context, Object
+from bpy.types import Collection, Context, Object
 
 from .display.player import Player
 from .sources.metaballs import are_relatives
@@ -27,7 +28,7 @@ def new_tracker(context: Any, name: str) -> Object:
     settings.is_tracker = True
     settings.frame_start, settings.frame_end = context.scene.frame_start, context.scene.frame_end
     settings.reference_frame = settings.frame_start
-    context.collection.objects.link(tracker)
+    own_collection([context.collection], context.scene).objects.link(tracker)
     context.view_layer.update()
     for selected in list(context.view_layer.objects.selected):
         selected.select_set(False)
@@ -35,6 +36,12 @@ def new_tracker(context: Any, name: str) -> Object:
         tracker.select_set(True)
         context.view_layer.objects.active = tracker
     return tracker
+
+
+def own_collection(candidates: Iterable[Collection], scene: Any) -> Any:
+    """The first that can take a new object, which a linked or overridden one cannot."""
+    own = (each for each in candidates if not each.library and not each.override_library)
+    return next(own, scene.collection)
 
 
 def active_tracker(context: Context) -> Object | None:
@@ -58,3 +65,9 @@ def source_of(tracker: Object) -> Object | None:
 
 def surface_of(tracker: Object) -> Object | None:
     return next((child for child in tracker.children if Player.find(child, SURFACE)), None)
+
+
+def has_surface(tracker: Object) -> bool:
+    """With charts, which format 1 lacks."""
+    player = Player.find(surface_of(tracker), SURFACE)
+    return bool(player and player.get("Chart Faces"))

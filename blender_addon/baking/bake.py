@@ -9,16 +9,18 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
+from ..appearance import source_objects
 from ..scenes.tables import find_scene_file
-from ..scenes.timeline import Timeline
+from ..scenes.timeline import Timeline, baked_frames
 from ..scenes.writing import write_tracker_scene
-from ..steps import Handle, Steps
+from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits
-from ..storage.record import Provenance
-from ..trackers import settings_of
-from .child import Killed, run_kvf
+from ..storage.record import Provenance, read_record
+from ..textures.keeping import is_kept, keep_texture
+from ..trackers import has_surface, settings_of, surface_of
+from .child import run_kvf
 from .freshness import fingerprint
-from .storing import store_bake
+from .storing import read_skin, store_bake
 from .trust import trusts_scripts
 
 _SCENE, _RESULT, _SKIN = "scene.toml", "result.npz", "skin.npz"
@@ -31,36 +33,44 @@ def scratch_folder() -> tempfile.TemporaryDirectory[str]:
 
 def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
     # All settings are read now: the user may change them, or undo, while the steps run.
-    settings, handle = settings_of(tracker), Handle(tracker)
-    if settings.kind != "FILE" and settings.seeding in ("EVEN", "SPHERE", "GROUP"):
-        check_fits(settings.count, settings.frame_end - settings.frame_start + 1)
-    first_frame, digest = settings.frame_start, fingerprint(tracker)
-    reference = settings.reference_frame - first_frame if settings.use_surface else None
-    flags = [f"--first-frame={first_frame}", *["--allow-python"] * _may_run_python(settings)]
+    settings, handle, digest = settings_of(tracker), Handle(tracker), fingerprint(tracker)
+    rest_frame, mesh_owner = settings.reference_frame, _mesh_owner(tracker)
+    if settings.kind != "FILE":
+        frames = baked_frames(settings)
+        rest_frame = min(rest_frame, frames[-1])
+        if settings.seeding in ("EVEN", "SPHERE", "GROUP"):
+            check_fits(settings.count, len(frames))
+    use_surface = settings.use_surface and settings.bounding != "PLANE"
+    command = ["track", _SCENE, "-o", _RESULT, *["--allow-python"] * _may_run_python(settings)]
 
     with scratch_folder() as name:
         folder = Path(name)
         written = yield from write_tracker_scene(tracker, timeline, folder / _SCENE)
-        summary = yield from run_kvf("Tracking", ["track", _SCENE, "-o", _RESULT, *flags], folder)
-        check_fits(summary["particles"], summary["rows"])
-        skin, warnings = None, list[str]()
-        if reference is not None and _is_three_dimensional(folder / _RESULT):
-            frame = min(max(reference, 0), summary["rows"] - 1)
-            skin, warnings = yield from _skin(["--reference", str(frame), *flags], folder)
-        provenance = Provenance(first_frame, digest, written.signatures)
-        yield from store_bake(handle, folder / _RESULT, skin, provenance, warnings)
+        live = None if "volumes" in written.tables["surface"] else mesh_owner
+        command.append(f"--first-frame={written.first_frame}")
+        if use_surface:
+            reference = max(rest_frame - written.first_frame, 0)
+            command += ["--skin", _SKIN, f"--reference={reference}", *["--no-meshes"] * bool(live)]
+        yield from run_kvf("Tracking", command, folder)
+        provenance = Provenance(written.first_frame, digest, written.signatures)
+        yield from _store(handle, folder, live, provenance, written.warnings)
+    tracker = handle.get()
+    if has_surface(tracker) and (surface := surface_of(tracker)) and is_kept(surface):
+        try:
+            dress(tracker, timeline, afresh=False)
+        except InputError as error:
+            raise InputError(f"The bake is done, but its texture is as it was. {error}") from None
 
 
-def _skin(arguments: list[str], folder: Path) -> Steps[tuple[Path | None, list[str]]]:
-    """The file of the surface, and warnings. The particles are worth keeping without it."""
-    command = ["skin", _SCENE, _RESULT, "--out", _SKIN, *arguments]
-    try:
-        summary = yield from run_kvf("Surface", command, folder)
-    except Killed:
-        raise
-    except InputError as error:
-        return None, [f"The surface could not be baked. {error}"]
-    return folder / _SKIN, summary["warnings"]
+def _store(
+    handle: Handle, folder: Path, live: Handle | None, provenance: Provenance, warnings: list[str]
+) -> Steps[None]:
+    from kvf_engine.result.result import Result
+
+    has_skin = (folder / _SKIN).exists()  # a curve in 2D has none
+    skin = (yield from read_skin(folder / _SKIN, live)) if has_skin else None
+    yield Progress("Storing")
+    store_bake(handle.get(), Result.load(folder / _RESULT), skin, provenance, warnings)
 
 
 def _may_run_python(settings: Any) -> bool:
@@ -69,7 +79,20 @@ def _may_run_python(settings: Any) -> bool:
     return trusts_scripts(find_scene_file(settings.scene_file, settings.id_data).absolute())
 
 
-def _is_three_dimensional(result_file: Path) -> bool:
-    from kvf_engine.result.result import Result
+def _mesh_owner(tracker: Object) -> Handle | None:
+    """The object from which Object Info gets the whole source. It gets no instancer's copies."""
+    source: Any = next(iter(source_objects(tracker)), None)
+    if source is None or source.instance_type != "NONE":
+        return None
+    systems = {system.settings.render_type for system in source.particle_systems}
+    return None if systems & {"OBJECT", "COLLECTION"} else Handle(source)
 
-    return bool(Result.load(result_file).positions.shape[2] == 3)
+
+def dress(tracker: Object, timeline: Timeline, afresh: bool) -> None:
+    """Keep My Texture, on the tracker's surface."""
+    source = next(iter(source_objects(tracker)), None)
+    surface, donor = surface_of(tracker), settings_of(tracker).texture_object
+    try:
+        keep_texture(surface, source, donor, read_record(tracker), timeline.visit, afresh)
+    finally:
+        timeline.go_home()

@@ -5,78 +5,145 @@ from contextlib import suppress
 from typing import Any
 
 import bpy
-from bpy.types import Collection, Mesh, Object
+import numpy as np
+from bpy.types import Collection, Material, Mesh, Object
+from mathutils import Matrix
 
+from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
-from ..display.materials import particle_material, surface_material
+from ..appearance import point_at_surface
+from ..display.materials import is_plain, particle_material, surface_material
 from ..display.particle_nodes import build_particle_tree
 from ..display.player import Player
 from ..display.surface_nodes import build_surface_tree
+from ..storage import format_1
 from ..storage.record import Record, read_record
-from ..trackers import PARTICLES, SURFACE, source_of, surface_of
+from ..storage.surfaces import new_empty_mesh
+from ..storage.tripod import placement
+from ..trackers import PARTICLES, SURFACE, own_collection, source_of, surface_of
+
+_RADIUS = 0.4  # in spacings, as `default_radius` has it
 
 
-def install_particles(tracker: Any, particles: Mesh, samples: Object, record: Record) -> None:
-    player = Player.find(tracker, PARTICLES)
-    if player is None:
-        player = Player.add(tracker, PARTICLES, build_particle_tree)
-        player.update({"Material": particle_material()})
-    values = {"Samples": samples, "Particles": record.particles, "Top Speed": record.top_speed}
-    if not _has_own_radius(tracker, player):
+def install_particles(tracker: Any, particles: Mesh, record: Record) -> None:
+    old, former = Player.find(tracker, PARTICLES), _readable_record(tracker)
+    values: dict[str, Any] = {"Top Speed": record.top_speed, "Spacing": record.radius / _RADIUS}
+    if old is None:
+        values["Material"] = particle_material()
+    if not (old and former and _has_own_radius(old, former)):
         values["Radius"] = record.radius
-    old = player["Samples"], tracker.data
-    tracker.data = particles
+    samples = old and old.get("Samples")
+    place = _placement(tracker, samples, former)
     # The delta leaves the location free for the user.
-    tracker.delta_location = record.origin
-    player.update(values | _timing(tracker, record))
-    discard(*old)
+    shift = np.subtract(record.origin, former.origin if former else 0)
+    turn = np.array(tracker.matrix_basis)[:3, :3] @ place[:3, :3]
+    tracker.delta_location = np.add(tracker.delta_location, turn @ shift)
+    Player.ensure(tracker, PARTICLES, build_particle_tree).update(values | _common(record))
+    _swap(tracker, particles, place)
+    discard(samples)
 
 
-def install_surface(tracker: Object, surfaces: Collection | None, record: Record) -> None:
-    """Without `surfaces` an earlier surface object is emptied, and keeps the user's edits."""
-    surface = surface_of(tracker)
-    if surface is None and surfaces is not None:
-        surface = _new_surface_object(tracker)
-    if player := Player.find(surface, SURFACE):
-        old = player["Meshes"]
-        player.update({"Meshes": surfaces, **_timing(tracker, record)})
-        discard(old)
+def install_surface(
+    tracker: Object, mesh: Mesh | None, faces: int, live: Object | None, record: Record
+) -> None:
+    """`faces` is the atlas's count. Without a `mesh` an earlier surface object is only emptied."""
+    surface: Any = surface_of(tracker)
+    if surface is None and mesh is None:
+        return
+    surface = surface or _new_surface_object(tracker, record)
+    old, source = Player.find(surface, SURFACE), source_of(tracker)
+    meshes, size = old and old.get("Meshes"), old and old.get("Size")
+    place = placement(surface.data, size) if size else np.eye(4)
+    player = Player.ensure(surface, SURFACE, build_surface_tree)
+    values: dict[str, Any] = {
+        "Source": live,
+        "Live": live is not None,
+        "Origin": record.origin,
+        "Chart Faces": faces,
+    }
+    own = source.active_material if source else None
+    if mesh and (player["Material"] in (None, own) or is_plain(player["Material"])):
+        values["Material"] = default_material(tracker, live is not None)
+    player.update(values | _common(record))
+    _swap(surface, mesh or new_empty_mesh(record), place)
+    _copy_object_materials(live, surface)
+    discard(meshes)
+    point_at_surface(tracker)
+
+
+def default_material(tracker: Object, is_live: bool) -> Material | None:
+    """Of the surface. A live source brings its own."""
+    source = source_of(tracker)
+    return None if is_live else (source and source.active_material) or surface_material()
 
 
 def discard(*blocks: Any) -> None:
     """Remove those that nothing uses any more, and what only they held."""
     for block in blocks:
-        if block is None or block.users or block.library:
+        if block is None or block.library or _is_used(block):
             continue
         holders = list(block.objects) if isinstance(block, Collection) else [block]
-        own: list[Any] = [each for each in holders if isinstance(each, Object) and each.users <= 1]
+        own: list[Any] = [each for each in holders if isinstance(each, Object)]
         bpy.data.batch_remove({block, *own, *(each.data for each in own if each.data.users == 1)})
 
 
-def _new_surface_object(tracker: Object) -> Object:
+def _is_used(block: Any) -> bool:
+    """Not by a collection or a scene alone: Append puts the storage of format 1 there."""
+    if isinstance(block, Mesh) or not block.users:
+        return bool(block.users)
+    users = bpy.data.user_map(subset=[block])[block]
+    return any(not isinstance(user, Collection | bpy.types.Scene) for user in users)
+
+
+def _swap(owner: Any, mesh: Mesh, place: Floats) -> None:
+    """The new mesh goes where Set Origin or Apply Transform put the old one."""
+    if not np.array_equal(place, np.eye(4)):
+        mesh.transform(Matrix(place.tolist()))
+    old, owner.data = owner.data, mesh
+    discard(old)
+
+
+def _placement(tracker: Any, samples: Any, record: Record | None) -> Floats:
+    if record and record.format_version == 1:
+        with suppress(InputError):
+            return format_1.placement(tracker.data, samples, record)
+    return (
+        placement(tracker.data, record.size) if record and record.format_version > 1 else np.eye(4)
+    )
+
+
+def _new_surface_object(tracker: Any, record: Record) -> Object:
     surface = bpy.data.objects.new(f"{tracker.name} Surface", bpy.data.meshes.new("KVF Surface"))
     surface.parent = tracker
-    for collection in tracker.users_collection:
+    surface.matrix_parent_inverse = Matrix(placement(tracker.data, record.size).tolist())
+    scene = tracker.users_scene[0]
+    for collection in {own_collection([each], scene) for each in tracker.users_collection}:
         collection.objects.link(surface)
-    source = source_of(tracker)
-    material = (source and source.active_material) or surface_material()
-    Player.add(surface, SURFACE, build_surface_tree).update({"Material": material})
     return surface
 
 
-def _has_own_radius(tracker: Object, player: Player) -> bool:
-    """Until the user sets a radius, it follows the spacing of each new bake."""
+def _copy_object_materials(source: Object | None, surface: Any) -> None:
+    """Those that are linked to the object, and so do not come with its mesh."""
+    for index, slot in enumerate(source.material_slots if source else ()):
+        if slot.link == "OBJECT":
+            while len(surface.data.materials) <= index:
+                surface.data.materials.append(None)
+            surface.material_slots[index].link = "OBJECT"
+            surface.material_slots[index].material = slot.material
+
+
+def _readable_record(tracker: Object) -> Record | None:
     with suppress(InputError):
-        suggested = read_record(tracker).radius
-        return player["Radius"] > 0 and not math.isclose(player["Radius"], suggested, rel_tol=1e-6)
-    return False
+        return read_record(tracker)
+    return None
 
 
-def _timing(tracker: Object, record: Record) -> dict[str, Any]:
-    render = tracker.users_scene[0].render
-    return {
-        "First Frame": record.provenance.first_frame,
-        "Rows": len(record.times),
-        "Frame Rate": render.fps / render.fps_base,
-    }
+def _has_own_radius(player: Player, record: Record) -> bool:
+    """Until the user sets a radius, it follows the spacing of each new bake."""
+    return player["Radius"] > 0 and not math.isclose(player["Radius"], record.radius, rel_tol=1e-6)
+
+
+def _common(record: Record) -> dict[str, Any]:
+    first_frame = record.provenance.first_frame
+    return {"First Frame": first_frame, "Rows": len(record.times), "Size": record.size}

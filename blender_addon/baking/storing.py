@@ -2,69 +2,75 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from bpy.types import Collection
+from bpy.types import Object
 
-from kvf_engine.arrays import Floats, norm
+from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.errors import InputError
 
 from ..steps import Handle, Progress, Steps
-from ..storage.particles import check_fits, new_particle_mesh, new_samples
+from ..storage.particles import check_fits, new_particle_mesh
 from ..storage.record import Provenance, Record, write_record
-from ..storage.surfaces import append_surface, new_surfaces
+from ..storage.surfaces import check_faces_fit, new_surface_mesh
 from ..trackers import settings_of
-from .install import discard, install_particles, install_surface
+from .install import install_particles, install_surface
 
 if TYPE_CHECKING:
+    from kvf_engine.charts.atlas import Atlas
     from kvf_engine.result.result import Result
 
 # Up to this many sizes from the world's origin, single precision is ample as it is.
 _NEAR = 100
+_MEASURED_FRAMES = 16
+
+
+class Skin(NamedTuple):
+    atlas: "Atlas"
+    rest_frame: int
+    meshes: list[tuple[Floats, Ints]]  # for each frame, unless the source is live
+    live: Handle | None  # the object whose mesh gets the charts
+
+
+def read_skin(path: Path, live: Handle | None) -> Steps[Skin]:
+    from kvf_engine.skin.store import SkinFile
+
+    meshes, faces = [], 0
+    with SkinFile(path) as file:
+        for frame in range(0 if live else len(file)):
+            mesh = file[frame]
+            meshes.append((np.array(mesh.vertices), np.array(mesh.faces)))
+            check_faces_fit(faces := faces + len(mesh.faces))
+            yield Progress("Storing", frame + 1, len(file))
+        assert file.atlas is not None
+        return Skin(file.atlas, file.reference or 0, meshes, live)
 
 
 def store_bake(
-    handle: Handle,
-    result_file: Path,
-    skin_file: Path | None,
+    tracker: Object,
+    result: "Result",
+    skin: Skin | None,
     provenance: Provenance,
     warnings: Sequence[str] = (),
-) -> Steps[None]:
-    from kvf_engine.result.result import Result
-
-    yield Progress("Storing", exclusive=True)
-    result = Result.load(result_file)
+) -> None:
+    if not tracker.users_scene:
+        raise InputError(f"{tracker.name} was deleted before the work was done.")
     check_fits(*reversed(result.alive.shape))
-    record = _describe(result, provenance, warnings)
-    origin = np.array(record.origin)
-    surfaces = new_surfaces() if skin_file else None
-    try:
-        if surfaces and skin_file:
-            yield from _fill(surfaces, skin_file, origin)
-        tracker = handle.get()
-        if not tracker.users_scene:
-            raise InputError(f"{tracker.name} was deleted before the work was done.")
-        particles = new_particle_mesh(result, origin)
-        write_record(particles, record)
-        install_particles(tracker, particles, new_samples(result, origin), record)
-        install_surface(tracker, surfaces, record)
-        if settings_of(tracker).kind == "FILE" or not provenance.fingerprint:  # the file decides
-            settings_of(tracker).frame_end = provenance.first_frame + len(record.times) - 1
-    finally:
-        discard(surfaces)
+    record = _describe(result, skin, provenance, warnings)
+    live = skin.live.find() if skin and skin.live else None
+    particles = new_particle_mesh(result, record)
+    write_record(particles, record)
+    surface = new_surface_mesh(skin.atlas, skin.meshes, record) if skin else None
+    install_particles(tracker, particles, record)
+    install_surface(tracker, surface, len(skin.atlas.faces) if skin else 0, live, record)
+    if settings_of(tracker).kind == "FILE" or not provenance.fingerprint:  # the file decides
+        settings_of(tracker).frame_end = provenance.first_frame + len(record.times) - 1
 
 
-def _fill(surfaces: Collection, skin_file: Path, origin: Floats) -> Steps[None]:
-    from kvf_engine.skin.store import SkinFile
-
-    with SkinFile(skin_file) as skin:
-        for frame, interval in enumerate(_intervals(skin.times)):
-            append_surface(surfaces, skin[frame], origin, interval)
-            yield Progress("Storing", frame + 1, len(skin), exclusive=True)
-
-
-def _describe(result: "Result", provenance: Provenance, warnings: Sequence[str]) -> Record:
+def _describe(
+    result: "Result", skin: Skin | None, provenance: Provenance, warnings: Sequence[str]
+) -> Record:
     from kvf_engine.export.cloud import default_radius
 
     _, count, dimension = result.positions.shape
@@ -72,7 +78,7 @@ def _describe(result: "Result", provenance: Provenance, warnings: Sequence[str])
         raise InputError("No particle is on the surface on any frame.")
     living = result.origins[result.alive.any(axis=0)]
     low, high = living.min(axis=0), living.max(axis=0)
-    size = float(norm(high - low)) or 1.0
+    size = max(float(norm(high - low)), _grown_size(result)) or 1.0
     origin = np.zeros(3, np.float32)  # as Blender will hold it
     if norm(low) > _NEAR * size:
         origin[:dimension] = (low + high) / 2
@@ -90,15 +96,25 @@ def _describe(result: "Result", provenance: Provenance, warnings: Sequence[str])
         distortion=result.distortion,
         retired=int((result.alive.any(axis=0) & ~result.alive[-1]).sum()),
         warnings=list(dict.fromkeys([*result.warnings, *warnings])),
+        guide=result.guide,
+        samples=int(np.count_nonzero(result.alive)),
+        rest_frame=skin.rest_frame if skin else None,
+        confidence=None if result.confidence is None else result.confidence.tolist(),
+        shares=None if result.shares is None else result.shares.tolist(),
     )
 
 
 def _top_speed(result: "Result") -> float:
     """In units a frame. From a sample, and short of the maximum, which one outlier would set."""
-    some = result.positions[:, :: max(1, result.positions.shape[1] // 1000)]
-    steps = norm(np.diff(some, axis=0))
+    some = slice(None, None, max(1, result.positions.shape[1] // 1000))
+    alive = result.alive[:, some]
+    steps = norm(np.diff(result.positions[:, some], axis=0))[alive[1:] & alive[:-1]]
     return float(np.percentile(steps[steps > 0], 98)) if steps.any() else 1.0
 
 
-def _intervals(times: Floats) -> Floats:
-    return np.gradient(times) if len(times) > 1 else np.ones(1)
+def _grown_size(result: "Result") -> float:
+    """The diagonal of the particles' box on a typical frame, for a shot that starts tiny."""
+    frames = np.flatnonzero(result.alive.any(axis=1))
+    some = frames[:: -(-len(frames) // _MEASURED_FRAMES)]
+    boxes = [np.ptp(result.positions[frame][result.alive[frame]], axis=0) for frame in some]
+    return float(np.median(norm(np.array(boxes))))

@@ -1,100 +1,219 @@
 """Writing node trees as expressions."""
 
+from collections.abc import Mapping
+from graphlib import TopologicalSorter
 from typing import Any
 
-import bpy
-from bpy.types import Node, NodeSocket, NodeTree
+from bpy.types import Node, NodeSocket
 
 _COLUMN_WIDTH, _ROW_HEIGHT = 220, 210
+# The attribute that holds the values of each type of socket.
+_DATA_TYPES = {
+    "VALUE": "FLOAT",
+    "VECTOR": "FLOAT_VECTOR",
+    "RGBA": "FLOAT_COLOR",
+    "ROTATION": "QUATERNION",
+    "MATRIX": "FLOAT4X4",
+}
 
 
 class Graph:
     """Adds nodes to a tree. Wherever an input is expected, a socket links and a value is set."""
 
-    def __init__(self, tree: NodeTree) -> None:
+    def __init__(self, tree: Any) -> None:
         self.tree = tree
 
-    def node(self, kind: str, inputs: dict[str | int, Any] | None = None, **options: Any) -> Node:
+    def node(self, kind: str, inputs: Mapping[Any, Any] | None = None, **options: Any) -> Any:
         """`inputs` go by name, or by position among the sockets that `options` leave enabled."""
         node = self.tree.nodes.new(kind)
         for name, option in options.items():
-            setattr(node, name, option)
+            if hasattr(node, name):
+                setattr(node, name, option)
+            else:  # Blender 5 made sockets of many menus
+                node.inputs[name.replace("_", " ").title()].default_value = option.title()
+        self.connect(node, inputs or {})
+        return node
+
+    def connect(self, node: Node, inputs: Mapping[Any, Any]) -> None:
         sockets: list[Any] = [socket for socket in node.inputs if socket.enabled]
         by_key: dict[str | int, Any] = {socket.name: socket for socket in sockets}
         by_key.update(enumerate(sockets))
-        for key, value in (inputs or {}).items():
+        for key, value in inputs.items():
             if isinstance(value, NodeSocket):
                 self.tree.links.new(value, by_key[key])
             else:
                 by_key[key].default_value = value
-        return node
+
+    def outputs(self, kind: str, *inputs: Any, **options: Any) -> list[NodeSocket]:
+        node = self.node(kind, dict(enumerate(inputs)), **options)
+        return [socket for socket in node.outputs if socket.enabled]
 
     def call(self, kind: str, *inputs: Any, **options: Any) -> NodeSocket:
         """The first output of a new node."""
-        node = self.node(kind, dict(enumerate(inputs)), **options)
-        return next(socket for socket in node.outputs if socket.enabled)
+        return self.outputs(kind, *inputs, **options)[0]
 
     def math(self, operation: str, *inputs: Any) -> NodeSocket:
         return self.call("ShaderNodeMath", *inputs, operation=operation)
 
-    def integer(self, operation: str, *inputs: Any) -> NodeSocket:
-        return self.call("FunctionNodeIntegerMath", *inputs, operation=operation)
-
     def vector(self, operation: str, *inputs: Any) -> NodeSocket:
         return self.call("ShaderNodeVectorMath", *inputs, operation=operation)
+
+    def combine(self, *parts: Any) -> NodeSocket:
+        return self.call("ShaderNodeCombineXYZ", *parts)
+
+    def separate(self, vector: NodeSocket) -> list[NodeSocket]:
+        return self.outputs("ShaderNodeSeparateXYZ", vector)
+
+    def fold(self, operation: str, terms: list[NodeSocket]) -> NodeSocket:
+        """Such as the sum or the minimum of all the terms."""
+        total, *others = terms
+        for term in others:
+            total = self.math(operation, total, term)
+        return total
+
+    def weighted_sum(self, vectors: list[NodeSocket], weights: list[NodeSocket]) -> NodeSocket:
+        total = self.vector("MULTIPLY", vectors[0], weights[0])
+        for vector, weight in zip(vectors[1:], weights[1:], strict=True):
+            total = self.vector("MULTIPLY_ADD", vector, weight, total)
+        return total
+
+    def arrange(self) -> None:
+        """Put each node one column left of its leftmost reader, for users who open the tree."""
+        readers: dict[Any, set[Any]] = {node: set() for node in self.tree.nodes}
+        for link in self.tree.links:
+            if link.is_valid:  # one that closes a loop is not
+                readers[link.from_node].add(link.to_node)
+        columns: dict[Any, int] = {}
+        for node in TopologicalSorter(readers).static_order():
+            columns[node] = max((columns[reader] + 1 for reader in readers[node]), default=0)
+        filled: dict[int, int] = {}
+        for node, column in columns.items():
+            filled[column] = filled.get(column, -1) + 1
+            node.parent, node.location = (
+                None,
+                (-column * _COLUMN_WIDTH, -filled[column] * _ROW_HEIGHT),
+            )
+            node.select = False
+
+
+class GeometryGraph(Graph):
+    """With the nodes that only Geometry Nodes have. Types are those of the sockets given."""
+
+    def integer(self, operation: str, *inputs: Any) -> NodeSocket:
+        """Floats would pick the wrong sample past 2²⁴."""
+        return self.call("FunctionNodeIntegerMath", *inputs, operation=operation)
 
     def compare(self, operation: str, a: Any, b: Any) -> NodeSocket:
         return self.call("FunctionNodeCompare", a, b, data_type="INT", operation=operation)
 
+    def within(self, first: NodeSocket, number: NodeSocket, end: NodeSocket) -> NodeSocket:
+        bounds = self.compare("LESS_EQUAL", first, number), self.compare("LESS_THAN", number, end)
+        return self.logic("AND", *bounds)
+
+    def logic(self, operation: str, *inputs: Any) -> NodeSocket:
+        return self.call("FunctionNodeBooleanMath", *inputs, operation=operation)
+
+    def choose(self, condition: Any, chosen: NodeSocket, otherwise: Any) -> NodeSocket:
+        """A number counts as true if it is above 0."""
+        return self.call(
+            "GeometryNodeSwitch", condition, otherwise, chosen, input_type=_kind(chosen)
+        )
+
+    def index(self) -> NodeSocket:
+        return self.call("GeometryNodeInputIndex")
+
+    def position(self) -> NodeSocket:
+        return self.call("GeometryNodeInputPosition")
+
+    def carry(self, matrix: NodeSocket, point: Any) -> NodeSocket:
+        return self.call("FunctionNodeTransformPoint", point, matrix)
+
+    def turn(self, matrix: NodeSocket, direction: Any) -> NodeSocket:
+        return self.call("FunctionNodeTransformDirection", direction, matrix)
+
+    def inverse(self, matrix: NodeSocket) -> NodeSocket:
+        return self.call("FunctionNodeInvertMatrix", matrix)
+
+    def product(self, left: NodeSocket, right: NodeSocket) -> NodeSocket:
+        return self.call("FunctionNodeMatrixMultiply", left, right)
+
     def attribute(self, name: str, data_type: str) -> NodeSocket:
         return self.call("GeometryNodeInputNamedAttribute", name, data_type=data_type)
 
-    def store(self, geometry: NodeSocket, name: str, data_type: str, value: Any) -> NodeSocket:
-        inputs: dict[str | int, Any] = {"Geometry": geometry, "Name": name, "Value": value}
-        return self.node("GeometryNodeStoreNamedAttribute", inputs, data_type=data_type).outputs[0]
+    def sample(
+        self, geometry: NodeSocket, value: NodeSocket, index: Any, domain: str = "POINT"
+    ) -> NodeSocket:
+        options = {"data_type": _data_type(value), "domain": domain}
+        return self.call("GeometryNodeSampleIndex", geometry, value, index, **options)
 
-    def discard(self, geometry: NodeSocket, name: str) -> NodeSocket:
-        inputs: dict[str | int, Any] = {"Geometry": geometry, "Name": name}
-        return self.node("GeometryNodeRemoveAttribute", inputs).outputs[0]
+    def on(self, domain: str, value: NodeSocket) -> NodeSocket:
+        options = {"data_type": _data_type(value), "domain": domain}
+        return self.call("GeometryNodeFieldOnDomain", value, **options)
 
-    def arrange(self) -> None:
-        """Put each node one column left of its leftmost reader, for users who open the tree."""
-        columns: dict[Any, int] = dict.fromkeys(self.tree.nodes, 0)
-        # Nodes were added in the order of the flow, so readers come before their sources here.
-        for link in reversed(list(self.tree.links)):
-            columns[link.from_node] = max(columns[link.from_node], columns[link.to_node] + 1)
-        filled: dict[int, int] = {}
-        for node, column in columns.items():
-            filled[column] = filled.get(column, -1) + 1
-            node.location = (-column * _COLUMN_WIDTH, -filled[column] * _ROW_HEIGHT)
-            node.select = False
+    def count(self, geometry: NodeSocket, component: str, which: str = "Point") -> NodeSocket:
+        node = self.node("GeometryNodeAttributeDomainSize", {0: geometry}, component=component)
+        size: NodeSocket = node.outputs[f"{which} Count"]
+        return size
+
+    def keep(
+        self, geometry: NodeSocket, selection: NodeSocket, domain: str = "POINT"
+    ) -> NodeSocket:
+        return self.call("GeometryNodeSeparateGeometry", geometry, selection, domain=domain)
+
+    def join(self, *geometries: NodeSocket) -> NodeSocket:
+        """In the order given."""
+        node = self.node("GeometryNodeJoinGeometry")
+        for geometry in reversed(geometries):
+            self.tree.links.new(geometry, node.inputs[0])
+        joined: NodeSocket = node.outputs[0]
+        return joined
+
+    def capture(
+        self, geometry: NodeSocket, fields: Mapping[str, NodeSocket], domain: str = "POINT"
+    ) -> tuple[NodeSocket, dict[str, NodeSocket]]:
+        """All in one pass, so that what the fields share is worked out once."""
+        node = self.node("GeometryNodeCaptureAttribute", domain=domain)
+        for name, field in fields.items():
+            node.capture_items.new(_kind(field), name)
+        self.connect(node, {0: geometry, **fields})
+        return node.outputs[0], {name: node.outputs[name] for name in fields}
+
+    def store(
+        self,
+        geometry: NodeSocket,
+        name: str,
+        value: NodeSocket,
+        domain: str = "POINT",
+        where: Any = True,
+        data_type: str = "",
+    ) -> NodeSocket:
+        """The value is worked out only `where` it is stored."""
+        options = {"data_type": data_type or _data_type(value), "domain": domain}
+        return self.call("GeometryNodeStoreNamedAttribute", geometry, where, name, value, **options)
+
+    def discard(self, geometry: NodeSocket, pattern: str) -> NodeSocket:
+        """The attributes that match; `*` stands for any text."""
+        inputs = {"Geometry": geometry, "Name": pattern}
+        node = self.node("GeometryNodeRemoveAttribute", inputs, pattern_mode="WILDCARD")
+        stripped: NodeSocket = node.outputs[0]
+        return stripped
+
+    def scene_value(self, expression: str, *settings: str) -> NodeSocket:
+        """Of the scene's render settings, which no node gives. Such a driver needs no Python."""
+        value = self.call("ShaderNodeValue")
+        driver = value.driver_add("default_value").driver  # type: ignore[union-attr]
+        assert driver is not None
+        for name in settings:
+            variable = driver.variables.new()
+            variable.name, variable.type = name, "CONTEXT_PROP"
+            variable.targets[0].data_path = f"render.{name}"
+        driver.expression = expression
+        return value
 
 
-class ModifierGraph(Graph):
-    """A new tree for a Geometry Nodes modifier."""
+def _kind(socket: NodeSocket) -> str:
+    return "FLOAT" if socket.type == "VALUE" else socket.type
 
-    def __init__(self, name: str) -> None:
-        tree: Any = bpy.data.node_groups.new(name, "GeometryNodeTree")
-        tree.is_modifier = True
-        super().__init__(tree)
-        self._interface = tree.interface
-        self._interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
-        self._inputs = self.node("NodeGroupInput")
-        self.geometry = self.input("Geometry", "Geometry", "")
 
-    def input(self, name: str, kind: str, description: str, **options: Any) -> NodeSocket:
-        socket = self._interface.new_socket(
-            name, description=description, socket_type=f"NodeSocket{kind}"
-        )
-        for option, value in options.items():
-            setattr(socket, option, value)
-        return self._inputs.outputs[name]
-
-    def baked_input(self, name: str, kind: str) -> NodeSocket:
-        return self.input(name, kind, "Set by the bake", hide_in_modifier=True)
-
-    def finish(self, geometry: NodeSocket, material: NodeSocket) -> NodeTree:
-        shaded = self.node("GeometryNodeSetMaterial", {"Geometry": geometry, "Material": material})
-        self.node("NodeGroupOutput", {0: shaded.outputs[0]})
-        self.arrange()
-        return self.tree
+def _data_type(socket: NodeSocket) -> str:
+    return _DATA_TYPES.get(socket.type, socket.type)

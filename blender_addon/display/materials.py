@@ -5,17 +5,16 @@ from typing import Any
 import bpy
 from bpy.types import Material, NodeSocket
 
-from ..storage.surfaces import REST_POSITION
 from .graph import Graph
-from .particle_nodes import COLOUR
-from .shared import shared
+from .particle_colours import COLOUR
+from .shared import shared, version_in
 
 
 def particle_material() -> Material:
     def build() -> Material:
         # Solid shading ignores the colours of points, so give it one that stands out.
-        material, graph = _new_material("KVF Particles", (1.0, 0.35, 0.05))
-        _shade(graph, graph.call("ShaderNodeAttribute", attribute_name=COLOUR))
+        material, graph = new_material("KVF Particles", (1.0, 0.35, 0.05))
+        shade(graph, graph.call("ShaderNodeAttribute", attribute_name=COLOUR))
         return material
 
     return shared(bpy.data.materials, "particles", build)
@@ -23,23 +22,18 @@ def particle_material() -> Material:
 
 def surface_material() -> Material:
     def build() -> Material:
-        material, graph = _new_material("KVF Surface", (0.6, 0.6, 0.6))
-        _shade(graph, (0.12, 0.12, 0.13, 1.0))
+        material, graph = new_material("KVF Surface", (0.6, 0.6, 0.6))
+        shade(graph, (0.12, 0.12, 0.13, 1.0))
         return material
 
     return shared(bpy.data.materials, "surface", build)
 
 
-def checker_material(square: float) -> Material:
-    """A new example of a sticky texture, with squares of the given side."""
-    material, graph = _new_material("KVF Sticky Checker", (0.2, 0.45, 0.8))
-    rest = graph.node("ShaderNodeAttribute", attribute_name=REST_POSITION).outputs["Vector"]
-    light, dark = (0.85, 0.85, 0.8, 1.0), (0.02, 0.15, 0.5, 1.0)
-    _shade(graph, graph.call("ShaderNodeTexChecker", rest, light, dark, 1 / square))
-    return material
+def is_plain(material: Material) -> bool:
+    return version_in(material, "surface") is not None
 
 
-def _new_material(name: str, solid_colour: tuple[float, float, float]) -> tuple[Material, Graph]:
+def new_material(name: str, solid_colour: tuple[float, float, float]) -> tuple[Material, Graph]:
     material = bpy.data.materials.new(name)
     material.diffuse_color = (*solid_colour, 1.0)
     if material.node_tree is None:  # before Blender 5
@@ -49,7 +43,7 @@ def _new_material(name: str, solid_colour: tuple[float, float, float]) -> tuple[
     return material, Graph(material.node_tree)
 
 
-def _shade(graph: Graph, colour: NodeSocket | tuple[float, ...]) -> None:
+def shade(graph: Graph, colour: NodeSocket | tuple[float, ...]) -> None:
     inputs: dict[str | int, Any] = {"Base Color": colour, "Roughness": 0.4}
     shader = graph.node("ShaderNodeBsdfPrincipled", inputs).outputs[0]
     graph.node("ShaderNodeOutputMaterial", {"Surface": shader})

@@ -6,11 +6,14 @@ from typing import Any, Self
 import bpy
 from bpy.types import NodeTree, Object
 
-from .shared import has_role, shared
+from ..storage.record import FORMAT_VERSION
+from .shared import shared, version_in
 
 
 class Player:
-    def __init__(self, modifier: Any) -> None:
+    def __init__(self, modifier: Any, version: int) -> None:
+        self.version = version  # of the format that it plays
+        self.owner: Object = modifier.id_data
         self._modifier = modifier
         self._identifiers = {
             item.name: item.identifier
@@ -21,18 +24,24 @@ class Player:
     @classmethod
     def find(cls, owner: Object | None, role: str) -> Self | None:
         for modifier in owner.modifiers if owner else ():
-            if has_role(getattr(modifier, "node_group", None), role):
-                return cls(modifier)
+            if version := version_in(getattr(modifier, "node_group", None), role):
+                return cls(modifier, version)
         return None
 
     @classmethod
-    def add(cls, owner: Object, role: str, build: Callable[[], NodeTree]) -> Self:
+    def ensure(cls, owner: Object, role: str, build: Callable[[], NodeTree]) -> Self:
+        """One for the present format. An older one gets a new tree, and keeps the user's values."""
+        found = cls.find(owner, role)
+        if found and found.version == FORMAT_VERSION:
+            return found
         tree = shared(bpy.data.node_groups, role, build)
-        modifier: Any = owner.modifiers.new(tree.name, "NODES")
+        modifier: Any = found._modifier if found else add_modifier(owner, tree.name, 0)
         modifier.node_group = tree
-        # The user's own modifiers work on what this one makes.
-        owner.modifiers.move(len(owner.modifiers) - 1, 0)
-        return cls(modifier)
+        return cls(modifier, FORMAT_VERSION)
+
+    def get(self, name: str) -> Any:
+        """None if this format has no such input."""
+        return self[name] if name in self._identifiers else None
 
     def __getitem__(self, name: str) -> Any:
         holder, key = self._slot(name)
@@ -59,3 +68,11 @@ class Player:
         if hasattr(self._modifier, "properties"):
             return getattr(self._modifier.properties.inputs, identifier), "value"
         return self._modifier, identifier
+
+
+def add_modifier(owner: Object, name: str, place: int) -> Any:
+    """Before the user's own modifiers, which work on what it makes."""
+    modifier = owner.modifiers.new(name, "NODES")
+    if owner.override_library is None:  # whose stack cannot be reordered
+        owner.modifiers.move(len(owner.modifiers) - 1, place)
+    return modifier

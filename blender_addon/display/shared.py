@@ -14,16 +14,17 @@ Block = TypeVar("Block", bound=ID)
 def shared(blocks: Iterable[Block], role: str, build: Callable[[], Block]) -> Block:
     """Found by a tag and not by name, so that the user may rename and edit it."""
     for block in blocks:
-        if has_role(block, role) and block.library is None:
+        if version_in(block, role) == FORMAT_VERSION and block.library is None:
             return block
-    block = build()
-    block[_ROLE] = _tag(role)
+    return tagged(build(), role)
+
+
+def tagged(block: Block, role: str) -> Block:
+    block[_ROLE] = f"{role} {FORMAT_VERSION}"
     return block
 
 
-def has_role(block: ID | None, role: str) -> bool:
-    return block is not None and block.get(_ROLE) == _tag(role)
-
-
-def _tag(role: str) -> str:
-    return f"{role} {FORMAT_VERSION}"
+def version_in(block: ID | None, role: str) -> int | None:
+    """The format for which the block was made, if it has this role."""
+    found, _, version = str(block.get(_ROLE) if block else "").rpartition(" ")
+    return int(version) if found == role and version.isdecimal() else None

@@ -1,27 +1,109 @@
-"""The tree that shows the stored surface of the present frame."""
+"""The tree that puts a bake's charts on the live source, or on the stored mesh of the frame."""
 
-from bpy.types import NodeTree
+from bpy.types import NodeSocket, NodeTree
 
-from ..storage.surfaces import STEP
+from kvf_engine.charts.atlas import SLOTS
+
+from .chart_faces import column
+from .chart_nodes import sample_charts
 from .clock import add_clock
-from .graph import ModifierGraph
+from .graph import GeometryGraph
+from .groups import ModifierGraph, Sockets, grouped
+from .matrices import Placement, moved
+from .probes import face_mean, probes_of
+
+REST_POSITION = "rest_position"
+CHART, WEIGHT, NORMAL = "chart_{}", "chart_weight_{}", "chart_normal_{}"
+REST_MAPS = "rest_uv_*"
 
 
 def build_surface_tree() -> NodeTree:
-    graph = ModifierGraph("KVF Surface")
-    material = graph.input("Material", "Material", "The material of the surface")
+    graph = ModifierGraph("KVF Surface")  # the first inputs are in the order of format 1
+    material = graph.input("Material", "Material", "If there is one, it replaces the source's")
     clock = add_clock(graph)
-    # The node sorts the children by name, which is the order of the frames.
-    meshes = graph.call(
-        "GeometryNodeCollectionInfo", graph.baked_input("Meshes", "Collection"), True, True
+    place, is_live = Placement(graph), graph.baked_input("Live", "Bool")
+    bake = place.unplaced(graph.geometry)
+    source = graph.baked_input("Source", "Object"), graph.baked_input("Origin", "Vector")
+    shape = graph.choose(
+        is_live, _live(graph, *source)["Shape"], _stored(graph, bake, clock.nearest)["Shape"]
     )
-    present = graph.compare("EQUAL", graph.call("GeometryNodeInputIndex"), clock.nearest)
-    instance = graph.call("GeometryNodeSeparateGeometry", meshes, present, domain="INSTANCE")
-    mesh = graph.call("GeometryNodeRealizeInstances", instance)
+    mesh, *others = graph.outputs("GeometryNodeSeparateComponents", shape)
 
-    # Meshes of different frames share no vertices, so between frames the nearest one drifts.
-    step = graph.attribute(STEP, "FLOAT_VECTOR")
-    drift = graph.vector("SCALE", step, graph.math("SUBTRACT", clock.time, clock.nearest))
-    mesh = graph.node("GeometryNodeSetPosition", {"Geometry": mesh, "Offset": drift}).outputs[0]
-    mesh = graph.store(mesh, "velocity", "FLOAT_VECTOR", graph.vector("SCALE", step, clock.pace))
-    return graph.finish(graph.discard(mesh, STEP), material)
+    # Stored meshes of different frames share no vertices, so between frames the nearest one drifts.
+    time = graph.choose(is_live, clock.time, clock.nearest)
+    face_count = graph.baked_input("Chart Faces", "Int")
+    mesh, step = _with_charts(graph, mesh, bake, face_count, time, place.size).values()
+    drift = graph.vector("SCALE", step, graph.math("SUBTRACT", clock.time, time))
+    drifted = graph.node("GeometryNodeSetPosition", {"Geometry": mesh, "Offset": drift}).outputs[0]
+    mesh = graph.choose(is_live, mesh, drifted)
+    mesh = graph.store(mesh, "velocity", place.direction(graph.vector("SCALE", step, clock.pace)))
+    mesh = _with_material(graph, with_rest_maps(graph, mesh)["Mesh"], material)["Mesh"]
+    return graph.finish(place.shape(graph.join(mesh, *others)))
+
+
+@grouped("KVF Live Source")
+def _live(graph: GeometryGraph, source: NodeSocket, origin: NodeSocket) -> Sockets:
+    matrix, *_, shape = graph.outputs("GeometryNodeObjectInfo", source)
+    shift = graph.call("FunctionNodeCombineTransform", graph.vector("SCALE", origin, -1))
+    shape = graph.call("GeometryNodeRealizeInstances", shape)
+    return moved(graph, shape, graph.product(shift, matrix))
+
+
+@grouped("KVF Stored Mesh")
+def _stored(graph: GeometryGraph, bake: NodeSocket, frame: NodeSocket) -> Sockets:
+    start, end = (
+        column(graph, bake, "mesh_starts", each) for each in (frame, graph.integer("ADD", frame, 1))
+    )
+    is_present = graph.within(start, graph.index(), end)
+    return {"Shape": graph.keep(graph.discard(bake, "kvf_*"), is_present)}
+
+
+@grouped("KVF Chart Attributes")
+def _with_charts(
+    graph: GeometryGraph,
+    mesh: NodeSocket,
+    bake: NodeSocket,
+    face_count: NodeSocket,
+    time: NodeSocket,
+    size: NodeSocket,
+) -> Sockets:
+    found = probes_of(graph, mesh, size)
+    fields = sample_charts(graph, bake, face_count, time, found["Normal"])
+    probes, read = graph.capture(
+        found["Probes"], fields | {name: found[name] for name in ("Area", "Owner")}
+    )
+    mesh, corners = graph.capture(found["Mesh"], {"Probe": found["Probe"]}, "CORNER")
+
+    def on_points(field: NodeSocket) -> NodeSocket:
+        return graph.sample(probes, field, graph.index())
+
+    mesh = graph.store(mesh, REST_POSITION, on_points(read["Rest"]))
+    for k in range(SLOTS):
+        mesh = graph.store(mesh, CHART.format(k), on_points(read[f"Chart {k}"]))
+        weight = face_mean(graph, read[f"Weight {k}"], read["Area"], read["Owner"])["Mean"]
+        for name, field in ((WEIGHT, weight), (NORMAL, read[f"Normal {k}"])):
+            mesh = graph.store(
+                mesh, name.format(k), graph.sample(probes, field, corners["Probe"]), "CORNER"
+            )
+    return {"Mesh": mesh, "Step": on_points(read["Step"])}
+
+
+@grouped("KVF Rest Maps")
+def with_rest_maps(graph: GeometryGraph, mesh: NodeSocket) -> Sockets:
+    """The rest position again, as the last two UV maps: Alembic and FBX keep those alone."""
+    rest = graph.attribute(REST_POSITION, "FLOAT_VECTOR")
+    for axes, value in (("xy", rest), ("z", graph.combine(graph.separate(rest)[2]))):
+        mesh = graph.store(mesh, REST_MAPS.replace("*", axes), value, "CORNER", data_type="FLOAT2")
+    return {"Mesh": mesh}
+
+
+@grouped("KVF Material")
+def _with_material(graph: GeometryGraph, mesh: NodeSocket, material: NodeSocket) -> Sockets:
+    # No node compares materials, but a face that was given none is selected by none.
+    face = graph.call("GeometryNodeSetMaterial", graph.call("GeometryNodeMeshGrid"), True, material)
+    is_none = graph.sample(face, graph.call("GeometryNodeMaterialSelection"), 0, "FACE")
+    return {
+        "Mesh": graph.choose(
+            is_none, mesh, graph.call("GeometryNodeSetMaterial", mesh, True, material)
+        )
+    }

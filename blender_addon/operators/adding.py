@@ -13,9 +13,8 @@ from ..paths import absolute_path, file_property
 from ..scenes.importing import import_scene
 from ..sources.choice import SOURCE_TYPES
 from ..sources.metaballs import family
-from ..steps import Handle, run_through
 from ..storage.record import Provenance
-from ..trackers import is_tracker, new_tracker, settings_of
+from ..trackers import active_tracker, is_tracker, new_tracker, settings_of
 from .background import refuse
 
 
@@ -55,11 +54,12 @@ class KVF_OT_add_tracker(_Adding):
         settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
         settings.kind, settings.source = "OBJECT", source
         settings.use_surface = False  # the source shows itself
+        settings.keep_even = how == "INVOKE_DEFAULT"  # a script keeps its count
         if self.bake:
             try:
                 bpy.ops.kvf.bake(how, True)  # type: ignore[attr-defined]
-            except RuntimeError:
-                return refuse(self, InputError(settings.error))
+            except RuntimeError as error:
+                return refuse(self, InputError(settings.error) if settings.error else error)
         return {"FINISHED"}
 
 
@@ -73,6 +73,12 @@ class KVF_OT_add_formula(_Adding):
         settings.kind = "FORMULA"
         settings.frame_end = settings.frame_start + 60
         return {"FINISHED"}
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        outcome = self.execute(context)
+        if tracker := active_tracker(context):
+            settings_of(tracker).keep_even = True
+        return outcome
 
 
 class _Importing:
@@ -112,11 +118,13 @@ class KVF_OT_import_result(_Importing, _Adding):
     filter_glob: StringProperty(default="*.npz", options={"HIDDEN"})
 
     def load(self, context: Any) -> None:
+        from kvf_engine.result.result import Result
+
         path, previous = absolute_path(self.filepath), context.view_layer.objects.active
         tracker: Any = new_tracker(context, path.stem)
         provenance = Provenance(context.scene.frame_start, "", [])
         try:
-            run_through(store_bake(Handle(tracker), path, None, provenance))
+            store_bake(tracker, Result.load(path), None, provenance)
         except InputError:
             bpy.data.batch_remove([tracker, tracker.data])
             context.view_layer.objects.active = previous

@@ -1,5 +1,6 @@
 """Baking, and cancelling."""
 
+from contextlib import suppress
 from typing import Any
 
 import bpy
@@ -7,17 +8,17 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
-from ..baking.bake import bake
+from ..baking.bake import bake, dress
 from ..baking.freshness import is_out_of_date
-from ..display.materials import checker_material
+from ..baking.install import default_material
 from ..display.player import Player
 from ..scenes.timeline import Timeline
 from ..steps import Handle, Steps
 from ..storage.record import is_baked, read_record
-from ..trackers import SURFACE, active_tracker, settings_of, surface_of
+from ..textures.checker import checker_material, is_checker
+from ..textures.keeping import drop_texture
+from ..trackers import PARTICLES, SURFACE, active_tracker, has_surface, settings_of, surface_of
 from .background import BackgroundOperator, cancel_job, running_job
-
-_SQUARES_ALONG_THE_DIAGONAL = 14
 
 
 class KVF_OT_bake(BackgroundOperator):
@@ -38,14 +39,13 @@ class KVF_OT_bake(BackgroundOperator):
         return self.start_in_background(context)
 
 
-class KVF_OT_sticky_texture(BackgroundOperator):
-    bl_idname = "kvf.sticky_texture"
-    bl_label = "Sticky Texture"
-    bl_description = (
-        "Bake the surface with a rest_position attribute, give it a checker material that uses "
-        "it, and show it in place of the source and the particles"
-    )
+class _Texturing(BackgroundOperator):
+    """Bakes the surface unless it is fresh, textures it, and shows it in place of the source."""
+
     bl_options = {"UNDO"}
+
+    def texture(self, tracker: Object, player: Player, timeline: Timeline) -> None:
+        raise NotImplementedError
 
     def steps(self, tracker: Object, timeline: Timeline) -> Steps[None]:
         handle = Handle(tracker)
@@ -53,12 +53,10 @@ class KVF_OT_sticky_texture(BackgroundOperator):
         if not _has_fresh_surface(tracker):
             yield from bake(tracker, timeline)
         tracker = handle.get()
-        record, player = read_record(tracker), _filled_surface(tracker)
-        if player is None:
-            cause = "This scene is a curve in 2D." if record.dimension == 2 else record.warnings[-1]
-            raise InputError(f"A sticky texture needs a surface. {cause}")
-        square = record.size / _SQUARES_ALONG_THE_DIAGONAL
-        player.update({"Material": checker_material(square)})
+        player = Player.find(surface_of(tracker), SURFACE)
+        if player is None or not has_surface(tracker):
+            raise InputError("A sticky texture needs a surface. This scene is a curve in 2D.")
+        self.texture(tracker, player, timeline)
         settings_of(tracker).hide_source = settings_of(tracker).hide_particles = True
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
@@ -66,6 +64,64 @@ class KVF_OT_sticky_texture(BackgroundOperator):
         if shading and shading.type == "SOLID":  # which shows no texture
             shading.type = "MATERIAL"
         return self.start_in_background(context)
+
+
+class KVF_OT_sticky_texture(_Texturing):
+    bl_idname = "kvf.sticky_texture"
+    bl_label = "Sticky Texture"
+    bl_description = (
+        "Bake the surface, give it a checker that stays on it, and show it in place of the source "
+        "and the particles"
+    )
+
+    def texture(self, tracker: Object, player: Player, timeline: Timeline) -> None:
+        drop_texture(player.owner)
+        player.update({"Material": checker_material(read_record(tracker).size)})
+
+
+class KVF_OT_keep_texture(_Texturing):
+    bl_idname = "kvf.keep_texture"
+    bl_label = "Keep My Texture"
+    bl_description = (
+        "Bake the surface, give it copies of the source's materials whose textures and UVs stay on "
+        "it, and show it in place of the source and the particles"
+    )
+
+    def texture(self, tracker: Object, player: Player, timeline: Timeline) -> None:
+        former = player["Material"]
+        if former and is_checker(former):
+            player.update({"Material": default_material(tracker, player["Live"])})
+        try:
+            dress(tracker, timeline, afresh=True)
+        except InputError:
+            player.update({"Material": former})
+            raise
+
+
+class KVF_OT_go_to_worst(bpy.types.Operator):
+    bl_idname = "kvf.go_to_worst"
+    bl_label = "Go to the Worst Frame"
+    bl_description = "Go to the frame that is most bald, crowded or stretched, and show where"
+    bl_options = {"UNDO"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("Bake first")
+        tracker = active_tracker(context)
+        with suppress(InputError):
+            return tracker is not None and read_record(tracker).verdict is not None
+        return False
+
+    def execute(self, context: Any) -> set[Any]:
+        tracker: Any = active_tracker(context)
+        record, player = read_record(tracker), Player.find(tracker, PARTICLES)
+        assert record.verdict is not None
+        first_frame = player["First Frame"] if player else record.provenance.first_frame
+        Timeline(context.scene, context.view_layer.name).visit(
+            first_frame + record.verdict.worst_frame
+        )
+        tracker.kvf.color_by = "FAULTS"
+        return {"FINISHED"}
 
 
 class KVF_OT_cancel(bpy.types.Operator):
@@ -83,16 +139,17 @@ class KVF_OT_cancel(bpy.types.Operator):
         return {"FINISHED"}
 
 
-def _filled_surface(tracker: Object) -> Player | None:
-    player = Player.find(surface_of(tracker), SURFACE)
-    return player if player and player["Meshes"] else None
-
-
 def _has_fresh_surface(tracker: Object) -> bool:
-    if not is_baked(tracker) or _filled_surface(tracker) is None:
+    if not is_baked(tracker) or not has_surface(tracker):
         return False
     depsgraph = bpy.context.evaluated_depsgraph_get()
     return not is_out_of_date(tracker, read_record(tracker).provenance, depsgraph)
 
 
-CLASSES = (KVF_OT_bake, KVF_OT_sticky_texture, KVF_OT_cancel)
+CLASSES = (
+    KVF_OT_bake,
+    KVF_OT_sticky_texture,
+    KVF_OT_keep_texture,
+    KVF_OT_go_to_worst,
+    KVF_OT_cancel,
+)

@@ -16,7 +16,7 @@ from ..paths import file_property, output_path
 from ..scenes.timeline import Timeline
 from ..scenes.writing import move_scene, write_tracker_scene
 from ..steps import Steps
-from ..storage.particles import read_result
+from ..storage.reading import read_result
 from ..storage.record import is_baked, read_record
 from ..trackers import PARTICLES, active_tracker
 from .background import BackgroundOperator, refuse
@@ -63,7 +63,7 @@ class KVF_OT_export_particles(bpy.types.Operator):
             if player is None:
                 raise InputError(f"The modifier of {tracker.name} was removed: bake again.")
             files = export_result(
-                read_result(tracker.data, player["Samples"], record),
+                read_result(tracker.data, player.get("Samples"), record),
                 _target(self.filepath, tracker, f".{self.format}"),
                 radius=player["Radius"] or None,
                 first_frame=player["First Frame"],

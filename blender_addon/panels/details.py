@@ -64,13 +64,19 @@ class KVF_PT_particles(TrackerPanel):
             column.prop(settings, "seed_file", text="File")
         elif settings.seeding != "POINTS":
             column.prop(settings, "count", text="Count")
-        column.prop(settings, "refill")
+        column.prop(settings, "keep_even")
+        row = column.row()
+        row.active = not settings.keep_even  # which refills too
+        row.prop(settings, "refill")
         if player := Player.find(tracker, PARTICLES):
             column = layout.column()
             column.prop(settings, "radius")
             column.prop(settings, "color_by")
             player.draw_material(column)
             _draw_hint(column, "Colors show in Material Preview")
+            if settings.color_by == "FAULTS":
+                legend = "Blue bald, yellow crowded, red stretched"
+                _draw_hint(column, legend if player.version > 1 else "Bake again to see faults")
 
 
 class KVF_PT_surface(TrackerPanel):
@@ -87,6 +93,8 @@ class KVF_PT_surface(TrackerPanel):
         if is_baked(tracker):
             column.prop(settings, "hide_particles")
         layout.operator("kvf.sticky_texture", icon="TEXTURE")
+        layout.operator("kvf.keep_texture", icon="MATERIAL")
+        layout.prop(settings, "texture_object")
 
 
 class KVF_PT_solver(TrackerPanel):

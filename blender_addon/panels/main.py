@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ..baking.estimate import estimated_bytes
 from ..operators.adding import can_track
 from ..operators.background import running_job
 from ..storage.record import is_baked
@@ -34,6 +35,7 @@ class KVF_PT_main(SidebarPanel):
             _draw_start(layout, context)
         else:
             _draw_buttons(layout, context, is_baked(tracker))
+            _draw_estimate(layout, tracker)
             draw_status(layout, context, tracker)
 
 
@@ -50,6 +52,13 @@ def _draw_start(layout: Any, context: Any) -> None:
     layout.separator()
     layout.label(text="Or start without an object:")
     draw_other_sources(layout.column(align=True))
+
+
+def _draw_estimate(layout: Any, tracker: Any) -> None:
+    if size := estimated_bytes(tracker):
+        row = layout.row()
+        row.active = False
+        row.label(text=f"A bake takes about {max(float(f'{size / 1e6:.2g}'), 1):,.0f} MB")
 
 
 def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:

@@ -45,6 +45,7 @@ def draw_status(layout: Any, context: Any, tracker: Object) -> None:
     if not playing and is_out_of_date(tracker, record.provenance, context.view_layer.depsgraph):
         draw_note(layout, context, "Out of date: bake again.", "FILE_REFRESH", alert=True)
     _draw_figures(layout, record)
+    _draw_verdict(layout, record)
     for warning in record.warnings:
         draw_note(layout, context, warning, "ERROR")
 
@@ -65,6 +66,20 @@ def _draw_figures(layout: Any, record: Record) -> None:
     figures += [f"{record.retired:,} retired"] if record.retired else []
     if figures:
         column.label(text=", ".join(figures))
+
+
+def _draw_verdict(layout: Any, record: Record) -> None:
+    """Each share on the frame where it is greatest."""
+    if (verdict := record.verdict) is None:
+        return
+    row = layout.row(align=True)
+    for name, share in verdict.worst._asdict().items():
+        column = row.column(align=True)
+        column.scale_y = 0.85
+        column.label(text=name.title())
+        column.label(text=f"{share:.0%}")
+    frame = record.provenance.first_frame + verdict.worst_frame
+    layout.operator("kvf.go_to_worst", text=f"Worst Frame: {frame}", icon="VIEWZOOM")
 
 
 def _wrap(text: str, context: Any) -> list[str]:

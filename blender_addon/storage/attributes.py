@@ -1,4 +1,4 @@
-"""Point attributes of a mesh as numpy arrays."""
+"""Attributes of a mesh as numpy arrays."""
 
 from typing import Any
 
@@ -9,16 +9,21 @@ from numpy.typing import ArrayLike, NDArray
 # For each type of attribute: the field that holds it, its element, and the shape of one value.
 _LAYOUTS: dict[str, tuple[str, type, tuple[int, ...]]] = {
     "INT": ("value", np.int32, ()),
+    "INT8": ("value", np.int8, ()),
+    "INT32_2D": ("value", np.int32, (2,)),
     "FLOAT": ("value", np.float32, ()),
+    "FLOAT2": ("vector", np.float32, (2,)),
     "FLOAT_VECTOR": ("vector", np.float32, (3,)),
     "FLOAT_COLOR": ("color", np.float32, (4,)),
     "QUATERNION": ("value", np.float32, (4,)),
 }
 
 
-def write_attribute(mesh: Mesh, name: str, data_type: Any, values: ArrayLike) -> None:
+def write_attribute(
+    mesh: Mesh, name: str, data_type: Any, values: ArrayLike, domain: Any = "POINT"
+) -> None:
     field, element, _ = _LAYOUTS[data_type]
-    attribute: Any = mesh.attributes.get(name) or mesh.attributes.new(name, data_type, "POINT")
+    attribute: Any = mesh.attributes.get(name) or mesh.attributes.new(name, data_type, domain)
     attribute.data.foreach_set(field, np.ascontiguousarray(values, dtype=element).ravel())
 
 
@@ -31,3 +36,16 @@ def read_attribute(geometry: Any, name: str) -> NDArray[Any]:
     values: NDArray[Any] = np.empty((len(attribute.data), *shape), element)
     attribute.data.foreach_get(field, values.ravel())
     return values
+
+
+def padded(values: ArrayLike, length: int) -> NDArray[Any]:
+    """With zeros after them, for a column that is shorter than its attribute."""
+    array = np.asarray(values)
+    return np.pad(array, [(0, length - len(array)), *[(0, 0)] * (array.ndim - 1)])
+
+
+def deselect(mesh: Mesh) -> None:
+    """New elements come selected, and nodes would carry that attribute along on every frame."""
+    for name in (".select_vert", ".select_edge", ".select_poly"):
+        if name in mesh.attributes:
+            mesh.attributes.remove(mesh.attributes[name])

@@ -2,13 +2,15 @@
 
 import json
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+import numpy as np
 from bpy.types import ID, Object
 
 from kvf_engine.errors import InputError
+from kvf_engine.result.verdict import Verdict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "kvf_bake"
 
 
@@ -27,7 +29,7 @@ class Record:
     particles: int
     dimension: int
     origin: list[float]  # stored positions are relative to this point
-    size: float  # the diagonal of the box of the start positions
+    size: float  # the diagonal of the particles' box, at the start or once they have grown
     radius: float  # the radius that suits the particles' spacing
     top_speed: float  # in units a frame
     times: list[float]
@@ -36,11 +38,23 @@ class Record:
     distortion: float
     retired: int
     warnings: list[str]
+    # Format 1 has none of these:
     guide: str = ""  # what was known of the motion, as a phrase
+    samples: int = 0  # the living particles of all frames
+    rest_frame: int | None = None  # from 0; None without a surface
+    confidence: list[float] | None = None
+    shares: list[list[float]] | None = None  # bald, crowded and stretched, on each frame
+    format_version: int = FORMAT_VERSION
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        if self.shares is None or np.isnan(self.shares).all():
+            return None
+        return Verdict._make(np.transpose(self.shares))
 
 
 def write_record(mesh: ID, record: Record) -> None:
-    mesh[_KEY] = json.dumps({"format_version": FORMAT_VERSION, **asdict(record)})
+    mesh[_KEY] = json.dumps(asdict(record))
 
 
 def is_baked(tracker: Object) -> bool:
@@ -57,12 +71,12 @@ def read_record(tracker: Object) -> Record:
 def _parse(text: str) -> Record:
     try:
         fields = json.loads(text)
-        version = fields.pop("format_version")
-        if version == FORMAT_VERSION:
+        version = fields["format_version"]
+        if 1 <= version <= FORMAT_VERSION:
             return Record(Provenance(**fields.pop("provenance")), **fields)
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError("The record of this bake is damaged: bake again.") from None
     raise InputError(
-        f"This bake has format version {version}, and this KVF Tracker reads {FORMAT_VERSION}: "
-        "update the add-on, or bake again."
+        f"This bake has format version {version}, and this KVF Tracker reads up to "
+        f"{FORMAT_VERSION}: update the add-on, or bake again."
     )

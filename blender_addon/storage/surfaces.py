@@ -1,40 +1,111 @@
-"""The surface of a bake: a collection, in no scene, with one mesh object for each frame."""
+"""The surface of a bake, in its object's own mesh: an atlas, and meshes if there is no live source.
 
-from typing import TYPE_CHECKING
+The atlas's arrays have many lengths, and all attributes of a domain have one. So the arrays lie end
+to end, as columns, in one point attribute for each type. The integers begin with the row on which
+each column starts. The meshes of all frames are this mesh's faces, over the column "vertices".
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
-from bpy.types import Collection
+from bpy.types import Mesh
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Floats, Ints
+from kvf_engine.errors import InputError
 
-from .attributes import write_attribute
+from .attributes import deselect, padded, write_attribute
+from .record import Record
+from .tripod import tripod
 
 if TYPE_CHECKING:
-    from kvf_engine.skin.store import SkinMesh
+    from kvf_engine.charts.atlas import Atlas
 
-REST_POSITION = "rest_position"
-STEP = "kvf_step"  # the velocity in units a frame, which does not depend on the frame rate
+ATTRIBUTES = {
+    "FLOAT_VECTOR": "position",
+    "FLOAT": "kvf_floats",
+    "INT": "kvf_integers",
+    "INT8": "kvf_bytes",
+}
+COLUMNS = {
+    "directory": "INT",
+    "tripod": "FLOAT_VECTOR",
+    # For each sample:
+    "positions": "FLOAT_VECTOR",
+    "opacities": "FLOAT",
+    "slots": "INT8",
+    # For each vertex, whose sample on a frame is number base + frame:
+    "bases": "INT",
+    "coordinates": "FLOAT_VECTOR",
+    "rest": "FLOAT_VECTOR",
+    "radial": "FLOAT_VECTOR",
+    "cores": "FLOAT_VECTOR",
+    "reaches": "FLOAT",
+    # For each face. It has four corners; on a shell the last repeats the first.
+    "corners": "INT",
+    "first": "INT",
+    "end": "INT",
+    # For each frame and one more, the row of its mesh's first vertex; and those vertices.
+    "mesh_starts": "INT",
+    "vertices": "FLOAT_VECTOR",
+}
+# A .blend cannot hold an array of 2 GiB, and a face has three corners of 4 bytes.
+MAX_FACES = 170_000_000
 
 
-def new_surfaces() -> Collection:
-    # Blender's lists leave out names that start with a dot.
-    return bpy.data.collections.new(".KVF Surfaces")
+def check_faces_fit(faces: int) -> None:
+    if faces > MAX_FACES:
+        raise InputError(
+            f"The surface has more faces than a .blend can hold ({MAX_FACES:,} on all frames "
+            "together): shorten the frame range, or turn Bake Surface off."
+        )
 
 
-def append_surface(surfaces: Collection, skin: "SkinMesh", origin: Floats, interval: float) -> None:
-    """`interval` is the time from one frame to the next."""
-    mesh = bpy.data.meshes.new(f"{surfaces.name} {len(surfaces.objects):06d}")
-    surfaces.objects.link(bpy.data.objects.new(mesh.name, mesh))
-    if len(skin.faces) == 0:
-        return
-    mesh.vertices.add(len(skin.vertices))
-    write_attribute(mesh, "position", "FLOAT_VECTOR", skin.vertices - origin)
-    mesh.loops.add(skin.faces.size)
-    mesh.loops.foreach_set("vertex_index", skin.faces.astype(np.int32).ravel())
-    mesh.polygons.add(len(skin.faces))
-    mesh.polygons.foreach_set("loop_start", np.arange(0, skin.faces.size, 3, dtype=np.int32))
+def new_surface_mesh(atlas: "Atlas", meshes: Sequence[tuple[Floats, Ints]], record: Record) -> Mesh:
+    """`meshes` has the vertices and triangles of each frame, or nothing."""
+    origin, corners = np.array(record.origin), atlas.corners(np.arange(len(atlas.faces)))
+    starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes)])
+    columns: dict[str, Any] = {
+        "directory": np.zeros(len(COLUMNS), int),
+        "tripod": tripod(record.size),
+        **{name: getattr(atlas, name) - origin for name in ("positions", "coordinates", "rest")},
+        **{name: getattr(atlas, name) for name in ("opacities", "slots", "radial", "cores")},
+        "reaches": atlas.reaches,
+        "bases": atlas.starts - atlas.first,
+        "corners": corners.ravel(),
+        "first": atlas.first[corners].max(axis=1),
+        "end": atlas.last[corners].min(axis=1) + 1,
+        "mesh_starts": starts,
+        "vertices": np.vstack([np.empty((0, 3)), *(vertices for vertices, _ in meshes)]) - origin,
+    }
+    filled = dict.fromkeys(ATTRIBUTES, 0)
+    for row, (name, data_type) in enumerate(COLUMNS.items()):
+        columns["directory"][row] = filled[data_type]
+        filled[data_type] += len(columns[name])
+    starts += columns["directory"][-1]
+
+    mesh = bpy.data.meshes.new("KVF Surface")
+    mesh.vertices.add(max(filled.values()))
+    for data_type, attribute in ATTRIBUTES.items():
+        values = np.concatenate([columns[name] for name in COLUMNS if COLUMNS[name] == data_type])
+        write_attribute(mesh, attribute, data_type, padded(values, len(mesh.vertices)))
+    if meshes:
+        shifted = [faces + start for (_, faces), start in zip(meshes, starts, strict=False)]
+        _add_triangles(mesh, np.concatenate(shifted, dtype=np.int32, casting="same_kind"))
+    deselect(mesh)
+    return mesh
+
+
+def new_empty_mesh(record: Record) -> Mesh:
+    mesh = bpy.data.meshes.new("KVF Surface")
+    mesh.from_pydata(tripod(record.size).tolist(), [], [])
+    return mesh
+
+
+def _add_triangles(mesh: Mesh, faces: Ints) -> None:
+    mesh.loops.add(faces.size)
+    write_attribute(mesh, ".corner_vert", "INT", faces, "CORNER")
+    mesh.polygons.add(len(faces))
+    mesh.polygons.foreach_set("loop_start", np.arange(0, faces.size, 3, dtype=np.int32))
     mesh.update(calc_edges=True)
-    if skin.rest is not None and skin.velocities is not None:
-        write_attribute(mesh, REST_POSITION, "FLOAT_VECTOR", skin.rest - origin)
-        write_attribute(mesh, STEP, "FLOAT_VECTOR", skin.velocities * interval)

@@ -12,7 +12,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from blender_addon.display.graph import ModifierGraph
+from blender_addon.display.groups import ModifierGraph
 from blender_addon.scripts.studio import addon_enabled
 from blender_addon.storage.attributes import write_attribute
 from kvf_engine.result.frame import ParticleFrame

@@ -109,3 +109,20 @@ def run_python(*arguments, cwd=ROOT):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def photograph(folder, frame):
+    """(64, 64, 4) From Cycles, of the square from −2 to 2 seen from above."""
+    scene = bpy.context.scene
+    if scene.camera is None:
+        scene.camera = bpy.data.objects.new("Camera", bpy.data.cameras.new("Camera"))
+        scene.collection.objects.link(scene.camera)
+    camera, render = scene.camera, scene.render
+    camera.data.type, camera.data.ortho_scale, camera.location = "ORTHO", 4, (0, 0, 10)
+    render.engine, render.resolution_x, render.resolution_y = "CYCLES", 64, 64
+    render.film_transparent, render.image_settings.file_format = True, "OPEN_EXR"
+    scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = 1, False, 0
+    scene.frame_set(frame)
+    render.filepath = str(folder / "photograph.exr")
+    bpy.ops.render.render(write_still=True)
+    return np.array(bpy.data.images.load(render.filepath).pixels).reshape(64, 64, 4)

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from blender_addon.baking.estimate import estimated_bytes
+from blender_addon.display.graph import Graph
 from blender_addon.storage.record import read_record
 from tests.blender.staging import (
     activate,
@@ -12,7 +14,9 @@ from tests.blender.staging import (
     add_metaball,
     add_tracker,
     evaluate,
+    import_paths,
     keyframe,
+    photograph,
     positions,
 )
 
@@ -137,3 +141,46 @@ def test_too_many_samples_are_refused_at_once():
     add_formula(count=10_000_000, frame_end=250)
     with pytest.raises(RuntimeError, match=r"more than a \.blend can hold"):
         bpy.ops.kvf.bake()
+
+
+def test_a_fresh_surface_is_not_baked_again_and_a_kept_texture_follows_a_new_bake(tmp_path):
+    ball = add_metaball()
+    ball.data.materials.append(bpy.data.materials.new("Paint"))
+    ball.active_material.use_nodes = True
+    graph = Graph(ball.active_material.node_tree)
+    glow = graph.call("ShaderNodeEmission", graph.node("ShaderNodeTexCoord").outputs["Object"])
+    graph.connect(graph.tree.nodes["Material Output"], {0: glow})
+    keyframe(ball, "location", {1: (0, 0, 0), 5: (0.8, 0, 0)})
+    truth = photograph(tmp_path, 4)
+    tracker = add_tracker(ball, use_surface=True)
+    bpy.ops.kvf.bake()
+    baked = tracker.data.session_uid
+    bpy.ops.kvf.sticky_texture()
+    bpy.ops.kvf.keep_texture()
+    assert tracker.data.session_uid == baked
+    materials = set(bpy.data.materials)
+    tracker.kvf.reference_frame = 5
+    bpy.ops.kvf.bake()
+    assert set(bpy.data.materials) == materials
+    assert np.mean(np.abs(photograph(tmp_path, 4) - truth) > 0.01) < 0.005
+
+
+def test_a_shot_that_starts_tiny_gets_the_scale_of_its_grown_self(tmp_path):
+    directions = np.random.default_rng(0).normal(size=(500, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    record = read_record(
+        import_paths(tmp_path, np.linspace(1e-3, 2, 9)[:, None, None] * directions)
+    )
+    assert record.size == pytest.approx(2 * np.sqrt(3), rel=0.1)
+    assert record.radius == pytest.approx(0.4 * np.sqrt(4 * np.pi / 500), rel=0.2)
+
+
+def test_the_estimate_is_near_the_size_of_the_file(tmp_path):
+    def size():
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"), compress=False)
+        return (tmp_path / "shot.blend").stat().st_size
+
+    tracker = add_formula(count=5000, frame_end=40)
+    estimate, before = estimated_bytes(tracker), size()
+    bpy.ops.kvf.bake()
+    assert size() - before == pytest.approx(estimate, rel=0.15)

@@ -52,3 +52,10 @@ def test_enabling_loads_no_heavy_library_and_adds_no_handler():
         "blender_addon.unregister(); blender_addon.register(); blender_addon.unregister()\n"
         "assert not added and not {'scipy', 'skfem', 'igl', 'lark'} & set(sys.modules)",
     )
+
+
+@pytest.mark.parametrize("add", ["add_tracker", "add_formula"])
+def test_scripts_keep_their_count(add):
+    add_metaball()
+    getattr(bpy.ops.kvf, add)()
+    assert not active_tracker(bpy.context).kvf.keep_even

@@ -41,8 +41,55 @@ def test_velocity_follows_the_frame_rate_and_stops_with_the_bake(tmp_path, scene
     tracker = import_paths(tmp_path, PATHS[0] + np.arange(4)[:, None, None] * [0.5, 0, 0])
     np.testing.assert_allclose(evaluate(tracker, 0)["velocity"][:, 0], 12, rtol=1e-5)
     scene.render.fps = 60
-    np.testing.assert_allclose(evaluate(tracker, 1)["velocity"][:, 0], 30, rtol=1e-5)
+    for frame in (0, 1):
+        np.testing.assert_allclose(evaluate(tracker, frame)["velocity"][:, 0], 30, rtol=1e-5)
     assert not evaluate(tracker, 4)["velocity"].any()
+    scene.render.frame_map_new = 400  # slow motion
+    np.testing.assert_allclose(evaluate(tracker, 8)["velocity"][:, 0], 7.5, rtol=1e-5)
+    np.testing.assert_allclose(positions(tracker, 8), PATHS[0] + [1, 0, 0], atol=1e-5)
+
+
+def test_particles_fade_out_and_come_back_but_not_at_the_ends_of_the_shot(tmp_path):
+    alive = np.ones((12, 3), bool)
+    alive[4:6, 0], alive[:, 1] = False, False
+    paths = np.random.default_rng(0).normal(size=(12, 3, 3))
+    paths[4:6, 0], paths[:, 1] = paths[3, 0], paths[0, 1]
+    tracker = import_paths(tmp_path, paths, alive)
+    tracker.kvf.radius = 6
+    shown = [evaluate(tracker, frame) for frame in range(1, 13)]
+    radii = [dict(zip(each["id"], each["radius"], strict=True)) for each in shown]
+    assert [each.get(0, 0) for each in radii] == pytest.approx([6, 5, 3, 1, 0, 0, 1, 3, 5, 6, 6, 6])
+    assert [each[2] for each in radii] == [6] * 12
+    for frame, points in enumerate(shown):
+        np.testing.assert_allclose(points["world"], paths[frame, alive[frame]], atol=1e-6)
+    assert shown[-1]["age"] == pytest.approx([11 / 24] * 2)
+
+    bpy.ops.kvf.export_particles(filepath=str(tmp_path / "again.npz"))
+    again = np.load(tmp_path / "again.npz")
+    np.testing.assert_array_equal(again["alive"], alive)
+    np.testing.assert_allclose(again["positions"], paths, atol=1e-6)
+
+
+def test_the_worst_frame_shows_its_faults(tmp_path, scene):
+    """A sheet of particles has a hole in its middle, a twin, and one that is stretched."""
+    grid = np.stack([*np.indices((20, 20)).reshape(2, -1) - 9.5, np.zeros(400)], axis=1)
+    paths, alive, stretch = np.stack([grid] * 3), np.ones((3, 400), bool), np.ones((3, 400))
+    alive[1], paths[1, 0], stretch[1, 50] = np.abs(grid).max(axis=1) > 3, grid[1] + 0.05, 3
+    upright, shares = np.tile([1.0, 0, 0, 0], (3, 400, 1)), np.outer([0, 1, 0], [0.1, 0, 0])
+    bpy.ops.mesh.primitive_plane_add(size=19)
+    sheet, scene.frame_start = bpy.context.object, 3
+    tracker = import_paths(
+        tmp_path, paths, alive, orientations=upright, stretch=stretch, shares=shares
+    )
+    tracker.kvf.source = sheet
+    bpy.ops.kvf.go_to_worst()
+    assert scene.frame_current == 4
+    points = evaluate(tracker, 4)
+    red, green, blue, _ = points["Color"].T > 0.6
+    assert points["id"][red & green].tolist() == [0, 1]
+    assert points["id"][red & ~green].tolist() == [50]
+    assert blue.sum() > 30
+    assert np.abs(points["world"][blue]).max() < 2.3
 
 
 def test_orientation_normal_and_stretch_interpolate(tmp_path):
@@ -101,7 +148,7 @@ def test_instances_turn_with_the_orientation(tmp_path):
     tracker = import_paths(
         tmp_path, PATHS[:2, :1], orientations=quarter_turn, stretch=np.ones((2, 1))
     )
-    from blender_addon.display.graph import ModifierGraph
+    from blender_addon.display.groups import ModifierGraph
 
     graph = ModifierGraph("Scatter")
     inputs = {"Points": graph.geometry, "Instance": graph.call("GeometryNodeMeshCone")}
@@ -138,9 +185,12 @@ print("FOUND", json.dumps([{name: each[name].tolist() for name in each} for each
 FORMAT_1 = ROOT / "tests" / "compatibility" / "bake_v1.blend"
 
 
-def test_format_1_plays_without_the_addon():
+@pytest.mark.parametrize(
+    "sample", sorted(FORMAT_1.parent.glob("bake_v*.blend")), ids=lambda path: path.stem
+)
+def test_each_format_plays_without_the_addon(sample):
     """The file holds a unit sphere that moves by 0.1 along x on each frame."""
-    output = run_python("-c", _WITHOUT_THE_ADDON, FORMAT_1)
+    output = run_python("-c", _WITHOUT_THE_ADDON, sample)
     start, later, surface = json.loads(output.partition("FOUND")[2].splitlines()[0])
     assert np.allclose(np.subtract(later["world"], start["world"]), [0.25, 0, 0], atol=2e-3)
     assert np.allclose(later["normal"], start["world"], atol=1e-2)
@@ -162,8 +212,8 @@ def test_format_1_exports_and_bakes_again(tmp_path):
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
     tracker = import_paths(tmp_path, PATHS)
-    tracker.data["kvf_bake"] = json.dumps({"format_version": 2})
-    with pytest.raises(RuntimeError, match=r"format version 2.*update the add-on"):
+    tracker.data["kvf_bake"] = json.dumps({"format_version": 3})
+    with pytest.raises(RuntimeError, match=r"format version 3.*update the add-on"):
         bpy.ops.kvf.export_particles(filepath=str(tmp_path / "out.npz"))
 
 

@@ -4,7 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from tests.blender.staging import add_formula, import_paths
+from tests.blender.atlases import atlas_of, blob, matrices_of, play
+from tests.blender.staging import add_formula, add_metaball, import_paths, keyframe
 
 WIDTH, PIXELS = 8.0, 160  # of the picture, along x
 
@@ -61,6 +62,18 @@ def test_the_surface_streaks_although_each_frame_has_another_mesh(tmp_path, scen
     for frame in (1, 2, 3):
         centre, length = streak(tmp_path / f"frame_{frame}.exr", 0.8)
         assert (centre, length) == pytest.approx((2.2 + 1.4 * frame, 1.4), abs=0.07)
+
+
+def test_a_live_source_streaks_while_it_is_hidden(tmp_path, scene):
+    ball = add_metaball(radius=0.8 / 0.5747)  # a lone ball's surface is at that share of its radius
+    ball.data.render_resolution, scene.frame_end = 0.08, 3
+    keyframe(ball, "location", {1: (3.6, 0, 0), 3: (6.4, 0, 0)})
+    settings = play(ball, atlas_of(blob(matrices_of(ball), 0))).kvf
+    settings.hide_source = settings.hide_particles = True
+    scene.render.frame_map_new, scene.frame_start, scene.frame_end = 200, 4, 4
+    scene.render.filepath = str(tmp_path / "frame_#")
+    bpy.ops.render.render(animation=True)
+    assert streak(tmp_path / "frame_4.exr", 0.8) == pytest.approx((5, 0.7), abs=0.07)
 
 
 def test_spheres_render_in_the_colour_of_their_start(tmp_path, scene):

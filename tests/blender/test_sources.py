@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from blender_addon.display.graph import ModifierGraph
+from blender_addon.display.groups import ModifierGraph
 from tests.blender.recordings import frame_vertices
 from tests.blender.staging import (
     add_tracker,

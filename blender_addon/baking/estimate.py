@@ -1,0 +1,32 @@
+"""How much of the .blend a bake will take, from its settings alone."""
+
+from typing import Any
+
+from bpy.types import Object
+
+from ..scenes.timeline import baked_frames
+from ..storage.particles import sample_bytes
+from ..trackers import settings_of, source_of
+
+# On each frame of a typical shot: the charts, and the mesh of a source that has none of its own.
+_CHART_BYTES, _MESH_BYTES = 30_000, 700_000
+
+
+def estimated_bytes(tracker: Object) -> int | None:
+    """None if a file decides. A surface that grows under Keep Even or Refill takes more."""
+    settings = settings_of(tracker)
+    source: Any = source_of(tracker)
+    if (
+        settings.kind == "FILE"
+        or settings.seeding == "FILE"
+        or settings.frame_end <= settings.frame_start
+    ):
+        return None
+    count = settings.count
+    if settings.seeding == "POINTS":
+        seeds = getattr(settings.seed_object or source, "data", None)
+        count = len(getattr(seeds, "vertices", None) or getattr(seeds, "points", ()))
+    each_frame = count * sample_bytes(settings.attributes)
+    if settings.use_surface:
+        each_frame += _CHART_BYTES + _MESH_BYTES * (source is None or source.type == "VOLUME")
+    return int(each_frame * len(baked_frames(settings)))

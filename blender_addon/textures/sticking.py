@@ -1,0 +1,118 @@
+"""Making a material stick: its textures become a group, which is used once for each chart.
+
+The blend comes straight after the last texture on each path, so that a ramp or a bump that follows
+works on one texture of full contrast. Where no texture follows the coordinates, it comes last.
+"""
+
+from functools import cache
+from typing import Any
+
+import bpy
+from bpy.types import Material, NodeSocket
+
+from kvf_engine.charts.atlas import SLOTS
+
+from ..display.graph import Graph
+from ..display.groups import Interface, use_group
+from .blending import charts_group, colour_blend, shader_blend
+from .copying import copy_animation, copy_nodes
+from .rewiring import Rewiring, feeders, nodes_within, upstream
+
+# Nodes that work on the present surface, and so must not be blended.
+_LAST = {
+    "BUMP",
+    "NORMAL_MAP",
+    "DISPLACEMENT",
+    "VECTOR_DISPLACEMENT",
+    "OUTPUT_MATERIAL",
+    "OUTPUT_AOV",
+}
+# In sizes of the bake. Larger, and blobs that have barely moved blend flatly; smaller, too harshly.
+_GRAIN = 0.02
+
+
+def make_stick(material: Material, rewiring: Rewiring, size: float) -> None:
+    tree: Any = material.node_tree
+    if tree is None:
+        return
+    graph = Graph(tree)
+    charts = cache(lambda: use_group(graph, charts_group()))
+    rewiring.apply(tree, lambda: (charts()["Vector 0"], charts()["Normal 0"]))
+    if not charts.cache_info().currsize:
+        return
+    root = charts()["Vector 0"].node
+    repeated = _repeated(tree, root)
+    crossing: dict[Any, list[NodeSocket]] = {}
+    for link in tree.links:
+        if link.from_node in repeated and link.to_node not in repeated and not link.is_muted:
+            crossing.setdefault(link.from_socket, []).append(link.to_socket)
+
+    moved = upstream([socket.node for socket in crossing]) - {root}
+    group = _as_group(material, root, moved, list(crossing))
+    uses = [
+        list(use_group(graph, group, charts()[f"Vector {k}"], charts()[f"Normal {k}"]).values())
+        for k in range(SLOTS)
+    ]
+    for (socket, targets), values in zip(crossing.items(), zip(*uses, strict=True), strict=True):
+        blended = _blend(graph, socket, values, _GRAIN * size)
+        for target in targets:
+            tree.links.new(blended, target)
+    still_read = upstream([node for node in tree.nodes if node not in moved | repeated])
+    for node in (moved | repeated) - still_read:
+        tree.nodes.remove(node)
+    graph.arrange()
+
+
+def _repeated(tree: Any, root: Any) -> set[Any]:
+    """The nodes that must be worked out for each chart."""
+    textures = [node for node in tree.nodes if _is_texture(node)]
+    before_textures = upstream(textures)
+    found = {root}
+    while more := {
+        node
+        for node in tree.nodes
+        if node not in found
+        and not _is_last(node)
+        and any(
+            feeder in found and (node in before_textures or feeder not in textures)
+            for feeder in feeders(node)
+        )
+    }:
+        found |= more
+    return found - {root}
+
+
+def _is_texture(node: Any) -> bool:
+    within = nodes_within(node.node_tree) if node.type == "GROUP" and node.node_tree else [node]
+    return any(each.type.startswith("TEX_") and each.type != "TEX_COORD" for each in within)
+
+
+def _is_last(node: Any) -> bool:
+    shades = any(socket.type == "SHADER" for socket in node.outputs)
+    return node.type in _LAST or (shades and node.type != "GROUP")
+
+
+def _as_group(material: Any, root: Any, nodes: set[Any], outputs: list[Any]) -> Any:
+    graph = Graph(bpy.data.node_groups.new(f"{material.name} Texture", "ShaderNodeTree"))
+    twins = copy_nodes(sorted(nodes, key=lambda node: node.name), graph.tree)
+    copy_animation(material.node_tree, graph.tree)
+    interface = Interface(graph)
+    for name in ("Vector", "Normal"):
+        socket = interface.input(name, "Vector", hide_value=True)
+        for link in root.outputs[f"{name} 0"].links:
+            if link.to_socket in twins:
+                graph.tree.links.new(socket, twins[link.to_socket])
+    interface.finish({f"{each.node.name} {each.identifier}": twins[each] for each in outputs})
+    graph.arrange()
+    return graph.tree
+
+
+def _blend(graph: Graph, socket: Any, values: tuple[NodeSocket, ...], grain: float) -> NodeSocket:
+    if socket.type == "SHADER":
+        return use_group(graph, shader_blend(), *values)["Shader"]
+    blended = use_group(graph, colour_blend(), *values)["Color"]
+    if socket.node.type == "TEX_NOISE" and socket.node.noise_type == "FBM":
+        mean = (0.5 * socket.node.normalize,) * 3
+        settings = {"Sharpness": 1, "Contrast": 1, "Mean": (*mean, 1), "Grain": grain}
+        graph.connect(blended.node, settings)  # type: ignore[arg-type]
+    return blended

@@ -1,0 +1,206 @@
+"""What users do to any object: move it between files, set its origin, hide it, export it."""
+
+import bpy
+import numpy as np
+import pytest
+
+from blender_addon.storage.attributes import read_attribute
+from tests.blender.atlases import atlas_of, blob, matrices_of, play
+from tests.blender.staging import (
+    ROOT,
+    activate,
+    add_formula,
+    add_metaball,
+    evaluate,
+    keyframe,
+    photograph,
+    positions,
+)
+
+FORMAT_1 = ROOT / "tests" / "compatibility" / "bake_v1.blend"
+
+
+def moving_ball():
+    ball = add_metaball()
+    keyframe(ball, "location", {1: (0, 0, 0), 5: (0.8, 0, 0)})
+    return ball, atlas_of(blob(matrices_of(ball), 0))
+
+
+def select(*objects):
+    for each in bpy.context.view_layer.objects:
+        each.select_set(each in objects)
+    activate(objects[0])
+
+
+def in_a_library(folder):
+    """Saves the scene's objects as the collection Shot, and starts an empty file."""
+    shot = bpy.data.collections.new("Shot")
+    for each in bpy.context.scene.objects:
+        shot.objects.link(each)
+    bpy.data.libraries.write(str(folder / "library.blend"), {shot})
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    bpy.context.scene.frame_end = 5
+    return folder / "library.blend"
+
+
+def link_shot(library):
+    bpy.ops.wm.link(directory=f"{library}/Collection/", filename="Shot", instance_collections=False)
+    return bpy.data.collections["Shot"]
+
+
+def reopen(folder):
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "shot.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "shot.blend"))
+    return bpy.context.scene.objects
+
+
+def test_appending_brings_nothing_but_the_tracker(tmp_path):
+    add_formula(use_surface=True, frame_end=2)
+    bpy.ops.kvf.bake()
+    before = evaluate(bpy.data.objects["Formula Tracker Surface"], 2, "mesh")
+    library = in_a_library(tmp_path)
+    bpy.ops.wm.append(directory=f"{library}/Object/", filename="Formula Tracker Surface")
+    assert sorted(bpy.data.objects.keys()) == ["Formula Tracker", "Formula Tracker Surface"]
+    assert len(bpy.data.scenes) == 1
+    after = evaluate(bpy.data.objects["Formula Tracker Surface"], 2, "mesh")
+    np.testing.assert_array_equal(after["rest_position"], before["rest_position"])
+    assert len(positions(bpy.data.objects["Formula Tracker"], 2)) == 200
+
+
+def test_an_overridden_tracker_keeps_its_settings_and_its_new_bake(tmp_path):
+    ball, atlas = moving_ball()
+    play(ball, atlas).kvf.parameters.add().name = "a"
+    shot = link_shot(in_a_library(tmp_path))
+    scene, layer = bpy.context.scene, bpy.context.view_layer
+    shot.override_hierarchy_create(scene, layer, do_fully_editable=True)
+    scene.collection.children.unlink(shot)
+    layer.update()
+    layer.active_layer_collection = layer.layer_collection.children[0]
+    bpy.ops.kvf.add_formula()
+
+    tracker = scene.objects["Tracker of Blob"]
+    tracker.kvf.count, tracker.kvf.radius, tracker.kvf.parameters[0].value = 77, 0.25, 3
+    atlas = atlas_of(blob([np.eye(4)] * 5, 0))
+    play(scene.objects["Blob"], atlas, tracker)
+    objects = reopen(tmp_path)
+    assert "Formula Tracker" in objects
+    settings = objects["Tracker of Blob"].kvf
+    assert (settings.count, settings.radius, settings.parameters[0].value) == (77, 0.25, 3)
+    surface = evaluate(objects["Tracker of Blob Surface"], 5, "mesh")
+    np.testing.assert_allclose(surface["rest_position"], surface["world"], atol=1e-5)
+
+
+@pytest.mark.parametrize("with_surface", [False, True])
+def test_set_origin_and_apply_transform_move_nothing(scene, with_surface):
+    ball, atlas = moving_ball()
+    tracker = play(ball, atlas)
+    [surface] = tracker.children
+    tracker.location, tracker.rotation_euler.z, tracker.scale = (1, 2, 3), 0.7, (2, 2, 2)
+    scene.cursor.location = 5, -4, 1
+
+    def looks():
+        points, mesh = evaluate(tracker, 3), evaluate(surface, 3, "mesh")
+        velocity = mesh["velocity"] @ np.array(surface.matrix_world)[:3, :3].T
+        radius = points["radius"] * tracker.scale.x
+        return [points["world"], radius, mesh["world"], mesh["rest_position"], velocity]
+
+    before = looks()
+    select(tracker, *[surface] * with_surface)
+    for change in (
+        lambda: bpy.ops.object.origin_set(type="ORIGIN_CURSOR"),
+        lambda: play(ball, atlas, tracker),
+        bpy.ops.object.transform_apply,
+        lambda: play(ball, atlas, tracker),
+    ):
+        change()
+        for now, then in zip(looks(), before, strict=True):
+            np.testing.assert_allclose(now, then, atol=2e-4)
+
+
+def test_a_new_bake_cures_set_origin_on_format_1_and_keeps_the_users_values():
+    bpy.ops.wm.open_mainfile(filepath=str(FORMAT_1))
+    tracker = bpy.data.objects["Tracker"]
+    tracker.kvf.radius, tracker.kvf.color_by, tracker.kvf.count = 0.3, "SPEED", 50
+    assert evaluate(tracker, 2)["radius"] == pytest.approx(0.3)
+    select(tracker)
+    bpy.context.scene.cursor.location = 1, 2, 3
+    bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+    bpy.ops.kvf.sticky_texture()
+    assert (tracker.kvf.radius, tracker.kvf.color_by) == (pytest.approx(0.3), "SPEED")
+    assert [len(each.modifiers) for each in (tracker, *tracker.children)] == [1, 1]
+    assert not [each for each in bpy.data.objects if not each.users_scene]
+    for points in (positions(tracker, 5), evaluate(tracker.children[0], 5, "mesh")["world"]):
+        assert np.linalg.norm(points - [0.4, 0, 0], axis=1) == pytest.approx(1, abs=0.02)
+
+
+def cover(folder, frame):
+    """Of the picture's lower and upper half."""
+    return photograph(folder, frame)[..., 3].reshape(2, -1).sum(axis=1)
+
+
+def shown_above(source):
+    """The source is in the picture's lower half, and its surface in the upper one."""
+    source.location.y = -1
+    tracker = play(source, atlas_of(blob(matrices_of(source), 0)))
+    tracker.location.y, tracker.kvf.hide_particles = 2, True
+    return tracker
+
+
+def test_a_hidden_family_still_feeds_the_surface_at_render_resolution(tmp_path):
+    ball = add_metaball(location=(-1, 0, 0), radius=1.2)
+    add_metaball("Blob.001", location=(1, -1, 0), radius=1.2)
+    ball.data.resolution, ball.data.render_resolution = 1, 0.1
+    tracker = shown_above(ball)
+    whole = cover(tmp_path, 1)[0]
+    tracker.kvf.hide_source = True
+    assert cover(tmp_path, 1) == pytest.approx([0, whole], abs=5)
+    assert tracker.kvf.hide_source
+    tracker.kvf.hide_source = False
+    assert cover(tmp_path, 1) == pytest.approx([whole, whole], abs=5)
+    assert not ball.animation_data.drivers
+
+
+def test_the_surface_takes_over_keyed_visibility(tmp_path):
+    bpy.ops.mesh.primitive_cube_add(size=1)
+    cube = bpy.context.object
+    for frame, hidden in ((1, True), (3, False)):
+        cube.hide_render = hidden
+        cube.keyframe_insert("hide_render", frame=frame)
+    tracker = shown_above(cube)
+    tracker.kvf.hide_source = True
+    assert cover(tmp_path, 2).tolist() == [0, 0]
+    assert cover(tmp_path, 4) == pytest.approx([0, 256], abs=20)
+    tracker.kvf.hide_source = False
+    assert cover(tmp_path, 4) == pytest.approx([256, 256], abs=20)
+    assert cover(tmp_path, 2).tolist() == [0, 0]
+    assert not tracker.kvf.hide_source
+
+
+@pytest.mark.parametrize("whole_collection", [False, True])
+def test_a_linked_source_stays_hidden(tmp_path, whole_collection):
+    bpy.ops.mesh.primitive_cube_add(size=1, location=(0, -1, 0))
+    library = in_a_library(tmp_path)
+    if whole_collection:
+        link_shot(library)
+    else:
+        bpy.ops.wm.link(directory=f"{library}/Object/", filename="Cube")
+    shown_above(bpy.data.objects["Cube"]).kvf.hide_source = True
+    objects = reopen(tmp_path)
+    assert cover(tmp_path, 1) == pytest.approx([0, 256], abs=20)
+    assert objects["Tracker of Cube"].kvf.source == objects["Cube"]
+
+
+def test_alembic_keeps_the_rest_position(tmp_path):
+    [surface] = play(*moving_ball()).children
+    select(surface)
+    path = str(tmp_path / "surface.abc")
+    bpy.ops.wm.alembic_export(filepath=path, selected=True, evaluation_mode="VIEWPORT")
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    bpy.ops.wm.alembic_import(filepath=path)
+    [imported] = [each for each in bpy.data.objects if each.type == "MESH"]
+    world = evaluate(imported, 5, "mesh")["world"]
+    mesh = imported.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    rest = np.hstack([read_attribute(mesh, f"rest_uv_{axes}") for axes in ("xy", "z")])[:, :3]
+    np.testing.assert_allclose(
+        world[read_attribute(mesh, ".corner_vert")] - rest, [[0.8, 0, 0]] * len(rest), atol=1e-4
+    )
