@@ -12,13 +12,13 @@ import bpy
 import numpy as np
 from PIL import Image
 
-from blender_addon.display.player import Player
+from blender_addon.display.materials import new_material, shade
 from blender_addon.scripts.demo import run_demo
 from blender_addon.scripts.studio import addon_enabled, aim, new_studio, render, side_by_side
-from blender_addon.trackers import SURFACE
+from kvf_engine.scene import find_scene, read_table
 
 HERE = Path(__file__).parent
-FRAMES = 49
+FRAMES = 97
 
 
 def save(picture, name):
@@ -42,69 +42,79 @@ def example(name, target, direction, width, scratch):
     save(side_by_side(pictures, [f"Frame {frame}" for frame in frames]), f"{name}.png")
 
 
-def merging_blobs(rest_frame):
-    """Gives the metaballs with Blender's own coordinates, and the surface with sticky ones."""
+def lava_lamp():
+    """The shipped example as Blender's metaballs, in spotted wax. Gives its tracker, baked."""
+    table = read_table(find_scene("lava_lamp"))
+    pace = table["time"]["steps"] / table["time"]["end"]
     bpy.context.scene.frame_end = FRAMES
-    paths = [
-        ((1.0, 1.0, 1.0), [(-1.7, 0, -0.3), (-0.65, 0, 0)], [0, 0]),
-        ((1.25, 0.8, 0.7), [(1.6, 0, 0.3), (0.75, 0, 0.1)], [-1.2, -0.3]),
-    ]
-    blobs = []
-    for size, locations, tilts in paths:
-        bpy.ops.object.metaball_add(type="ELLIPSOID", radius=1.5)
+    for each in table["surface"]["metaballs"]:
+        bpy.ops.object.metaball_add(type=each.get("type", "ball").upper(), radius=each["radius"])
         blob = bpy.context.object
         ball = blob.data.elements[0]
-        ball.size_x, ball.size_y, ball.size_z = size
-        blob.data.render_resolution = 0.04
-        for frame, location, tilt in zip((1, FRAMES), locations, tilts, strict=True):
-            blob.location, blob.rotation_euler.y = location, tilt
-            blob.keyframe_insert("location", frame=frame)
-            blob.keyframe_insert("rotation_euler", frame=frame)
-        blobs.append(blob)
+        ball.size_x, ball.size_y, ball.size_z = each.get("size", (1, 1, 1))
+        blob.data.render_resolution = 0.05
+        for key in each.get("keys", ()):
+            blob.location = key["location"]
+            blob.rotation_euler = np.radians(key.get("rotation", (0, 0, 0)))
+            for path in ("location", "rotation_euler"):
+                blob.keyframe_insert(path, frame=1 + key["time"] * pace)
     bpy.ops.kvf.add_tracker()
-    bpy.context.view_layer.objects.active.kvf.reference_frame = rest_frame
-    bpy.ops.kvf.sticky_texture()
-    [surface] = bpy.context.view_layer.objects.active.children
-    material = Player.find(surface, SURFACE)["Material"].copy()
-    nodes = material.node_tree.nodes
-    coordinates = nodes.new("ShaderNodeTexCoord").outputs["Object"]
-    material.node_tree.links.new(coordinates, nodes["Checker Texture"].inputs["Vector"])
-    blobs[0].data.materials.append(material)
-    aim((0, 0, 0.1), (0.1, -1, 0.3), 5.9)
-    return blobs, surface
+    tracker = bpy.context.view_layer.objects.active
+    tracker.kvf.source.data.materials.append(spotted_wax())
+    tracker.kvf.use_surface = True
+    bpy.ops.kvf.bake()
+    aim((0, 0, 2), (0.1, -1, 0.2), 5.9)
+    return tracker
 
 
-def shots(blobs, surface, frames, scratch, sticky):
-    surface.hide_render = not sticky
-    for blob in blobs:
-        blob.hide_render = sticky
-    return [render(frame, scratch / "frame.png") for frame in frames]
+def spotted_wax():
+    material, graph = new_material("Wax", (1, 0.5, 0.1))
+    inputs = {
+        "Vector": graph.node("ShaderNodeTexCoord").outputs["Object"],
+        "Scale": 3.6,
+        "Detail": 0,
+    }
+    ramp = graph.node(
+        "ShaderNodeValToRGB", {0: graph.node("ShaderNodeTexNoise", inputs).outputs[0]}
+    )
+    dark, light = ramp.color_ramp.elements
+    dark.position, dark.color = 0.42, (0.35, 0.01, 0.02, 1)
+    light.position, light.color = 0.45, (0.95, 0.45, 0.05, 1)
+    shade(graph, ramp.outputs[0])
+    return material
 
 
-def sticky(scratch):
-    frames, rows = (1, 25, FRAMES), {}
-    for rest in (1, FRAMES):
-        new_studio((420, 220), samples=16)
-        stage = merging_blobs(rest)
-        if not rows:
-            rows["Object coordinates"] = shots(*stage, frames, scratch, sticky=False)
-        rows[f"Sticky, Rest Frame {rest}"] = shots(*stage, frames, scratch, sticky=True)
-    strips = [side_by_side(pictures, ["", label, ""]) for label, pictures in rows.items()]
-    save(Image.fromarray(np.vstack(strips)), "sticky.png")
+def three_looks(frames, scratch):
+    """For each caption, its picture on each of the frames."""
+    tracker = lava_lamp()
+    tracker.hide_render = tracker.children[0].hide_render = True
+    looks = {"Blender alone": [render(frame, scratch / "frame.png") for frame in frames]}
+    tracker.children[0].hide_render = False
+    for caption, press in (
+        ("Keep My Texture", bpy.ops.kvf.keep_texture),
+        ("Sticky Texture", bpy.ops.kvf.sticky_texture),
+    ):
+        press()
+        looks[caption] = [render(frame, scratch / "frame.png") for frame in frames]
+    return looks
 
 
 def animation(scratch):
-    new_studio((400, 200), samples=32)
-    bpy.context.scene.cycles.use_denoising = False  # it would flicker
-    stage, frames = merging_blobs(FRAMES), range(1, FRAMES + 1, 2)
-    pairs = zip(*(shots(*stage, frames, scratch, sticky) for sticky in (False, True)), strict=True)
-    pictures = [side_by_side(pair, ("Blender's own coordinates", "KVF Tracker")) for pair in pairs]
-    palette = pictures[len(pictures) // 2].quantize(32, Image.Quantize.MAXCOVERAGE)
+    new_studio((190, 270), samples=12)
+    scene = bpy.context.scene
+    # Noise and the denoiser would both flicker, and fill the file.
+    scene.cycles.use_denoising, scene.render.dither_intensity = False, 0
+    scene.world.cycles_visibility.diffuse = scene.world.cycles_visibility.glossy = False
+    scene.cycles.max_bounces, scene.camera.children[0].data.use_shadow = 0, False
+    bpy.ops.object.light_add(type="SUN", rotation=(0.3, 0.7, 0))
+    fill = bpy.context.object
+    fill.parent, fill.data.energy, fill.data.use_shadow = scene.camera, 1.3, False
+    looks = three_looks(range(1, FRAMES, 2), scratch)
+    pictures = [side_by_side(row, list(looks)) for row in zip(*looks.values(), strict=True)]
+    palette = pictures[len(pictures) // 2].quantize(48, Image.Quantize.MAXCOVERAGE, kmeans=3)
     palette.putpalette([255 if level > 245 else level for level in palette.getpalette()])
-    there = [each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures]
-    first, *rest = there + there[-2:0:-1]
-    durations = [500, *[70] * (len(there) - 2)] * 2
-    first.save(HERE / "sticky.gif", save_all=True, append_images=rest, duration=durations, loop=0)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
+    first.save(HERE / "sticky.gif", save_all=True, append_images=rest, duration=80, loop=0)
 
 
 def panel(scratch):
@@ -117,7 +127,6 @@ PICTURES = {
     "capsule": capsule,
     "merging_metaballs": partial(example, "merging_metaballs", (0, 0, 0.55), (-0.1, 1, 0.35), 5),
     "remeshed": partial(example, "remeshed", (0, 0, 0.1), (0.1, -1, 0.35), 3.4),
-    "sticky": sticky,
     "animation": animation,
     "panel": panel,
 }
