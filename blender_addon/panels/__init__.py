@@ -2,10 +2,14 @@
 
 from . import details, guide, main, menus
 
+# In the order in which they are drawn.
 CLASSES = (
     *menus.CLASSES,
     main.KVF_PT_main,
-    *details.CLASSES[:1],
+    details.KVF_PT_source,
     guide.KVF_PT_guide,
-    *details.CLASSES[1:],
+    details.KVF_PT_particles,
+    details.KVF_PT_surface,
+    details.KVF_PT_solver,
+    details.KVF_PT_export,
 )

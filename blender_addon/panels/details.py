@@ -166,6 +166,3 @@ def _draw_volume(layout: Any, settings: Any) -> None:
     value = row.row()
     value.active = settings.use_iso
     value.prop(settings, "iso", text="")
-
-
-CLASSES = (KVF_PT_source, KVF_PT_particles, KVF_PT_surface, KVF_PT_solver, KVF_PT_export)

@@ -1,7 +1,8 @@
-"""How long Blender takes to show a frame of a large bake: python -m tests.benchmarks.scrub
+"""How long Blender takes to show a frame of a bake: python -m tests.benchmarks.scrub [SHOT …]
 
-The peer is what a frame handler would do at the least: copy one frame's positions into a mesh and
-turn that into points. It neither interpolates nor has any of the tracker's attributes.
+For particles, the peer is what a frame handler would do at the least: copy one frame's positions
+into a mesh and turn that into points. It neither interpolates nor has any of the tracker's
+attributes. For a textured shot, it is the source alone. Nothing is drawn.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from blender_addon.storage.attributes import write_attribute
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.result import Result
 from kvf_engine.result.store import write_frames
+from tests.shots.catalogue import SHOTS
 
 
 def spinning_sphere(count, frames):
@@ -79,8 +81,41 @@ def measure(count=100_000, frames=250):
     print(f"Storing the result in the .blend: {storing:.1f} s")
 
 
+def playback(scene):
+    """The median time for a frame, in milliseconds."""
+    seconds = []
+    for frame in range(scene.frame_start, scene.frame_end + 1):
+        started = time.perf_counter()
+        scene.frame_set(frame)
+        seconds.append(time.perf_counter() - started)
+    return 1000 * np.median(seconds)
+
+
+def measure_shot(name):
+    with addon_enabled():
+        bpy.ops.wm.read_factory_settings(use_empty=True)
+        scene, source = bpy.context.scene, SHOTS[name]().source
+        for truth in (each for each in scene.objects if each.hide_render):  # the scorer's twins
+            truth.hide_viewport = True
+        source.active_material = source.active_material or bpy.data.materials.new("Plain")
+        bpy.context.view_layer.objects.active = source
+        times = {"the source alone": playback(scene)}
+        bpy.ops.kvf.add_tracker()
+        bpy.context.view_layer.objects.active.kvf.keep_even = True
+        bpy.ops.kvf.sticky_texture()
+        times["Sticky Texture"] = playback(scene)
+        bpy.ops.kvf.keep_texture()
+        times["Keep My Texture"] = playback(scene)
+    print(f"{name}, ms a frame: " + ", ".join(f"{what} {ms:.0f}" for what, ms in times.items()))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shots", nargs="*", help="such as lava or fox, in place of the particles")
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--frames", type=int, default=250)
-    measure(**vars(parser.parse_args()))
+    arguments = parser.parse_args()
+    for shot in arguments.shots:
+        measure_shot(shot)
+    if not arguments.shots:
+        measure(arguments.count, arguments.frames)
