@@ -43,7 +43,9 @@ def test(python: Path, arguments: argparse.Namespace) -> None:
 
 def windows(python: Path, arguments: argparse.Namespace) -> None:
     """Run the engine's and Blender's tests on Windows' Python, under Wine; or only those named."""
-    run_under_wine(python, "-m", "pytest", *(arguments.rest or ["tests/engine", "tests/blender"]))
+    # Dask waits for Windows' coarse clock to repeat itself, which Wine's never does.
+    left_out = ["--ignore=tests/engine/solving/test_cluster.py", "--ignore=tests/packaging"]
+    run_under_wine(python, "-m", "pytest", *left_out, *arguments.rest)
 
 
 def extension(python: Path, arguments: argparse.Namespace) -> None:

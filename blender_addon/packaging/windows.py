@@ -48,11 +48,10 @@ def run_under_wine(python: Path, *arguments: str) -> None:
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        encoding="cp1252",
-        errors="replace",
+        bufsize=0,
     ) as wine:
-        for line in wine.stdout or ():
-            print(line, end="", flush=True)
+        while wine.stdout and (printed := wine.stdout.read(4096)):
+            print(printed.decode("cp1252", "replace"), end="", flush=True)
     if wine.returncode:
         raise TaskError(f"Failed under Wine with status {wine.returncode}.")
 
