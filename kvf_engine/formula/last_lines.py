@@ -3,7 +3,7 @@
 from kvf_engine.formula.derivatives import derivatives
 from kvf_engine.formula.graph import ONE, VARIABLES
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.names import canonical
+from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.statements import Statement
 from kvf_engine.formula.unrolling import Unroller
 
@@ -28,13 +28,15 @@ def parted(text: str, last: Statement, unroller: Unroller) -> list[Statement]:
         return [last]
     definition = last._replace(body=body[: starts[0]])
     both = [definition, Statement([], body[starts[0] :])]
-    if unroller.hides(definition):  # z = x² cannot name a value, so it begins an equation
+    if unroller.definitions.hides(
+        definition
+    ):  # z = x² cannot name a value, so it begins an equation
         return [last]
     if not names.is_known(head[0]) and len(starts) > 1 and starts[1] <= uses[0]:
         raise _question(body[starts[0]].start)
     if last.updates or last.keyword or not names.is_known(head[0]) or _moves(definition, unroller):
         return both
-    if name in names.own and name not in unroller.given and uses[0] < starts[0]:  # d = d + 1
+    if name in names.own and name not in names.given and uses[0] < starts[0]:  # d = d + 1
         return both
     if not flush:
         return [last]

@@ -20,7 +20,7 @@ from kvf_engine.formula.names import Names
 from kvf_engine.formula.phrase import Form, Phrase, Value, combine
 from kvf_engine.limits import MAX_FORMULA_OPERATIONS
 
-_ARITHMETIC = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "%": "mod"}
+ARITHMETIC = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "%": "mod"}
 _RELATIONS = {"<": "less", "<=": "less_equal", "==": "equal", "=": "equal", "!=": "not_equal"}
 
 
@@ -133,7 +133,7 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
 
     def sum(self, total: Phrase, *rest: Any) -> Phrase:
         for symbol, operand in zip(rest[::2], rest[1::2], strict=True):
-            total = combine(self._graph, _ARITHMETIC[symbol], total, operand)
+            total = combine(self._graph, ARITHMETIC[symbol], total, operand)
         return total
 
     def comparison(self, *items: Any) -> Phrase:

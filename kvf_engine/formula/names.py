@@ -1,118 +1,21 @@
 """What the words of a formula stand for: `xy` is x times y unless something is called xy."""
 
 import difflib
-import math
 import re
-import unicodedata
-from collections import ChainMap
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator
 from itertools import islice
 
-from kvf_engine.errors import InputError
-from kvf_engine.formula.blocks import Routine
 from kvf_engine.formula.functions import FUNCTIONS
-from kvf_engine.formula.graph import ONE, VARIABLES, Graph, T
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.phrase import Phrase, Value, combine
+from kvf_engine.formula.scopes import SHADER_NAMES, Scopes, canonical
 from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, Token
 from kvf_engine.formula.vectors import VECTOR_FUNCTIONS
 
-# What shaders call the point and the time.
-_SHADER_NAMES = {"p": ["x", "y", "z"]} | {
-    name: ["t"] for name in ("iTime", "time", "u_time", "uTime")
-}
 _LONGEST_PRODUCT_WORD = 24  # cutting a word up takes quadratic time
 
 
-def canonical(name: str) -> str:
-    """One form for α and alpha, and one for r₁, r_1 and r_{1}."""
-    if name.isascii() and "{" not in name:
-        return name.removesuffix("_") or name  # Mathematica's f[x_]
-    name = unicodedata.normalize("NFKC", re.sub("([₀-₉]+)", r"_\1", name))
-    return "".join(_spelt_out(char) for char in name if char not in "{}")
-
-
-def _spelt_out(char: str) -> str:
-    match unicodedata.name(char, "").replace("LAMDA", "LAMBDA").split():
-        case ["GREEK", case, "LETTER", letter]:
-            return letter.title() if case == "CAPITAL" else letter.lower()
-    return char
-
-
-class Names:
-    """The values and functions in scope. The user's own come before the built-in ones."""
-
-    def __init__(self, graph: Graph, parameters: Mapping[str, float]) -> None:
-        self._graph = graph
-        self.own = ChainMap[str, Value]({name: (axis,) for axis, name in enumerate(VARIABLES)})
-        for name, value in parameters.items():
-            if canonical(name) in self.own:
-                raise InputError(f"The parameter {name} has the same name as {canonical(name)}.")
-            self.own[canonical(name)] = (graph.constant(value),)
-        self.routines: dict[str, list[Routine]] = {}  # the overloads of each, the latest first
-        self.typed: set[str] = set()  # the names that were declared with a type
-        self.axes: set[int] = set()  # those whose coordinates have been read
-        constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau}
-        self._constants = {
-            name: (graph.constant(value),)
-            for spellings, value in constants.items()
-            for name in spellings.split()
-        }
-
-    @contextmanager
-    def scope(self, sees_caller: bool) -> Iterator[None]:
-        outer = self.own
-        self.own = outer.new_child() if sees_caller else ChainMap({}, outer.maps[-1])
-        try:
-            yield
-        finally:
-            self.own = outer
-
-    def declare(self, name: str, value: Value, is_typed: bool) -> None:
-        if is_typed:
-            self.typed.add(name)
-            # A shader's own x or t is not part of its point or its time.
-            for word, variables in _SHADER_NAMES.items():
-                if name in variables and word not in self.own:
-                    self.own[word] = self._shader_value(word)
-        self.own[name] = value
-
-    def assign(self, name: str, value: Value, condition: int, position: int) -> None:
-        """Where `condition` is 0, a name from an outer scope keeps its value."""
-        if name in _SHADER_NAMES and name not in self.own:
-            self.own.maps[-1][name] = self._shader_value(name)
-        home = next((scope for scope in self.own.maps if name in scope), self.own.maps[0])
-        if home is not self.own.maps[0] and condition != ONE:
-            nodes = ((condition,), value, home[name])
-            phrases = (Phrase(each, position, position) for each in nodes)
-            value = combine(self._graph, "select", *phrases).value
-        home[name] = value
-
-    def value(self, name: str) -> Value | None:
-        if name in self.own:
-            return self.own[name]
-        if name.lower() in VARIABLES:
-            return self.own[name.lower()]
-        return self._constants.get(name)
-
-    def use(self, name: str) -> Value:
-        """The value of a NAME token."""
-        value = self.value(name) or self._shader_value(name)
-        self.axes.update(node for node in value if node < T)
-        return value
-
-    def routine(self, name: str, arguments: list[Value], position: int) -> Routine | None:
-        """The formula's own function that takes these arguments. None leaves it to a built-in."""
-        for routine in self.routines.get(name, ()):
-            sizes = zip(routine.parameters, map(len, arguments), strict=False)
-            fits = all(parameter.size in (None, size) for parameter, size in sizes)
-            if fits and len(routine.parameters) == len(arguments):
-                return routine
-        if name.lower() in FUNCTIONS or name in VECTOR_FUNCTIONS:
-            return None
-        listed = ", ".join(each.name.text for each in self.routines[name][0].parameters)
-        raise Mistake(f"these arguments do not fit {name}({listed}).", position)
+class Names(Scopes):
+    """Reads words by what is in scope."""
 
     def is_known(self, word: Token) -> bool:
         """Whether the word is a value, or a product of values."""
@@ -123,7 +26,7 @@ class Names:
         for word in (token for token in tokens if token.kind == "WORD"):
             spelt = canonical(word.text)
             pieces = [piece.text for reading in self._readings(word) for piece in reading]
-            if name == spelt or name in (pieces or _SHADER_NAMES.get(spelt, [])):
+            if name == spelt or name in (pieces or SHADER_NAMES.get(spelt, [])):
                 return True
         return False
 
@@ -148,9 +51,6 @@ class Names:
                 pieces = self._pieces(token, counts.get(index + 1))
             yield from pieces
             previous = pieces[-1]
-
-    def _shader_value(self, name: str) -> Value:
-        return tuple(node for variable in _SHADER_NAMES[name] for node in self.own[variable])
 
     def _component(self, opener: Token, following: list[Token]) -> Token:
         """The .y that stands for [1], or for [i] in a loop."""
@@ -179,7 +79,7 @@ class Names:
         name, called = canonical(word.text), arguments is not None
         if arguments is not None and self._is_call(name, arguments):
             return [word._replace(kind="FUNCTION", text=name)]
-        if name in _SHADER_NAMES and name not in self.own:
+        if name in SHADER_NAMES and name not in self.own:
             return [word._replace(kind="NAME", text=name)]
         readings = self._readings(word)
         if not readings:

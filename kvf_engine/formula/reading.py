@@ -7,16 +7,17 @@ from collections.abc import Mapping
 from kvf_engine.errors import InputError
 from kvf_engine.formula.blocks import Routine, nested
 from kvf_engine.formula.clauses import clauses
+from kvf_engine.formula.definitions import nonempty_body
 from kvf_engine.formula.expression import Expression
 from kvf_engine.formula.graph import VARIABLES, ZERO, T
 from kvf_engine.formula.last_lines import parted
 from kvf_engine.formula.macros import expanded
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.names import canonical
 from kvf_engine.formula.phrase import Form, Phrase, combine
+from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.statements import Statement
 from kvf_engine.formula.tokens import Token, scan
-from kvf_engine.formula.unrolling import Unroller, nonempty_body
+from kvf_engine.formula.unrolling import Unroller
 from kvf_engine.limits import MAX_FORMULA_LENGTH
 
 # What shaders call the function that gives the distance to the whole scene.
@@ -110,7 +111,7 @@ class _Reader:
         if name.lower() in VARIABLES and name not in names.own.keys() - VARIABLES:
             return [head[0], head[-1], *body]  # z(x, y) = … is a graph
         if len(head) <= len("a(x)=") and names.is_known(head[0]):
-            if name in names.own.keys() - self._unroller.given and names.mentions(body, name):
+            if name in names.own.keys() - names.given and names.mentions(body, name):
                 raise Mistake(
                     f"this is ambiguous. Write == for an equation, or end with ; {name}",
                     head[-1].start,

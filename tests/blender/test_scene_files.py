@@ -155,8 +155,8 @@ def test_every_export_reads_back(tmp_path, scene):
     import_paths(tmp_path, PATHS)
     for suffix in ("usda", "pc2"):
         bpy.ops.kvf.export_particles(filepath=str(tmp_path / f"near.{suffix}"))
-    cached = np.fromfile(tmp_path / "near.pc2", "<f4", offset=32).reshape(PATHS.shape)
-    np.testing.assert_allclose(cached, PATHS, atol=1e-6)
+    cached = np.fromfile(tmp_path / "near.pc2", "<f4", offset=32).reshape(-1, *PATHS.shape[1:])
+    np.testing.assert_allclose(cached[scene.frame_start :], PATHS, atol=1e-6)
     bpy.ops.wm.usd_import(filepath=str(tmp_path / "near.usda"))
     [cloud] = [each for each in scene.objects if each.type == "POINTCLOUD"]
     np.testing.assert_allclose(positions(cloud, 12), PATHS[1], atol=1e-5)

@@ -37,7 +37,7 @@ class Square:
                 file.write(f"{self.number}\n")
         if self.number < 0:
             raise InputError(f"{self.number} is negative.")
-        return {"square": np.full(1000, self.number**2), "pid": np.array(os.getpid())}
+        return {"square": np.full(1000, self.number**2, np.int64), "pid": np.array(os.getpid())}
 
 
 @dataclass(frozen=True)

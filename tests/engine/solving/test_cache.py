@@ -29,7 +29,7 @@ def solved(tmp_path):
         jobs = [Square(number, data, log) for number in numbers]
         for job, result in zip(jobs, solve_all(jobs, Options(workers=1, cache=cache)), strict=True):
             np.testing.assert_array_equal(
-                result["square"], np.full(1000, job.number**2), strict=True
+                result["square"], np.full(1000, job.number**2, np.int64), strict=True
             )
             assert result["square"].flags.writeable
         return [int(line) for line in log.read_text().split()]

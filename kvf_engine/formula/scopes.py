@@ -1,0 +1,119 @@
+"""The values and functions that a formula has named, in nested scopes."""
+
+import math
+import re
+import unicodedata
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from kvf_engine.errors import InputError
+from kvf_engine.formula.blocks import Routine
+from kvf_engine.formula.functions import FUNCTIONS
+from kvf_engine.formula.graph import ONE, VARIABLES, Graph, T
+from kvf_engine.formula.mistake import Mistake
+from kvf_engine.formula.phrase import Phrase, Value, combine
+from kvf_engine.formula.vectors import VECTOR_FUNCTIONS
+
+# What shaders call the point and the time.
+SHADER_NAMES = {"p": ["x", "y", "z"]} | {
+    name: ["t"] for name in ("iTime", "time", "u_time", "uTime")
+}
+
+
+def canonical(name: str) -> str:
+    """One form for α and alpha, and one for r₁, r_1 and r_{1}."""
+    if name.isascii() and "{" not in name:
+        return name.removesuffix("_") or name  # Mathematica's f[x_]
+    name = unicodedata.normalize("NFKC", re.sub("([₀-₉]+)", r"_\1", name))
+    return "".join(_spelt_out(char) for char in name if char not in "{}")
+
+
+def _spelt_out(char: str) -> str:
+    match unicodedata.name(char, "").replace("LAMDA", "LAMBDA").split():
+        case ["GREEK", case, "LETTER", letter]:
+            return letter.title() if case == "CAPITAL" else letter.lower()
+    return char
+
+
+class Scopes:
+    """The user's own names come before the built-in ones."""
+
+    def __init__(self, graph: Graph, parameters: Mapping[str, float]) -> None:
+        self._graph = graph
+        self.own = ChainMap[str, Value]({name: (axis,) for axis, name in enumerate(VARIABLES)})
+        for name, value in parameters.items():
+            if canonical(name) in self.own:
+                raise InputError(f"The parameter {name} has the same name as {canonical(name)}.")
+            self.own[canonical(name)] = (graph.constant(value),)
+        self.given = set(self.own)  # the variables and parameters
+        self.routines: dict[str, list[Routine]] = {}  # the overloads of each, the latest first
+        self.typed: set[str] = set()  # the names that were declared with a type
+        self.axes: set[int] = set()  # those whose coordinates have been read
+        constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau}
+        self._constants = {
+            name: (graph.constant(value),)
+            for spellings, value in constants.items()
+            for name in spellings.split()
+        }
+
+    @property
+    def is_outermost(self) -> bool:
+        return len(self.own.maps) == 1
+
+    @contextmanager
+    def scope(self, sees_caller: bool) -> Iterator[None]:
+        outer = self.own
+        self.own = outer.new_child() if sees_caller else ChainMap({}, outer.maps[-1])
+        try:
+            yield
+        finally:
+            self.own = outer
+
+    def declare(self, name: str, value: Value, is_typed: bool) -> None:
+        if is_typed:
+            self.typed.add(name)
+            # A shader's own x or t is not part of its point or its time.
+            for word, variables in SHADER_NAMES.items():
+                if name in variables and word not in self.own:
+                    self.own[word] = self._shader_value(word)
+        self.own[name] = value
+
+    def assign(self, name: str, value: Value, condition: int, position: int) -> None:
+        """Where `condition` is 0, a name from an outer scope keeps its value."""
+        if name in SHADER_NAMES and name not in self.own:
+            self.own.maps[-1][name] = self._shader_value(name)
+        home = next((scope for scope in self.own.maps if name in scope), self.own.maps[0])
+        if home is not self.own.maps[0] and condition != ONE:
+            nodes = ((condition,), value, home[name])
+            phrases = (Phrase(each, position, position) for each in nodes)
+            value = combine(self._graph, "select", *phrases).value
+        home[name] = value
+
+    def value(self, name: str) -> Value | None:
+        if name in self.own:
+            return self.own[name]
+        if name.lower() in VARIABLES:
+            return self.own[name.lower()]
+        return self._constants.get(name)
+
+    def use(self, name: str) -> Value:
+        """The value of a NAME token."""
+        value = self.value(name) or self._shader_value(name)
+        self.axes.update(node for node in value if node < T)
+        return value
+
+    def routine(self, name: str, arguments: list[Value], position: int) -> Routine | None:
+        """The formula's own function that takes these arguments. None leaves it to a built-in."""
+        for routine in self.routines.get(name, ()):
+            sizes = zip(routine.parameters, map(len, arguments), strict=False)
+            fits = all(parameter.size in (None, size) for parameter, size in sizes)
+            if fits and len(routine.parameters) == len(arguments):
+                return routine
+        if name.lower() in FUNCTIONS or name in VECTOR_FUNCTIONS:
+            return None
+        listed = ", ".join(each.name.text for each in self.routines[name][0].parameters)
+        raise Mistake(f"these arguments do not fit {name}({listed}).", position)
+
+    def _shader_value(self, name: str) -> Value:
+        return tuple(node for variable in SHADER_NAMES[name] for node in self.own[variable])
