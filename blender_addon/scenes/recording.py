@@ -13,6 +13,7 @@ from kvf_engine.limits import MAX_FRAMES
 
 from ..sources.by_hand import ObjectGuide, pin_points, pins_in
 from ..sources.choice import recorder_for
+from ..sources.meshes import vertices_of
 from ..sources.metaball_recorder import Inexact, MeshedMetaballRecorder
 from ..sources.recorder import Recorded, Recorder, matrix_of, save_array, to_world
 from ..sources.seeds import group_points
@@ -79,6 +80,7 @@ class _Reading:
         self._source, self._guide = (Handle(each) if each else None for each in watched[:2])
         self._pins = [Handle(pin) for pin in watched.pins]
         self._use, self._still = settings.guide, still_group(settings)
+        self._dimension = 2 if settings.bounding == "PLANE" else 3
         self._frames, self._folder = baked_frames(settings), folder
         if len(self._frames) > MAX_FRAMES:
             raise InputError(f"A bake can have {MAX_FRAMES:,} frames: shorten the frame range.")
@@ -96,10 +98,11 @@ class _Reading:
             pins.append(pin_points(now.pins, depsgraph))
             if recorder and now.source:
                 recorder.record(now.source, depsgraph, frame)
-                matrices.append(matrix_of(now.source.evaluated_get(depsgraph)))
-                if self._still and not len(still):
+                shape = now.source.evaluated_get(depsgraph)
+                matrices.append(matrix_of(shape))
+                # A source that starts empty has its group later.
+                if self._still and not len(still) and len(vertices_of(shape)):
                     still = group_points(now.source, self._still, _STILL_PINS, depsgraph)
-                pins[-1] = np.vstack([pins[-1], to_world(still, matrices[-1])])
             if now.guide:
                 guide.record(now.guide, depsgraph)
             signatures.append(now.signature(depsgraph))
@@ -112,8 +115,9 @@ class _Reading:
             keys |= {"transform": save_array(self._folder / "transform.npy", matrices), "fps": fps}
         if self._guide:
             keys |= guide.finish()
-        if len(pins[0]):
-            keys["pins"] = save_array(self._folder / "pins.npy", pins)
+        held = np.hstack([pins, to_world(still, np.array(matrices))] if len(still) else [pins])
+        if held.size:
+            keys["pins"] = save_array(self._folder / "pins.npy", held[..., : self._dimension])
         return Recording(Recorded(surface, keys), signatures, [])
 
     def _find(self) -> Watched:

@@ -10,6 +10,7 @@ from kvf_engine.arrays import Floats
 from .blobs import Blobs
 from .linking import mend_ids
 from .meshes import Surface
+from .parts import Copying
 from .recorder import relative, to_world
 
 # Of a shape's size. Less would take rounding for motion; more would miss a slow spin.
@@ -28,14 +29,14 @@ class FrameFiles:
 
     def add(self, shape: Surface | Blobs | None, matrix: Floats) -> None:
         """`matrix` is that of the object which the shape belongs to."""
+        if shape is None or len(shape.faces if isinstance(shape, Surface) else shape.ids) == 0:
+            self._kinds.append(None)
+            return
         if isinstance(shape, Surface):
             shape = shape.cut_like(self._last)
             self.keeps_faces &= self._last is None or np.array_equal(shape.faces, self._last.faces)
             self.has_velocities |= shape.velocities is not None and bool(shape.velocities.any())
             self._last = shape
-        if shape is None or len(shape.faces if isinstance(shape, Surface) else shape.ids) == 0:
-            self._kinds.append(None)
-            return
         self.moves = self.moves or self._has_moved(shape[0], matrix)
         np.savez(self.path(len(self._kinds)), **shape.arrays())
         self._kinds.append(type(shape))
@@ -48,6 +49,19 @@ class FrameFiles:
 
     def filled(self) -> list[int]:
         return [index for index, kind in enumerate(self._kinds) if kind]
+
+    def follow_copies(self) -> None:
+        """Turn meshes into blobs, if on every frame they consist of copies of a few models."""
+        copying, frames = Copying(), {}
+        for index in (index for index, kind in enumerate(self._kinds) if kind is Surface):
+            with np.load(self.path(index)) as arrays:
+                if (blobs := copying.blobs(arrays["vertices"], arrays["faces"])) is None:
+                    return
+            frames[index] = blobs
+        if 2 * len(copying) <= len(frames):  # or each frame may be its own model
+            for index, blobs in frames.items():
+                np.savez(self.path(index), **blobs.arrays())
+                self._kinds[index] = Blobs
 
     def finish(self) -> dict[str, Any]:
         """The scene file's key, with its files."""

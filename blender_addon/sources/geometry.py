@@ -63,6 +63,8 @@ class GeometryRecorder(Recorder):
                 transfer_velocities(guides, meshes)
             if meshes.has_velocities:
                 return {}
+        if not guides.keeps_faces:
+            guides.follow_copies()
         return {**guides.finish(), "name": found.name}
 
 

@@ -50,7 +50,9 @@ def _within(copies: Copies, now: float) -> Iterator[Copies]:
         yield from _of_geometry(copies, np.empty(0, int), now)
     elif holder.type == "META":
         yield Copies(holder, matrices, mixed(ids, holder.name), is_own)
-    elif holder.type in _HAVE_GEOMETRY or holder.instance_collection:
+    elif holder.type == "EMPTY" and holder.is_instancer and holder.instance_collection:
+        yield from _within(copies._replace(data=holder.instance_collection), now)
+    elif holder.type in _HAVE_GEOMETRY:
         geometry = cast(Any, holder).evaluated_geometry()
         opened = Copies(geometry, matrices, mixed(ids, holder.name), is_own)
         yield from _of_geometry(opened, particle_ids(holder, now), now)

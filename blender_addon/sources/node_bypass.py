@@ -21,7 +21,8 @@ _FROM_GRID = {"GridToMesh", "StoreNamedGrid"}
 _EDIT = {"MergeByDistance", "Triangulate", "ConvexHull", "DeleteGeometry"}
 # After a rebuilding node, these would treat the geometry that went into it quite differently.
 _DETAIL = {*_EDIT, "SubdivisionSurface", "SubdivideMesh", "DualMesh", "ExtrudeMesh", "SplitEdges"}
-_SMOOTHING = {"BlurAttribute", "InputNormal"}
+_AFTERWARDS = {*_DETAIL, "VolumeToMesh", "SetPosition"}
+_SMOOTHING = {"BlurAttribute", "InputNormal", "FieldOnDomain", "InputMeshEdgeVertices"}
 # What they give is stored, or starts anew from the true geometry.
 _ENDS = {"SimulationOutput", "Bake", "MeshToPoints", "MeshToCurve"}
 _ENDS |= {"DistributePointsOnFaces", "DistributePointsInVolume"}
@@ -38,7 +39,7 @@ def use_bypassed_tree(modifier: Any, is_resampled: bool, cleanup: ExitStack) -> 
     """
     tree = modifier.node_group
     kinds, output = kinds_in(tree), output_of(tree)
-    acts = may_rebuild(tree) or (is_resampled and kinds & {*_DETAIL, "SetPosition"})
+    acts = may_rebuild(tree) or (is_resampled and kinds & (_AFTERWARDS | _FROM_GRID))
     if not acts or output is None or output.inputs[0].type != "GEOMETRY":
         return "", False
     # Ahead of a volume, they are more often a part of the modelling than a cause of change.
@@ -82,7 +83,7 @@ class _Walk:
         is_resampled = True in [self.follow(copy, each) for each in inputs]
         if not is_resampled and kind in self.edits:
             self.bypassed.append(f"the mesh that enters {node.bl_label}")
-        elif not is_resampled or kind not in {*_DETAIL, "VolumeToMesh", "SetPosition"}:
+        elif not is_resampled or kind not in _AFTERWARDS:
             return None, is_resampled
         elif kind == "SetPosition" and not _smooths(copy, node):
             copy.feed(inputs[0], refined(copy.graph, copy.arriving(inputs[0])))

@@ -7,7 +7,7 @@ import pytest
 from tests.blender.recordings import apart, keeps_faces, recorded, world_vertices
 from tests.blender.staging import keyframe
 from tests.shots.catalogue import SHOTS
-from tests.shots.staging import empty, node_modifier, remesh, twin_of
+from tests.shots.staging import empty, evaluated, node_modifier, read, remesh, twin_of
 
 
 def twisting(add=bpy.ops.mesh.primitive_uv_sphere_add, **options):
@@ -162,3 +162,25 @@ def test_a_source_that_is_scaled_from_zero(tmp_path):
     assert not guide["transform"][0, :3, :3].any()
     assert keeps_faces(guide["meshes"])
     np.testing.assert_allclose(guide["meshes"][4]["vertices"], world_vertices(twin, 5), atol=1e-5)
+
+
+def test_balls_on_particles_that_are_born_and_die_under_a_remesh(tmp_path, scene):
+    scene.frame_end = 12
+    bpy.ops.mesh.primitive_plane_add(size=4)
+    emitter = bpy.context.object
+    settings = added(emitter, "PARTICLE_SYSTEM").particle_system.settings
+    settings.count, settings.frame_end, settings.lifetime, settings.normal_factor = 17, 12, 6, 5
+    bpy.ops.mesh.primitive_ico_sphere_add(radius=0.3)
+    source = bpy.context.object
+    added(source, "PARTICLE_INSTANCE", object=emitter, show_unborn=False, show_dead=False)
+    remesh(source, 0.15)
+    owners = {}
+    for frame, blobs in enumerate(recorded(tmp_path, source)["guide"]["points"][1:], start=2):
+        scene.frame_set(frame)
+        places = read(evaluated(emitter).particle_systems[0].particles, "location", 3)
+        distances = np.linalg.norm(blobs["points"][:, None] - places, axis=2)
+        assert distances.min(axis=1).max() < 0.01
+        np.testing.assert_allclose(np.linalg.norm(blobs["axes"], axis=1), 0.3, atol=0.02)
+        for name, particle in zip(blobs["ids"], distances.argmin(axis=1), strict=True):
+            assert owners.setdefault(name, particle) == particle
+    assert len(owners) == 17

@@ -169,3 +169,15 @@ def test_a_volume_that_starts_empty_has_its_points(tmp_path, kind):
     frames = [read() for read in exported_scene(tmp_path).surface.readers]
     assert len(frames[0].faces) == 0
     assert frames[2].vertices.mean(axis=0) == pytest.approx([3, 0, 0], abs=0.15)
+
+
+def test_a_volume_that_a_second_modifier_makes_a_mesh_of(tmp_path):
+    source, add = new_source()
+    inputs = {0: drifting(add, add("NodeGroupInput")[0]), "Voxel Amount": 16}
+    add("NodeGroupOutput", {0: add("GeometryNodePointsToVolume", inputs)[0]})
+    add = node_modifier(source)
+    add("NodeGroupOutput", {0: add("GeometryNodeVolumeToMesh", {0: add("NodeGroupInput")[0]})[0]})
+    points = recorded(tmp_path, source, frame_end=2)["guide"]["points"][1]["points"]
+    np.testing.assert_allclose(
+        points, [np.add(each.co, [2, 0, 2]) for each in source.data.vertices]
+    )
