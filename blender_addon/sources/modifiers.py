@@ -83,16 +83,21 @@ def bypass(shape: Any, cleanup: ExitStack) -> Bypass | None:
 
 
 def _free(shape: Any) -> list[Any]:
-    """The modifiers in use, from the last that is bound to its input's vertices."""
+    """The modifiers in use, after the last whose input is steady and must stay as it is."""
     stack = [each for each in shape.modifiers if each.show_viewport]
     stack = [each for each in stack if each.type != "NODES" or each.node_group]
     start = max((place for place, each in enumerate(stack) if _is_bound(each)), default=0)
-    return stack[start:]
+    # Only a tree may go on, after its simulation zone, to rebuild what it gives.
+    return [each for each in stack[start:] if each.type == "NODES" or not _is_bound(each)]
 
 
 def _is_bound(modifier: Any) -> bool:
     if modifier.type == "NODES":
         return simulates(modifier.node_group)
+    if modifier.type == "SKIN":  # on edges that stand still, as where a rig follows it
+        owner = modifier.id_data
+        earlier = owner.modifiers[: owner.modifiers.find(modifier.name)]
+        return not owner.original.data.shape_keys and all(each.type == "MIRROR" for each in earlier)
     if modifier.type == "HOOK":
         return len(modifier.vertex_indices) > 0
     return modifier.type in _BOUND or getattr(modifier, "fluid_type", None) == "DOMAIN"

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from blender_addon.storage.record import read_record
 from tests.blender.recordings import apart, recorded, world_vertices
 from tests.blender.staging import (
     add_formula,
@@ -56,6 +57,7 @@ def test_a_still_ball_turns_with_another_object(kind):
     tracker = add_tracker(add_metaball(), guide="OBJECT", guide_object=guide, cell_size=0.3)
     bpy.ops.kvf.bake()
     np.testing.assert_allclose(positions(tracker, 5), TURN.apply(positions(tracker, 1)), atol=0.03)
+    assert read_record(tracker).guide == f"the object {guide.name}"
 
 
 def test_points_and_metaballs_as_the_guide(tmp_path):
@@ -102,6 +104,7 @@ def test_a_farm_repeats_a_guided_bake_and_the_notice_sees_each_setting(tmp_path)
     pin = empty(parent=hand, location=(1, 0, 0))
     tracker = add_tracker(source, pins=pinned(pin), cell_size=0.3)
     bpy.ops.kvf.bake()
+    assert read_record(tracker).guide == "the mesh under Remesh, and pins"
     np.testing.assert_allclose(positions(tracker, 5), TURN.apply(positions(tracker, 1)), atol=0.03)
     bpy.ops.kvf.export_scene(filepath=str(tmp_path / "first" / "ball.toml"))
     farm = (tmp_path / "first").rename(tmp_path / "farm")

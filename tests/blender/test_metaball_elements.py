@@ -10,14 +10,14 @@ from blender_addon.sources.field_check import matches_blender
 from blender_addon.sources.metaballs import family_elements
 from blender_addon.sources.particles import particle_placements
 from kvf_engine import limits
-from tests.blender.recordings import apart, recorded
-from tests.blender.staging import add_metaball, add_tracker, evaluate, exported_scene, keyframe
+from tests.blender.recordings import apart, recorded, world_vertices
+from tests.blender.staging import add_metaball, add_tracker, exported_scene, keyframe
 from tests.shots.staging import empty, evaluated, keys, node_modifier, read
 
 
 def gap_to_blenders_mesh(scene, basis, frame):
     """The largest distance from a vertex of Blender's mesh to the engine's surface."""
-    vertices = evaluate(basis, frame, "mesh")["world"]
+    vertices = world_vertices(basis, frame)
     assert len(vertices) > 100
     value, gradient = scene.surface.value_and_gradient(vertices, float(frame))
     return np.max(np.abs(value) / np.linalg.norm(gradient, axis=1))
@@ -216,10 +216,7 @@ def test_past_the_files_limit_the_elements_guide_blenders_mesh(tmp_path, monkeyp
     [warning] = warnings_of(add_tracker(basis), tmp_path)
     assert "elements times the frames are over 12" in warning
     tables = recorded(tmp_path)
-    assert (
-        apart(tables["surface"]["meshes"][4]["vertices"], evaluate(basis, 5, "mesh")["world"])
-        < 1e-5
-    )
+    assert apart(tables["surface"]["meshes"][4]["vertices"], world_vertices(basis, 5)) < 1e-5
     before, after = tables["guide"]["points"][2:4]
     _, old, new = np.intersect1d(before["ids"], after["ids"], return_indices=True)
     assert 2 < len(old) < len(before["ids"])

@@ -8,7 +8,7 @@ from blender_addon.scenes.timeline import Timeline
 from blender_addon.scenes.writing import write_tracker_scene
 from blender_addon.steps import run_through
 from tests.blender.recordings import recorded, world_vertices
-from tests.blender.staging import activate, add_tracker, keyframe
+from tests.blender.staging import activate, add_metaball, add_tracker, keyframe, positions
 from tests.shots.catalogue import SHOTS
 from tests.shots.staging import node_modifier, remesh, simulated, twin_of
 
@@ -197,3 +197,15 @@ def test_the_bake_covers_what_time_stretching_shows(tmp_path, scene, old, new, s
     times = np.arange(frames[0], frames[1] + 1)
     np.testing.assert_allclose(tables["guide"]["transform"][:, 0, 3], times, atol=1e-4)
     assert (np.diff(recorded_heights(tmp_path), 2) < 0).all()  # it falls ever faster
+
+
+@pytest.mark.parametrize(("new", "start"), [(50, 1), (200, 4)])
+def test_particles_stay_on_the_source_to_the_end_of_a_stretched_shot(scene, new, start):
+    blob = add_metaball()
+    keyframe(blob, "location", {1: (1, 0, 0), 12: (12, 0, 0)})
+    scene.frame_start, scene.frame_end, scene.render.frame_map_new = start, 6, new
+    tracker = add_tracker(blob, cell_size=0.4)
+    bpy.ops.kvf.bake()
+    for frame in (start, 5, 6):
+        middle = positions(tracker, frame).mean(axis=0)
+        assert middle == pytest.approx([frame * 100 / new, 0, 0], abs=0.03)

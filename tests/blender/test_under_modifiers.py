@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 import pytest
+from mathutils import Euler
 
 from tests.blender.recordings import apart, keeps_faces, recorded, world_vertices
 from tests.blender.staging import keyframe
@@ -120,7 +121,7 @@ def test_the_edges_under_skin_turn_with_their_limbs(tmp_path):
     added(source, "DECIMATE", decimate_type="DISSOLVE")
     keyframe(elbow, "rotation_euler", {1: (0, 0, 0), 5: (0, 0.5, 1)})
     first, *_, last = recorded(tmp_path, source)["guide"]["points"]
-    turn = np.array(elbow.rotation_euler.__class__((0, 0.5, 1)).to_matrix())
+    turn = np.array(Euler((0, 0.5, 1)).to_matrix())
     moving = first["points"][:, 0] > 0
     np.testing.assert_allclose(last["points"][moving], first["points"][moving] @ turn.T, atol=1e-5)
     np.testing.assert_allclose(last["axes"][~moving], first["axes"][~moving], atol=1e-5)
@@ -128,6 +129,17 @@ def test_the_edges_under_skin_turn_with_their_limbs(tmp_path):
     swing = np.cross([1, 0, 0], turn[:, 0])  # the shortest arc leaves its own axis alone
     np.testing.assert_allclose(motions @ swing, [swing] * moving.sum(), atol=1e-5)
     np.testing.assert_allclose(motions[:, :, 0], [turn[:, 0]] * moving.sum(), atol=1e-5)
+
+
+def test_a_skin_that_is_bent_afterwards_is_itself_the_guide(tmp_path):
+    bpy.ops.mesh.primitive_circle_add(vertices=5)
+    source = bpy.context.object
+    added(source, "SKIN")
+    keyframe(added(source, "SIMPLE_DEFORM"), "angle", {1: 0, 5: 2})
+    twin = twin_of(source)
+    remesh(source, 0.2)
+    last = recorded(tmp_path, source)["guide"]["meshes"][4]
+    np.testing.assert_allclose(last["vertices"], world_vertices(twin, 5), atol=1e-5)
 
 
 @pytest.mark.parametrize(
