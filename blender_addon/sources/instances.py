@@ -1,6 +1,7 @@
 """All that an evaluated object holds or instances, with each copy's place and lasting identity."""
 
 from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, cast
 
 import bpy
@@ -81,22 +82,36 @@ def _of_geometry(copies: Copies, particles: Ints, now: float) -> Iterator[Copies
 
 def _before_geometry_sets(shape: Any, depsgraph: Any) -> Iterator[Copies]:
     """Blender 4.3 and 4.4 list the instances of visible objects only, and none of a metaball."""
-    own = mixed(0, shape.name)
-    if shape.type in ("VOLUME", "POINTCLOUD"):
-        yield Copies(shape.data, matrix_of(shape)[None], own, True)
-    elif shape.type == "MESH" or not shape.original.visible_get(view_layer=depsgraph.view_layer):
-        with mesh_of(shape) as mesh:
-            yield from [Copies(mesh, matrix_of(shape)[None], own, True)] if mesh else []
-    for instance in depsgraph.object_instances:
-        if instance.parent == shape and instance.object.type in ("MESH", "VOLUME", "POINTCLOUD"):
-            ids = mixed(own, str(instance.persistent_id[:]))
-            matrix = matrix_of(instance)
-            is_own = instance.object.original == shape.original
-            is_own &= np.array_equal(matrix, matrix_of(shape))
-            yield Copies(instance.object.data, matrix[None], ids, is_own)
+    own, place = mixed(0, shape.name), matrix_of(shape)
+    with _shown(shape.original, depsgraph) as is_visible:
+        if shape.type in ("MESH", "VOLUME", "POINTCLOUD"):
+            yield Copies(shape.data, place[None], own, True)
+        elif not is_visible:  # otherwise a curve's mesh is one of its instances
+            with mesh_of(shape) as mesh:
+                yield from [Copies(mesh, place[None], own, True)] if mesh else []
+        for instance in depsgraph.object_instances:
+            part = instance.object
+            if instance.parent == shape and part.type in ("MESH", "VOLUME", "POINTCLOUD"):
+                matrix = matrix_of(instance)
+                is_own = part.original == shape.original and np.array_equal(matrix, place)
+                ids = mixed(own, str(instance.persistent_id[:]))
+                yield Copies(part.data, matrix[None], ids, is_own)
     for member, matrices, numbers in _metaballs_of(shape, depsgraph):
         if member.type == "META":
             yield Copies(member, matrices, mixed(mixed(own, numbers), member.name), False)
+
+
+@contextmanager
+def _shown(original: Any, depsgraph: Any) -> Iterator[bool]:
+    """Opens its eye icon for a moment. Gives whether that has made it visible."""
+    layer = depsgraph.view_layer
+    with ExitStack() as cleanup:
+        if original.name in layer.objects and original.hide_get(view_layer=layer):
+            cleanup.callback(depsgraph.update)
+            cleanup.callback(original.hide_set, True, view_layer=layer)
+            original.hide_set(False, view_layer=layer)
+            depsgraph.update()
+        yield original.visible_get(view_layer=layer)
 
 
 def _metaballs_of(shape: Any, depsgraph: Any) -> Iterator[tuple[Any, Floats, Ints]]:

@@ -14,7 +14,6 @@ from .meshes import vertices_of
 from .metaballs import are_relatives, basis_of, family, settings_of_elements
 from .particles import instanced_by
 from .recorder import check_in_scene, evaluated, is_enabled, matrix_of
-from .volumes import is_volume
 
 
 def signature(source: Object, depsgraph: Depsgraph) -> Floats:
@@ -25,7 +24,7 @@ def signature(source: Object, depsgraph: Depsgraph) -> Floats:
             return _of_elements(source, depsgraph)
         source = basis
     shape = evaluated(source, depsgraph)
-    if is_volume(source, depsgraph):
+    if shape.type == "VOLUME" or (shape.type == "MESH" and not shape.data.vertices):  # as a volume
         return np.append(np.array(shape.bound_box)[[0, 6]], shape.matrix_world)
     # Moments, because threaded remeshers number the same vertices differently each time.
     points = vertices_of(shape)

@@ -5,13 +5,13 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Depsgraph, Object
+from bpy.types import Depsgraph
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
 from .instances import contents
-from .recorder import evaluated, matrix_of, relative, save_array
+from .recorder import matrix_of, relative, save_array
 
 
 class VolumeFiles:
@@ -61,14 +61,6 @@ class VolumeFiles:
         is_whole = name in grids and grids[name].channels == 3
         if name and (is_whole or any(name + axis in grids for axis in (".x", "_x", "x"))):
             self._velocity_grid = name
-
-
-def is_volume(source: Object, depsgraph: Depsgraph) -> bool:
-    """On the present frame."""
-    shape = evaluated(source, depsgraph)
-    if shape.type != "MESH" or len(shape.data.polygons):
-        return bool(shape.type == "VOLUME")
-    return any(isinstance(each.data, bpy.types.Volume) for each in contents(shape, depsgraph))
 
 
 def _has_grids(volume: Any) -> bool:

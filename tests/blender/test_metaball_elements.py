@@ -213,6 +213,7 @@ def test_past_the_files_limit_the_elements_guide_blenders_mesh(tmp_path, monkeyp
     monkeypatch.setattr(limits, "MAX_METABALL_SAMPLES", 12)
     basis = add_metaball(location=(0, 0, 9))
     emitter_of(render_type="OBJECT", instance_object=basis)
+    play()
     [warning] = warnings_of(add_tracker(basis), tmp_path)
     assert "elements times the frames are over 12" in warning
     tables = recorded(tmp_path)

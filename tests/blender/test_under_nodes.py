@@ -164,7 +164,10 @@ def test_a_volume_that_starts_empty_has_its_points(tmp_path, kind):
     count = add("ShaderNodeMath", {0: frame, 1: 1.5}, operation="GREATER_THAN")[0]
     inputs = {0: drifting(add, add("GeometryNodePoints", {0: count})[0]), "Voxel Amount": 12}
     add("NodeGroupOutput", {0: add("GeometryNodePointsToVolume", inputs)[0]})
-    points = recorded(tmp_path, source, frame_end=3)["guide"]["points"]
+    add_tracker(source, frame_end=3)
+    source.hide_set(True)
+    points = recorded(tmp_path)["guide"]["points"]
+    assert source.hide_get()
     assert [frame["points"].tolist() for frame in points] == [[], [[2, 0, 0]], [[3, 0, 0]]]
     frames = [read() for read in exported_scene(tmp_path).surface.readers]
     assert len(frames[0].faces) == 0
