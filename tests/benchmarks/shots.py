@@ -1,10 +1,10 @@
 """Artists' scenes through the built extension: a textured bake, beside the last release's."""
 
 import json
+import os
 import subprocess
 import sys
 
-from tests.benchmarks.clips import SAMPLES
 from tests.benchmarks.release import ROOT, extension_of, release_checkout
 
 _SHOTS = ("ball", "wheel", "lava", "loop", "goo", "swarm", "fox", "cloth", "boolean", "heavy")
@@ -13,12 +13,13 @@ _SHOTS = ("ball", "wheel", "lava", "loop", "goo", "swarm", "fox", "cloth", "bool
 def shots():
     ours, theirs = extension_of(ROOT), extension_of(release_checkout())
     for shot in _SHOTS:
-        if shot == "fox" and not SAMPLES:
+        if shot == "fox" and not os.environ.get("KVF_SAMPLE_DATA"):
             yield "fox: skipped, as KVF_SAMPLE_DATA is not set"
             continue
         now, before = _score(shot, ours), _score(shot, theirs, "--cost")
         figures = ", ".join(f"{name} {value}" for name, value in now.items())
-        yield f"{shot}: {now['cpu'] / before['cpu']:.2f} of the release's {before['cpu']} s; {figures}"
+        share = now["cpu"] / before["cpu"]
+        yield f"{shot}: {share:.2f} of the release's {before['cpu']} s; {figures}"
 
 
 def _score(*arguments):
