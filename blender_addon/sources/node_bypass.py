@@ -4,6 +4,7 @@ The tree is walked from its output towards its inputs, into groups, and only lin
 moved. So whatever follows a rebuilding node still acts, on the geometry that went into it.
 """
 
+import sys
 import zlib
 from contextlib import ExitStack
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 from bpy.types import NodeSocket
 
 from .nodes import as_linked, joined, kind_of, kinds_in, matching, refined
-from .tips import add_tips
+from .tips import new_tips_group
 from .tree_copy import TreeCopy, output_of
 
 _FROM_POINTS = {"PointsToVolume", "PointsToSDFGrid"}
@@ -26,6 +27,8 @@ _SMOOTHING = {"BlurAttribute", "InputNormal", "FieldOnDomain", "InputMeshEdgeVer
 # What they give is stored, or starts anew from the true geometry.
 _ENDS = {"SimulationOutput", "Bake", "MeshToPoints", "MeshToCurve"}
 _ENDS |= {"DistributePointsOnFaces", "DistributePointsInVolume"}
+# Python frames, four for each node in a row. Its usual limit would stop at 250 nodes.
+_DEEPEST_WALK = 40_000
 
 
 def may_rebuild(tree: Any) -> bool:
@@ -47,6 +50,8 @@ def use_bypassed_tree(modifier: Any, is_resampled: bool, cleanup: ExitStack) -> 
     root, result = TreeCopy(tree, cleanup), output.inputs[0]
     if modifier.id_data.library:
         root.graph.tree = as_linked(root.graph.tree, cleanup)
+    cleanup.callback(sys.setrecursionlimit, sys.getrecursionlimit())
+    sys.setrecursionlimit(sys.getrecursionlimit() + _DEEPEST_WALK)
     walk.follow(root, result)
     root.feed(result, root.graph.call("GeometryNodeRealizeInstances", root.arriving(result)))
     root.install(modifier)
@@ -77,7 +82,7 @@ class _Walk:
             return None, self._is_resampled and kind not in _ENDS
         if kind in _RESAMPLE:
             return self._entering(copy, node), True
-        if kind in _FROM_GRID and (sources := self._behind_inputs(copy, node)):
+        if kind in _FROM_GRID and (sources := self._behind_inputs(copy, node, set())):
             return joined(copy.graph, sources), True
         inputs = _geometry_inputs(node)[kind == "InstanceOnPoints" :]
         is_resampled = True in [self.follow(copy, each) for each in inputs]
@@ -100,22 +105,27 @@ class _Walk:
         self.bypassed.append(f"the points that enter {node.bl_label}")
         socket = node.inputs["Radius"]
         radius = copy.own(copy.feeds[socket][0]) if copy.feeds[socket] else socket.default_value
-        group = zlib.crc32(f"{copy.path}/{node.name}".encode()) >> 1
-        return add_tips(copy.graph, copy.arriving(inputs[0]), radius, group)
+        tips = new_tips_group(zlib.crc32(f"{copy.path}/{node.name}".encode()) >> 1, copy.cleanup)
+        return copy.graph.call(
+            "GeometryNodeGroup", copy.arriving(inputs[0]), radius, node_tree=tips
+        )
 
-    def _behind_inputs(self, copy: TreeCopy, node: Any) -> list[NodeSocket]:
-        return [source for socket in node.inputs for source in self._behind(copy, socket)]
+    def _behind_inputs(self, copy: TreeCopy, node: Any, seen: set[Any]) -> list[NodeSocket]:
+        return [source for socket in node.inputs for source in self._behind(copy, socket, seen)]
 
-    def _behind(self, copy: TreeCopy, socket: Any) -> list[NodeSocket]:
-        """The geometry of which the grids were made that reach an input."""
+    def _behind(self, copy: TreeCopy, socket: Any, seen: set[Any]) -> list[NodeSocket]:
+        """The geometry of which the grids were made that reach an input, each once."""
         if socket.type == "GEOMETRY":
             return [copy.arriving(socket)] if self.follow(copy, socket) else []
         found = []
-        for output in copy.feeds[socket]:
+        for output in (each for each in copy.feeds[socket] if (copy, each) not in seen):
+            seen.add((copy, output))
             node = output.node
             if kind_of(node) in _RESAMPLE:
                 found.append(self._entering(copy, node))
-            elif (beyond := _across_group(copy, output)) and (sources := self._behind(*beyond)):
+            elif (beyond := _across_group(copy, output)) and (
+                sources := self._behind(*beyond, seen)
+            ):
                 other = beyond[0]
                 whole = joined(other.graph, sources)
                 is_outside = other is copy.parent
@@ -123,7 +133,7 @@ class _Walk:
                     copy.brought_in("Geometry", whole) if is_outside else other.brought_out(whole)
                 )
             elif any(word in node.bl_idname for word in ("Grid", "Reroute", "Switch")):
-                found += self._behind_inputs(copy, node)
+                found += self._behind_inputs(copy, node, seen)
         return found
 
 

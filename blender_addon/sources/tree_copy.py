@@ -23,12 +23,12 @@ class TreeCopy:
         for link in source.links:
             if link.is_valid and not link.is_muted:
                 self.feeds[link.to_socket].append(link.from_socket)
-        self._source, self._cleanup = source, cleanup
+        self._source, self.cleanup = source, cleanup
         self._children: dict[str, TreeCopy] = {}
 
     def child(self, node: Any) -> "TreeCopy":
         if node.name not in self._children:
-            self._children[node.name] = child = TreeCopy(node.node_tree, self._cleanup, self, node)
+            self._children[node.name] = child = TreeCopy(node.node_tree, self.cleanup, self, node)
             self.graph.tree.nodes[node.name].node_tree = child.graph.tree
         return self._children[node.name]
 
@@ -68,8 +68,8 @@ class TreeCopy:
         inputs: dict[str, Any] = {}
         self._hand_down_objects(inputs)
         # Blender counts no users of an evaluated tree, and complains if one is taken away.
-        temporary_tree(self._cleanup).nodes.new("GeometryNodeGroup").node_tree = self._source
-        self._cleanup.callback(setattr, modifier, "node_group", self._source)
+        temporary_tree(self.cleanup).nodes.new("GeometryNodeGroup").node_tree = self._source
+        self.cleanup.callback(setattr, modifier, "node_group", self._source)
         modifier.node_group = self.graph.tree
         set_inputs(modifier, inputs)
 

@@ -25,7 +25,7 @@ class VolumeFiles:
         path, matrix = None, matrix_of(shape)
         if shape.type == "VOLUME" and not shape.modifiers:
             path = _own_file(shape, frame)
-            self._note_velocities(shape.data)
+            self._note_velocities(shape.data, shape)
         else:
             for volume, matrices, _, _ in contents(shape, depsgraph):
                 if isinstance(volume, bpy.types.Volume) and _has_grids(volume):
@@ -35,7 +35,7 @@ class VolumeFiles:
                             "meshes with a Volume to Mesh node, or make them one."
                         )
                     path, matrix = self._save(volume, shape.name), matrices[0]
-                    self._note_velocities(volume)
+                    self._note_velocities(volume, shape)
         self._files.append(path)
         self._matrices.append(matrix)
 
@@ -56,8 +56,10 @@ class VolumeFiles:
             raise InputError(f"Blender could not write the grids of {name} to {path}.")
         return relative(path)
 
-    def _note_velocities(self, volume: Any) -> None:
-        name, grids = volume.velocity_grid, {grid.name: grid for grid in volume.grids}
+    def _note_velocities(self, volume: Any, shape: Any) -> None:
+        # Blender does not pass a new name on to the evaluated volume.
+        name = getattr(shape.original.data, "velocity_grid", "")
+        grids = {grid.name: grid for grid in volume.grids}
         is_whole = name in grids and grids[name].channels == 3
         if name and (is_whole or any(name + axis in grids for axis in (".x", "_x", "x"))):
             self._velocity_grid = name

@@ -176,3 +176,22 @@ def test_seeds_from_points_and_from_a_vertex_group(tmp_path):
     tracker.kvf.vertex_group = "Floor"
     with pytest.raises(RuntimeError, match="no vertex group 'Floor'"):
         bpy.ops.kvf.bake()
+
+
+@pytest.mark.parametrize("name", ["velocity", "wind"])
+def test_a_volumes_velocity_grid_reaches_the_engine(tmp_path, name):
+    bpy.utils.expose_bundled_modules()
+    import openvdb
+
+    density, flow = openvdb.FloatGrid(), openvdb.Vec3SGrid()
+    density.name, flow.name = "density", name
+    density.fill((0, 0, 0), (5, 5, 5), 1.0)
+    flow.fill((-3, -3, -3), (8, 8, 8), (2.0, 0.0, 0.0))
+    openvdb.write(str(tmp_path / "smoke.vdb"), [density, flow])
+    bpy.ops.object.volume_import(filepath=str(tmp_path / "smoke.vdb"))
+    volume = bpy.context.object
+    volume.data.grids.load()
+    volume.rotation_euler, volume.data.velocity_grid = (0, 0, np.pi / 2), name
+    add_tracker(volume, use_iso=True, frame_end=2)
+    velocities = exported_scene(tmp_path).surface.readers[1]().velocities
+    np.testing.assert_allclose(velocities, [[0, 2, 0]] * len(velocities), atol=1e-5)

@@ -184,3 +184,24 @@ def test_a_volume_that_a_second_modifier_makes_a_mesh_of(tmp_path):
     np.testing.assert_allclose(
         points, [np.add(each.co, [2, 0, 2]) for each in source.data.vertices]
     )
+
+
+def test_a_long_way_through_zones_switches_and_broken_nodes(tmp_path):
+    source, add = new_source()
+    shape = blobs(add, add("NodeGroupInput")[0])
+    links = shape.id_data.links
+    for _ in range(260):
+        shape = add("GeometryNodeRealizeInstances", {0: shape})[0]
+    shape = add("NodeReroute", {0: shape})[0]
+    start, end = (add(f"GeometryNodeRepeat{side}")[0].node for side in ("Input", "Output"))
+    start.pair_with_output(end)
+    start.inputs["Iterations"].default_value = 3
+    links.new(shape, start.inputs["Geometry"])
+    links.new(drifting(add, start.outputs["Geometry"]), end.inputs["Geometry"])
+    muted = add("GeometryNodeMeshToVolume", {0: end.outputs["Geometry"]}, mute=True)[0]
+    add("GeometryNodeGroup")
+    other = blobs(add, add("GeometryNodePoints")[0])
+    chosen = add("GeometryNodeSwitch", {"False": muted, "True": other})[0]
+    add("NodeGroupOutput", {0: add("GeometryNodeSubdivisionSurface", {0: chosen})[0]})
+    points = recorded(tmp_path, source, frame_end=2)["guide"]["points"][1]["points"]
+    assert apart(points, [np.add(each.co, [6, 0, 2]) for each in source.data.vertices]) < 1e-5
