@@ -39,7 +39,8 @@ def damaged_as(kind: str) -> Iterator[None]:
     except (FormatError, InputError, PermissionError):
         raise
     except Exception as error:
-        raise FormatError(f"it is damaged or is not {kind} ({error}).") from None
+        cause = " ".join(str(error).split())[:160] or "it ends too soon"
+        raise FormatError(f"it is damaged or is not {kind} ({cause}).") from None
 
 
 @contextmanager

@@ -73,6 +73,8 @@ def _read(path: Path) -> Polygons:
 
 
 def _surface(data: Any) -> Any:
+    if data is None:
+        raise FormatError("it does not start with VTK's header, in plain ASCII.")
     if data.IsA("vtkPolyData"):
         return data
     if not data.IsA("vtkUnstructuredGrid"):
