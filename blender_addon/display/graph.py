@@ -184,12 +184,10 @@ class GeometryGraph(Graph):
         name: str,
         value: NodeSocket,
         domain: str = "POINT",
-        where: Any = True,
         data_type: str = "",
     ) -> NodeSocket:
-        """The value is worked out only `where` it is stored."""
         options = {"data_type": data_type or _data_type(value), "domain": domain}
-        return self.call("GeometryNodeStoreNamedAttribute", geometry, where, name, value, **options)
+        return self.call("GeometryNodeStoreNamedAttribute", geometry, True, name, value, **options)
 
     def discard(self, geometry: NodeSocket, pattern: str) -> NodeSocket:
         """The attributes that match; `*` stands for any text."""

@@ -70,6 +70,8 @@ def keep_texture(
     by_face = (
         [slot.material for slot in owner.material_slots] if rest and not (donor and shown) else []
     )
+    if not (shown or any(by_face)) and source:  # nodes that make a mesh drop its material
+        by_face = [source.active_material]
     originals = shown | set(filter(None, by_face))
     if not originals:
         raise InputError("The surface has no material to keep: give the source one first.")
@@ -156,11 +158,12 @@ def _build_tree(copies: dict[Any, Any], rest: Object | None, by_face: list[Any])
     mesh = graph.geometry
     for original, copy in copies.items():
         mesh = graph.call("GeometryNodeReplaceMaterial", mesh, original, copy)
+    slot: Any = 0
     if rest:
         donor = graph.node("GeometryNodeObjectInfo", {0: rest}).outputs["Geometry"]
         mesh, slot = with_layers(graph, graph.discard(mesh, REST_MAPS), donor, rest.data).values()
-        for index, material in enumerate(by_face):
-            has_it = graph.compare("EQUAL", slot, index)
-            mesh = graph.call("GeometryNodeSetMaterial", mesh, has_it, copies.get(material))
         mesh = with_rest_maps(graph, mesh)["Mesh"]
+    for index, material in enumerate(by_face):
+        has_it = graph.compare("EQUAL", slot, index) if index else True
+        mesh = graph.call("GeometryNodeSetMaterial", mesh, has_it, copies.get(material))
     return tagged(graph.finish(mesh), _ROLE)

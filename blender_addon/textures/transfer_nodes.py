@@ -65,20 +65,16 @@ def _placed(graph: GeometryGraph, mesh: NodeSocket, donor: NodeSocket, uv: NodeS
     """Stores the place on the donor of each corner."""
     rest = graph.attribute(REST_POSITION, "FLOAT_VECTOR")
 
-    def search(mesh: NodeSocket, point: NodeSocket, domain: str) -> tuple[NodeSocket, Sockets]:
-        inputs = {
-            "Mesh": donor,
-            "Value": graph.attribute(PLACE, "FLOAT_VECTOR"),
-            "Sample Position": point,
-        }
-        place = graph.node(
-            "GeometryNodeSampleNearestSurface", inputs, data_type="FLOAT_VECTOR"
-        ).outputs[0]
-        triangle = _triangle(graph, place)
-        found = {"Place": place, "Triangle": triangle, "UV": _at(graph, donor, uv, place)["Value"]}
-        for name, data_type in ((ISLAND, "INT"), (UV_SCALE, "FLOAT")):
-            found[name] = graph.sample(donor, graph.attribute(name, data_type), triangle, "FACE")
-        return graph.capture(mesh, found, domain)
+    def search(point: NodeSocket) -> Sockets:
+        """Keys are far apart across a seam."""
+        places = graph.attribute(PLACE, "FLOAT_VECTOR")
+        inputs = {"Mesh": donor, "Value": places, "Sample Position": point}
+        node = graph.node("GeometryNodeSampleNearestSurface", inputs, data_type="FLOAT_VECTOR")
+        triangle = _triangle(graph, place := node.outputs[0])
+        island = graph.sample(donor, graph.attribute(ISLAND, "INT"), triangle, "FACE")
+        mapped = _at(graph, donor, uv, place)["Value"]
+        key = graph.vector("MULTIPLY_ADD", island, (0, 0, 1000), mapped)
+        return {"Place": place, "Triangle": triangle, "Key": key}
 
     def spoke(vector: NodeSocket) -> NodeSocket:
         return graph.on("CORNER", graph.vector("DISTANCE", vector, graph.on("FACE", vector)))
@@ -86,20 +82,16 @@ def _placed(graph: GeometryGraph, mesh: NodeSocket, donor: NodeSocket, uv: NodeS
     # A face between two blobs has corners that rest far apart, and goes with the first of them.
     reach = graph.math("MULTIPLY", spoke(graph.position()), _JUMP)
     first = graph.sample(mesh, rest, graph.call("GeometryNodeCornersOfFace"), "CORNER")
-    mesh, vertex = search(mesh, rest, "POINT")
-    mesh, face = search(
-        mesh, graph.choose(graph.math("GREATER_THAN", spoke(rest), reach), first, rest), "FACE"
-    )
+    centre = search(graph.choose(graph.math("GREATER_THAN", spoke(rest), reach), first, rest))
+    scale = graph.sample(donor, graph.attribute(UV_SCALE, "FLOAT"), centre["Triangle"], "FACE")
+    a, b, c = _corners(graph, donor, graph.position(), centre["Triangle"])
+    centre["To Triangle"] = graph.inverse(face_matrix(graph, a, b, c, a, False)["Matrix"])
+    centre["Tolerance"] = graph.math("MULTIPLY", reach, scale)
+    mesh, vertex = graph.capture(mesh, search(rest))
+    mesh, face = graph.capture(mesh, centre, "FACE")
 
-    jump = graph.vector("DISTANCE", vertex["UV"], face["UV"])
-    strays = graph.logic(
-        "OR",
-        graph.compare("NOT_EQUAL", vertex[ISLAND], face[ISLAND]),
-        graph.math("GREATER_THAN", jump, graph.math("MULTIPLY", reach, face[UV_SCALE])),
-    )
-    a, b, c = _corners(graph, donor, graph.position(), face["Triangle"])
-    to_triangle = graph.inverse(face_matrix(graph, a, b, c, a, False)["Matrix"])
-    u, v, _ = graph.separate(within_triangle(graph, graph.carry(to_triangle, rest))["Weights"])
-    mesh = graph.store(mesh, PLACE, vertex["Place"], "CORNER")
-    mesh = graph.store(mesh, PLACE, graph.combine(u, v, face["Triangle"]), "CORNER", where=strays)
-    return {"Mesh": mesh, "Triangle": face["Triangle"]}
+    jump = graph.vector("DISTANCE", vertex["Key"], face["Key"])
+    weights = within_triangle(graph, graph.carry(face["To Triangle"], rest))["Weights"]
+    held = graph.combine(*graph.separate(weights)[:2], face["Triangle"])
+    place = graph.choose(graph.math("GREATER_THAN", jump, face["Tolerance"]), held, vertex["Place"])
+    return {"Mesh": graph.store(mesh, PLACE, place, "CORNER"), "Triangle": face["Triangle"]}
