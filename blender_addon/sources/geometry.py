@@ -45,7 +45,7 @@ class GeometryRecorder(Recorder):
         if not self._meshes and not self._volumes:
             raise InputError("The source has no faces on any frame of the bake, and no volume.")
         guide = self._choose_guide() if self._guided else {}
-        if not guide:
+        if "name" not in guide:
             self._guides.discard()
         return Recorded(self._meshes.finish() if self._meshes else self._volumes.finish(), guide)
 
@@ -61,8 +61,8 @@ class GeometryRecorder(Recorder):
         if not (guides.moves and guides.keeps_faces):
             if guides.has_velocities and not meshes.has_velocities:
                 transfer_velocities(guides, meshes)
-            if meshes.has_velocities:
-                return {}
+            if meshes.has_velocities:  # a remesher's vertices may last for a while, by chance
+                return {"use": "velocities"}
         if not guides.keeps_faces:
             guides.follow_copies()
         return {**guides.finish(), "name": found.name}

@@ -114,15 +114,25 @@ def everything():
 
 
 @pytest.mark.parametrize("name", ["flock", "wings", "tentacle"])
-def test_nothing_outlives_a_step_or_an_error(tmp_path, scene, capfd, name):
+def test_nothing_outlives_a_step_a_cancel_or_an_error(tmp_path, scene, capfd, name):
     source = SHOTS[name]().source
     tracker = add_tracker(source, frame_end=3)
     scene.frame_set(1)
     before, shape = everything(), world_vertices(source, 1)
+    (tmp_path / "again").mkdir()
     steps = reading(tracker, tmp_path)
     next(steps)
     assert everything() == before
-    (tmp_path / "a_data" / "guide_000001.npz").mkdir()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "meanwhile.blend"), copy=True)
+    with bpy.data.libraries.load(str(tmp_path / "meanwhile.blend")) as (saved, _):
+        assert set(saved.objects) == {ob.name for ob in scene.objects}
+        assert saved.scenes == [scene.name]
+    next(steps)
+    steps.close()
+    assert scene.frame_current == 1
+    steps = reading(tracker, tmp_path / "again")
+    next(steps)
+    (tmp_path / "again" / "a_data" / "guide_000001.npz").mkdir()
     with pytest.raises(OSError, match="guide_000001"):
         next(steps)
     assert scene.frame_current == 1
