@@ -8,45 +8,72 @@ from bpy.types import Object
 from .sources.animation import curves_of
 
 _PATH, _HOLD = "hide_render", "Hidden by KVF"
+RAYS = tuple(
+    f"visible_{ray}"
+    for ray in ("camera", "diffuse", "glossy", "transmission", "volume_scatter", "shadow")
+)
 
 
-def is_hidden(target: Object) -> bool:
-    return _hold(target) is not None if _visibility_curves(target) else target.hide_render
+def is_hidden(source: Object) -> bool:
+    if _hides_from_rays(source):
+        return not source.visible_camera
+    return _hold(source) is not None if _visibility_curves(source) else source.hide_render
 
 
 def set_hidden(target: Object, hidden: bool) -> None:
     target.hide_render = hidden
-    # Not `hide_viewport`, which would also stop Blender from evaluating it.
-    for layer in (layer for scene in target.users_scene for layer in scene.view_layers):
-        if layer.objects.get(target.name) == target:
-            target.hide_set(hidden, view_layer=layer)
+    _close_eye(target, hidden)
 
 
 def hide_source(source: Object, stand_in: Object | None) -> None:
     """`stand_in` comes and goes as the source would have."""
     source = _overridden(source) if source.library else source
     curves = _visibility_curves(source)
-    if _hold(source) is None and (curves or source.type == "META"):
-        if curves and stand_in and not _visibility_curves(stand_in):
-            _copy_curve(curves[0], stand_in)
-        # A driver overrules keys. It also keeps a metaball in its family, which Blender builds
-        # from the objects that a render shows, or whose visibility is animated.
+    if curves and stand_in and not _hold(source) and not _visibility_curves(stand_in):
+        _copy_curve(curves[0], stand_in)
+    if _hides_from_rays(source):
+        for ray in RAYS:
+            setattr(source, ray, False)
+        return _close_eye(source, True)
+    if _needs_driver(source) and _hold(source) is None:
         driver: Any = _driver(source)
         if driver is None:
             driver = source.driver_add(_PATH)
             driver.driver.type = "SUM"
         limit = driver.modifiers.new("LIMITS")
         limit.name, limit.use_min_y, limit.min_y = _HOLD, True, 1
-    set_hidden(source, True)
+    return set_hidden(source, True)
 
 
-def show_source(source: Object) -> None:
-    driver: Any = _driver(source)
+def show_source(source: Any) -> None:
+    if _hides_from_rays(source):
+        for ray in RAYS:
+            setattr(source, ray, getattr(source.override_library.reference, ray))
+        return _close_eye(source, False)
     if limit := _hold(source):
+        driver = _driver(source)
         driver.modifiers.remove(limit)
         if driver.driver.type == "SUM" and not driver.driver.variables:
             source.driver_remove(_PATH)
-    set_hidden(source, False)
+    return set_hidden(source, False)
+
+
+def _needs_driver(source: Object) -> bool:
+    """One overrules keys. It also keeps a metaball in its family, which Blender builds from the
+    objects that a render shows, or whose visibility is animated."""
+    return source.type == "META" or bool(_visibility_curves(source))
+
+
+def _hides_from_rays(source: Object) -> bool:
+    """A library override does not save a new driver."""
+    return source.override_library is not None and _needs_driver(source)
+
+
+def _close_eye(target: Object, closed: bool) -> None:
+    """Not `hide_viewport`, which would also stop Blender from evaluating it."""
+    for layer in (layer for scene in target.users_scene for layer in scene.view_layers):
+        if layer.objects.get(target.name) == target:
+            target.hide_set(closed, view_layer=layer)
 
 
 def _visibility_curves(target: Object) -> list[Any]:

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from bpy.types import Object
+from bpy.types import Object, Scene
+
+from kvf_engine.options import Seeding
 
 from ..scenes.timeline import baked_frames
 from ..storage.particles import sample_bytes
@@ -10,6 +12,11 @@ from ..trackers import settings_of, source_of
 
 # On each frame of a typical shot: the charts, and the mesh of a source that has none of its own.
 _CHART_BYTES, _MESH_BYTES = 30_000, 700_000
+
+
+def default_bytes(scene: Scene) -> int:
+    """For a tracker that is yet to be made."""
+    return Seeding.count * sample_bytes(True) * (scene.frame_end - scene.frame_start + 1)
 
 
 def estimated_bytes(tracker: Object) -> int | None:

@@ -12,11 +12,12 @@ from mathutils import Matrix
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
-from ..appearance import point_at_surface
+from ..appearance import point_at_surface, source_objects
 from ..display.materials import is_plain, particle_material, surface_material
 from ..display.particle_nodes import build_particle_tree
 from ..display.player import Player
 from ..display.surface_nodes import build_surface_tree
+from ..hiding import RAYS
 from ..storage import format_1
 from ..storage.record import Record, read_record
 from ..storage.surfaces import new_empty_mesh
@@ -24,6 +25,7 @@ from ..storage.tripod import placement
 from ..trackers import PARTICLES, SURFACE, own_collection, source_of, surface_of
 
 _RADIUS = 0.4  # in spacings, as `default_radius` has it
+_OBJECT_LOOK = ("color", "pass_index", "is_holdout", "is_shadow_catcher", *RAYS)
 
 
 def install_particles(tracker: Any, particles: Mesh, record: Record) -> None:
@@ -68,6 +70,10 @@ def install_surface(
     player.update(values | _common(record))
     _swap(surface, mesh or new_empty_mesh(record), place)
     _copy_object_materials(live, surface)
+    if live:  # so that Append brings a metaball's whole family
+        surface.data["kvf_sources"] = {
+            str(k): each for k, each in enumerate(source_objects(tracker))
+        }
     discard(meshes)
     point_at_surface(tracker)
 
@@ -117,6 +123,10 @@ def _new_surface_object(tracker: Any, record: Record) -> Object:
     surface = bpy.data.objects.new(f"{tracker.name} Surface", bpy.data.meshes.new("KVF Surface"))
     surface.parent = tracker
     surface.matrix_parent_inverse = Matrix(placement(tracker.data, record.size).tolist())
+    if source := source_of(tracker):
+        model = source.override_library.reference if source.override_library else source
+        for name in _OBJECT_LOOK:
+            setattr(surface, name, getattr(model, name))
     scene = tracker.users_scene[0]
     for collection in {own_collection([each], scene) for each in tracker.users_collection}:
         collection.objects.link(surface)

@@ -1,5 +1,6 @@
 """From the engine's files to data-blocks."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -56,7 +57,7 @@ def store_bake(
 ) -> None:
     if not tracker.users_scene:
         raise InputError(f"{tracker.name} was deleted before the work was done.")
-    check_fits(*reversed(result.alive.shape))
+    check_fits(math.ceil(np.count_nonzero(result.alive) / len(result.times)), len(result.times))
     record = _describe(result, skin, provenance, warnings)
     live = skin.live.find() if skin and skin.live else None
     particles = new_particle_mesh(result, record)

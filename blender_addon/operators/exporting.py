@@ -1,6 +1,7 @@
 # mypy: disable-error-code="valid-type"
 """Writing a tracker's particles, or its settings, to files."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Object
 
-from kvf_engine.errors import InputError
+from kvf_engine.errors import InputError, TrackingWarning
 
 from ..baking.bake import scratch_folder
 from ..display.player import Player
@@ -62,17 +63,21 @@ class KVF_OT_export_particles(bpy.types.Operator):
             record, player = read_record(tracker), Player.find(tracker, PARTICLES)
             if player is None:
                 raise InputError(f"The modifier of {tracker.name} was removed: bake again.")
-            files = export_result(
-                read_result(tracker.data, player.get("Samples"), record),
-                _target(self.filepath, tracker, f".{self.format}"),
-                radius=player["Radius"] or None,
-                first_frame=player["First Frame"],
-                fps=context.scene.render.fps / context.scene.render.fps_base,
-            )
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", TrackingWarning)
+                files = export_result(
+                    read_result(tracker.data, player.get("Samples"), record),
+                    _target(self.filepath, tracker, f".{self.format}"),
+                    radius=player["Radius"] or None,
+                    first_frame=player["First Frame"],
+                    fps=context.scene.render.fps / context.scene.render.fps_base,
+                )
         except InputError as error:
             return refuse(self, error)
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
         self.report({"INFO"}, f"Wrote {files[0]}{more}")
+        for warning in caught:
+            self.report({"WARNING"}, str(warning.message))
         return {"FINISHED"}
 
 
@@ -99,9 +104,11 @@ class KVF_OT_export_scene(BackgroundOperator):
     def steps(self, tracker: Object, timeline: Timeline) -> Steps[None]:
         path = _target(self.filepath, tracker, ".toml")
         with scratch_folder() as folder:
-            yield from write_tracker_scene(tracker, timeline, Path(folder, path.name))
+            written = yield from write_tracker_scene(tracker, timeline, Path(folder, path.name))
             move_scene(Path(folder, path.name), path)
         self.report({"INFO"}, f"Wrote {path}")
+        for warning in written.warnings:
+            self.report({"WARNING"}, warning)
 
 
 def _browse(operator: Any, context: Any, suffix: str) -> set[Any]:

@@ -86,15 +86,13 @@ class KVF_PT_surface(TrackerPanel):
         column = layout.column()
         column.prop(settings, "use_surface")
         column.prop(settings, "reference_frame")
+        column.prop(settings, "texture_object")
         if player := Player.find(surface_of(tracker), SURFACE):
             player.draw_material(column)
         if source_of(tracker) and is_baked(tracker):
             column.prop(settings, "hide_source")
         if is_baked(tracker):
             column.prop(settings, "hide_particles")
-        layout.operator("kvf.sticky_texture", icon="TEXTURE")
-        layout.operator("kvf.keep_texture", icon="MATERIAL")
-        layout.prop(settings, "texture_object")
 
 
 class KVF_PT_solver(TrackerPanel):

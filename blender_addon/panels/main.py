@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ..baking.estimate import estimated_bytes
+from ..baking.estimate import default_bytes, estimated_bytes
 from ..operators.adding import can_track
 from ..operators.background import running_job
 from ..storage.record import is_baked
@@ -35,7 +35,7 @@ class KVF_PT_main(SidebarPanel):
             _draw_start(layout, context)
         else:
             _draw_buttons(layout, context, is_baked(tracker))
-            _draw_estimate(layout, tracker)
+            _draw_estimate(layout, estimated_bytes(tracker))
             draw_status(layout, context, tracker)
 
 
@@ -47,6 +47,7 @@ def _draw_start(layout: Any, context: Any) -> None:
         row.scale_y = 1.4
         row.operator("kvf.add_tracker", text="Bake", icon="PHYSICS").bake = True
         layout.operator("kvf.add_tracker", text="Adjust Settings First", icon="PREFERENCES")
+        _draw_estimate(layout, default_bytes(context.scene))
     else:
         draw_note(layout, context, "Select a metaball, mesh or volume to track it.", "INFO")
     layout.separator()
@@ -54,11 +55,12 @@ def _draw_start(layout: Any, context: Any) -> None:
     draw_other_sources(layout.column(align=True))
 
 
-def _draw_estimate(layout: Any, tracker: Any) -> None:
-    if size := estimated_bytes(tracker):
+def _draw_estimate(layout: Any, size: int | None) -> None:
+    if size:
+        megabytes = max(float(f"{size / 1e6:.2g}"), 1)
         row = layout.row()
         row.active = False
-        row.label(text=f"A bake takes about {max(float(f'{size / 1e6:.2g}'), 1):,.0f} MB")
+        row.label(text=f"A bake takes about {megabytes:,.0f} MB")
 
 
 def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:
@@ -69,3 +71,6 @@ def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:
         playing = context.screen is not None and context.screen.is_animation_playing
         text, icon = ("Pause", "PAUSE") if playing else ("Play", "PLAY")
         row.operator("screen.animation_play", text=text, icon=icon)
+    row = layout.row(align=True)
+    row.operator("kvf.keep_texture")
+    row.operator("kvf.sticky_texture")

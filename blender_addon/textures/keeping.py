@@ -72,7 +72,8 @@ def keep_texture(
     )
     if not (shown or any(by_face)) and source:  # nodes that make a mesh drop its material
         by_face = [source.active_material]
-    originals = shown | set(filter(None, by_face))
+    own = [slot.material for slot in source.material_slots] if source else []
+    originals = shown | set(filter(None, [*by_face, *own]))
     if not originals:
         raise InputError("The surface has no material to keep: give the source one first.")
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from blender_addon.baking.estimate import estimated_bytes
-from blender_addon.display.graph import Graph
 from blender_addon.storage.record import read_record
+from tests.blender.paints import coordinates, glowing
 from tests.blender.staging import (
     activate,
     add_formula,
@@ -145,11 +145,7 @@ def test_too_many_samples_are_refused_at_once():
 
 def test_a_fresh_surface_is_not_baked_again_and_a_kept_texture_follows_a_new_bake(tmp_path):
     ball = add_metaball()
-    ball.data.materials.append(bpy.data.materials.new("Paint"))
-    ball.active_material.use_nodes = True
-    graph = Graph(ball.active_material.node_tree)
-    glow = graph.call("ShaderNodeEmission", graph.node("ShaderNodeTexCoord").outputs["Object"])
-    graph.connect(graph.tree.nodes["Material Output"], {0: glow})
+    glowing(lambda graph: coordinates(graph, "Object"), ball)
     keyframe(ball, "location", {1: (0, 0, 0), 5: (0.8, 0, 0)})
     truth = photograph(tmp_path, 4)
     tracker = add_tracker(ball, use_surface=True)

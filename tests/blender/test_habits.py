@@ -35,7 +35,7 @@ def select(*objects):
 def in_a_library(folder):
     """Saves the scene's objects as the collection Shot, and starts an empty file."""
     shot = bpy.data.collections.new("Shot")
-    for each in bpy.context.scene.objects:
+    for each in (each for each in bpy.context.scene.objects if each.type != "CAMERA"):
         shot.objects.link(each)
     bpy.data.libraries.write(str(folder / "library.blend"), {shot})
     bpy.ops.wm.read_factory_settings(use_empty=True)
@@ -65,6 +65,15 @@ def test_appending_brings_nothing_but_the_tracker(tmp_path):
     after = evaluate(bpy.data.objects["Formula Tracker Surface"], 2, "mesh")
     np.testing.assert_array_equal(after["rest_position"], before["rest_position"])
     assert len(positions(bpy.data.objects["Formula Tracker"], 2)) == 200
+
+
+def test_appending_a_surface_brings_the_whole_family_hidden(tmp_path):
+    add_metaball("Blob.001", location=(1, -1, 0), radius=1.2)
+    shown_above(add_metaball(location=(-1, 0, 0), radius=1.2)).kvf.hide_source = True
+    before = cover(tmp_path, 1)
+    library = in_a_library(tmp_path)
+    bpy.ops.wm.append(directory=f"{library}/Object/", filename="Tracker of Blob Surface")
+    assert cover(tmp_path, 1) == pytest.approx(before, abs=5)
 
 
 def test_an_overridden_tracker_keeps_its_settings_and_its_new_bake(tmp_path):
@@ -176,22 +185,32 @@ def test_the_surface_takes_over_keyed_visibility(tmp_path):
     assert not tracker.kvf.hide_source
 
 
-@pytest.mark.parametrize("whole_collection", [False, True])
-def test_a_linked_source_stays_hidden(tmp_path, whole_collection):
-    bpy.ops.mesh.primitive_cube_add(size=1, location=(0, -1, 0))
-    library = in_a_library(tmp_path)
-    if whole_collection:
+@pytest.mark.parametrize("kind", ["object", "collection", "keyed", "metaball"])
+def test_a_linked_source_stays_hidden(tmp_path, kind):
+    if kind == "metaball":
+        add_metaball("Source", location=(0, -1, 0), radius=1)
+    else:
+        bpy.ops.mesh.primitive_cube_add(size=1, location=(0, -1, 0))
+        bpy.context.object.name = "Source"
+    bpy.context.object.keyframe_insert("hide_render" if kind == "keyed" else "location")
+    whole, library = cover(tmp_path, 1)[0], in_a_library(tmp_path)
+    if kind == "collection":
         link_shot(library)
     else:
-        bpy.ops.wm.link(directory=f"{library}/Object/", filename="Cube")
-    shown_above(bpy.data.objects["Cube"]).kvf.hide_source = True
+        bpy.ops.wm.link(directory=f"{library}/Object/", filename="Source")
+    shown_above(bpy.data.objects["Source"]).kvf.hide_source = True
     objects = reopen(tmp_path)
-    assert cover(tmp_path, 1) == pytest.approx([0, 256], abs=20)
-    assert objects["Tracker of Cube"].kvf.source == objects["Cube"]
+    assert cover(tmp_path, 1) == pytest.approx([0, whole], abs=20)
+    assert objects["Tracker of Source"].kvf.source == objects["Source"]
+    assert objects["Tracker of Source"].kvf.hide_source
+    objects["Tracker of Source"].kvf.hide_source = False
+    assert cover(tmp_path, 1) == pytest.approx([whole, whole], abs=20)
 
 
 def test_alembic_keeps_the_rest_position(tmp_path):
-    [surface] = play(*moving_ball()).children
+    ball, atlas = moving_ball()
+    add_metaball("Blob.001", location=(-1.5, 0, 0))  # so that each frame has other faces
+    [surface] = play(ball, atlas).children
     select(surface)
     path = str(tmp_path / "surface.abc")
     bpy.ops.wm.alembic_export(filepath=path, selected=True, evaluation_mode="VIEWPORT")

@@ -9,32 +9,8 @@ from blender_addon.display.graph import Graph
 from blender_addon.display.groups import Interface, use_group
 from blender_addon.storage.attributes import read_attribute
 from tests.blender.atlases import atlas_of, blob, matrices_of, play
+from tests.blender.paints import coordinates, glowing, grid_image
 from tests.blender.staging import add_metaball, keyframe, photograph
-
-
-def glowing(colour_of, target=None):
-    material = bpy.data.materials.new("Paint")
-    material.use_nodes = True
-    graph = Graph(material.node_tree)
-    shader = colour_of(graph)
-    if shader.type != "SHADER":
-        shader = graph.call("ShaderNodeEmission", shader)
-    graph.connect(material.node_tree.nodes["Material Output"], {0: shader})
-    if target:
-        target.data.materials.append(material)
-    return material
-
-
-def grid_image():
-    """Red is u and green is v."""
-    image = bpy.data.images.new("Grid", 64, 64, float_buffer=True)
-    v, u = (np.indices((64, 64)) + 0.5) / 64
-    image.pixels = np.stack([u, v, 0 * u, 1 + 0 * u], axis=-1).ravel()
-    return image
-
-
-def coordinates(graph, name, **options):
-    return graph.node("ShaderNodeTexCoord", **options).outputs[name]
 
 
 def noise_into_checker(graph):

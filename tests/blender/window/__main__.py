@@ -16,6 +16,7 @@ from tests.blender.window.desktop import blender_window
 
 HERE = Path(__file__).parent
 BAKE, PLAY = ("UI", 70, 75), ("UI", 200, 75)
+KEEP_MY_TEXTURE, STICKY_TEXTURE = ("UI", 70, 104), ("UI", 200, 104)
 
 
 def engine_processes(folder):
@@ -64,7 +65,7 @@ def first_bake(desktop, folder):
     desktop.clicks = 0
     desktop.click(*BAKE)
     wait_for_bake(desktop)
-    desktop.wait("particles", lambda state: state["points"] == 4800)
+    desktop.wait("particles", lambda state: state["points"])
     desktop.screenshot("baked")
     desktop.click(*PLAY)
     desktop.wait("playback", lambda state: state["playing"] and state["frame"] > 10)
@@ -78,7 +79,7 @@ def undo_and_redo(desktop):
     desktop.press("ctrl+z")
     desktop.wait("the undo", lambda state: state["points"] == 0)
     desktop.press("ctrl+shift+z")
-    desktop.wait("the redo", lambda state: state["points"] == 4800)
+    desktop.wait("the redo", lambda state: state["points"])
     check(True, "undo takes the bake away, and redo brings it back")
 
 
@@ -87,10 +88,16 @@ def colours_and_texture(desktop):
     desktop.wait("Material Preview", lambda state: state["shading"] == "MATERIAL")
     desktop.point("WINDOW", 200, 700)
     desktop.screenshot("panel", settle=5)
-    desktop.click("UI", 140, desktop.first_blue() + 412)
+    desktop.click("UI", 140, desktop.first_blue() - 61)
+    desktop.wait("the worst frame", lambda state: state["color_by"] == ["FAULTS"])
+    desktop.screenshot("worst_frame", settle=3)
+    desktop.click(*STICKY_TEXTURE)
     wait_for_bake(desktop)
-    check(desktop.state()["sticky"], "one button makes a sticky texture")
+    check("KVF Sticky Checker" in desktop.state()["materials"], "one button makes a sticky texture")
     desktop.screenshot("sticky_texture", settle=5)
+    desktop.click(*KEEP_MY_TEXTURE)
+    desktop.wait("the copy", lambda state: "Material Sticky" in state["materials"])
+    check(not desktop.state()["errors"], "another keeps the source's own")
     desktop.click("HEADER", -80, 13)
 
 

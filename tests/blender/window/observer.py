@@ -65,7 +65,8 @@ def state():
         "trackers": len(trackers),
         "points": sum(points),
         "errors": [each.kvf.error for each in trackers if each.kvf.error],
-        "sticky": "KVF Sticky Checker" in bpy.data.materials,
+        "color_by": [each.kvf.color_by for each in trackers],
+        "materials": bpy.data.materials.keys(),
     }
 
 
