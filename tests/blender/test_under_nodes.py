@@ -201,7 +201,7 @@ def test_a_long_way_through_zones_switches_and_broken_nodes(tmp_path):
     muted = add("GeometryNodeMeshToVolume", {0: end.outputs["Geometry"]}, mute=True)[0]
     add("GeometryNodeGroup")
     other = blobs(add, add("GeometryNodePoints")[0])
-    chosen = add("GeometryNodeSwitch", {"False": muted, "True": other})[0]
+    chosen = add("GeometryNodeSwitch", {"False": muted, "True": other}, input_type="GEOMETRY")[0]
     add("NodeGroupOutput", {0: add("GeometryNodeSubdivisionSurface", {0: chosen})[0]})
     points = recorded(tmp_path, source, frame_end=2)["guide"]["points"][1]["points"]
     assert apart(points, [np.add(each.co, [6, 0, 2]) for each in source.data.vertices]) < 1e-5
