@@ -1,6 +1,5 @@
 """The objects of a tracker: itself, which shows the particles, and a child for the surface."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import bpy
@@ -28,7 +27,7 @@ def new_tracker(context: Any, name: str) -> Object:
     settings.is_tracker = True
     settings.frame_start, settings.frame_end = context.scene.frame_start, context.scene.frame_end
     settings.reference_frame = settings.frame_start
-    own_collection([context.collection], context.scene).objects.link(tracker)
+    _own_collection(context.collection, context.scene).objects.link(tracker)
     context.view_layer.update()
     for selected in list(context.view_layer.objects.selected):
         selected.select_set(False)
@@ -38,10 +37,15 @@ def new_tracker(context: Any, name: str) -> Object:
     return tracker
 
 
-def own_collection(candidates: Iterable[Collection], scene: Any) -> Any:
-    """The first that can take a new object, which a linked or overridden one cannot."""
-    own = (each for each in candidates if not each.library and not each.override_library)
-    return next(own, scene.collection)
+def link_beside(new: Object, neighbour: Any) -> None:
+    scene = neighbour.users_scene[0]
+    for collection in {_own_collection(each, scene) for each in neighbour.users_collection}:
+        collection.objects.link(new)
+
+
+def _own_collection(wanted: Collection, scene: Any) -> Any:
+    """A linked or overridden collection takes no new object."""
+    return scene.collection if wanted.library or wanted.override_library else wanted
 
 
 def active_tracker(context: Context) -> Object | None:

@@ -16,7 +16,8 @@ from ..scenes.writing import write_tracker_scene
 from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits
 from ..storage.record import Provenance, read_record
-from ..textures.keeping import is_kept, keep_texture
+from ..textures.keeping import keep_texture
+from ..textures.modifier import copies_of
 from ..trackers import has_surface, settings_of, surface_of
 from .child import run_kvf
 from .freshness import fingerprint
@@ -55,7 +56,7 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
         provenance = Provenance(written.first_frame, digest, written.signatures)
         yield from _store(handle, folder, live, provenance, written.warnings)
     tracker = handle.get()
-    if has_surface(tracker) and (surface := surface_of(tracker)) and is_kept(surface):
+    if has_surface(tracker) and copies_of(surface_of(tracker)):
         try:
             dress(tracker, timeline, afresh=False)
         except InputError as error:
@@ -92,6 +93,7 @@ def dress(tracker: Object, timeline: Timeline, afresh: bool) -> None:
     """Keep My Texture, on the tracker's surface."""
     source = next(iter(source_objects(tracker)), None)
     surface, donor = surface_of(tracker), settings_of(tracker).texture_object
+    assert surface is not None
     try:
         keep_texture(surface, source, donor, read_record(tracker), timeline.visit, afresh)
     finally:

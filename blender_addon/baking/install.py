@@ -22,7 +22,7 @@ from ..storage import format_1
 from ..storage.record import Record, read_record
 from ..storage.surfaces import new_empty_mesh
 from ..storage.tripod import placement
-from ..trackers import PARTICLES, SURFACE, own_collection, source_of, surface_of
+from ..trackers import PARTICLES, SURFACE, link_beside, source_of, surface_of
 
 _RADIUS = 0.4  # in spacings, as `default_radius` has it
 _OBJECT_LOOK = ("color", "pass_index", "is_holdout", "is_shadow_catcher", *RAYS)
@@ -71,9 +71,8 @@ def install_surface(
     _swap(surface, mesh or new_empty_mesh(record), place)
     _copy_object_materials(live, surface)
     if live:  # so that Append brings a metaball's whole family
-        surface.data["kvf_sources"] = {
-            str(k): each for k, each in enumerate(source_objects(tracker))
-        }
+        members = enumerate(source_objects(tracker))
+        surface.data["kvf_sources"] = {str(number): member for number, member in members}
     discard(meshes)
     point_at_surface(tracker)
 
@@ -111,12 +110,12 @@ def _swap(owner: Any, mesh: Mesh, place: Floats) -> None:
 
 
 def _placement(tracker: Any, samples: Any, record: Record | None) -> Floats:
-    if record and record.format_version == 1:
-        with suppress(InputError):
+    if record and record.format_version > 1:
+        return placement(tracker.data, record.size)
+    with suppress(InputError):
+        if record:
             return format_1.placement(tracker.data, samples, record)
-    return (
-        placement(tracker.data, record.size) if record and record.format_version > 1 else np.eye(4)
-    )
+    return np.eye(4)
 
 
 def _new_surface_object(tracker: Any, record: Record) -> Object:
@@ -127,9 +126,7 @@ def _new_surface_object(tracker: Any, record: Record) -> Object:
         model = source.override_library.reference if source.override_library else source
         for name in _OBJECT_LOOK:
             setattr(surface, name, getattr(model, name))
-    scene = tracker.users_scene[0]
-    for collection in {own_collection([each], scene) for each in tracker.users_collection}:
-        collection.objects.link(surface)
+    link_beside(surface, tracker)
     return surface
 
 

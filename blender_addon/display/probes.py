@@ -6,6 +6,7 @@ corner heeds its face, which is read at the centres of its triangles: its own ma
 """
 
 import math
+from typing import Any
 
 from bpy.types import NodeSocket
 
@@ -18,72 +19,64 @@ _CREASE = math.radians(25)
 _LARGE = 0.1
 
 
+@grouped("KVF Creases")
+def _creases(graph: GeometryGraph, mesh: NodeSocket, size: NodeSocket) -> Sockets:
+    """Which corners heed their face, which faces are therefore read, and the faces' numbers."""
+    normal = graph.call("GeometryNodeInputNormal")
+    alignment = graph.vector("DOT_PRODUCT", graph.on("POINT", normal), graph.on("FACE", normal))
+    side = graph.math("SQRT", graph.call("GeometryNodeInputMeshFaceArea"))
+    is_large = graph.math("GREATER_THAN", side, graph.math("MULTIPLY", size, _LARGE))
+    is_creased = graph.math("LESS_THAN", alignment, math.cos(_CREASE))
+    heeds_face = graph.math("MAXIMUM", is_creased, is_large)
+    mesh, corners = graph.capture(mesh, {"Heeds Face": heeds_face}, "CORNER")
+    is_read = graph.math("GREATER_THAN", corners["Heeds Face"], 0)
+    mesh, faces = graph.capture(mesh, {"Is Read": is_read, "Face": graph.index()}, "FACE")
+    return {"Mesh": mesh, **corners, **faces}
+
+
 @grouped("KVF Probes")
 def probes_of(graph: GeometryGraph, mesh: NodeSocket, size: NodeSocket) -> Sockets:
-    """Probes has the Normal, Area and Owner fields; Probe is a field on the corners of Mesh."""
-    normal, area = (
-        graph.call("GeometryNodeInputNormal"),
-        graph.call("GeometryNodeInputMeshFaceArea"),
-    )
-    face_normal = graph.on("FACE", normal)
-    alignment = graph.vector("DOT_PRODUCT", graph.on("POINT", normal), face_normal)
-    is_large = graph.math(
-        "GREATER_THAN", graph.math("SQRT", area), graph.math("MULTIPLY", size, _LARGE)
-    )
-    is_apart = graph.logic("OR", graph.math("LESS_THAN", alignment, math.cos(_CREASE)), is_large)
-    mesh, corners = graph.capture(mesh, {"Apart": is_apart}, "CORNER")
-    is_read = graph.math(
-        "GREATER_THAN", graph.on("CORNER", graph.math("ADD", corners["Apart"], 0)), 0
-    )
-    mesh, faces = graph.capture(mesh, {"Read": is_read, "Face": graph.index()}, "FACE")
+    """Probes are the vertices and then the triangles, with the fields Normal, Area and Face.
 
-    triangles = graph.call("GeometryNodeTriangulate", graph.keep(mesh, faces["Read"], "FACE"))
-    triangles = graph.call(
-        "GeometryNodeSortElements", triangles, True, 0, faces["Face"], domain="FACE"
-    )
+    Probe is a field on the corners of Mesh.
+    """
+    mesh, heeds_face, is_read, face = _creases(graph, mesh, size).values()
+    triangles = graph.call("GeometryNodeTriangulate", graph.keep(mesh, is_read, "FACE"))
+    triangles = graph.call("GeometryNodeSortElements", triangles, True, 0, face, domain="FACE")
     vertex_count = graph.count(mesh, "MESH")
     count = graph.integer("ADD", vertex_count, graph.count(triangles, "MESH", "Face"))
     triangle = graph.integer("SUBTRACT", graph.index(), vertex_count)
-    is_vertex = graph.compare("LESS_THAN", triangle, 0)
+    is_triangle = graph.compare("GREATER_EQUAL", triangle, 0)
 
-    def of_probe(on_vertex: NodeSocket, on_triangle: NodeSocket) -> NodeSocket:
-        either = (
-            graph.sample(mesh, on_vertex, graph.index()),
-            graph.sample(triangles, on_triangle, triangle, "FACE"),
-        )
-        return graph.choose(is_vertex, *either)
+    def of_triangle(field: NodeSocket, otherwise: Any) -> NodeSocket:
+        value = graph.sample(triangles, field, triangle, "FACE")
+        return graph.choose(is_triangle, value, otherwise)
 
+    position, normal = (
+        of_triangle(field, graph.sample(mesh, field, graph.index()))
+        for field in (graph.position(), graph.call("GeometryNodeInputNormal"))
+    )
     sides = graph.call("GeometryNodeInputMeshFaceNeighbors")
-    share = graph.choose(faces["Read"], graph.integer("SUBTRACT", sides, 2), 0)
+    share = graph.choose(is_read, graph.integer("SUBTRACT", sides, 2), 0)
     earlier = graph.outputs("GeometryNodeAccumulateField", share, data_type="INT", domain="FACE")[1]
-    of_face = graph.integer("ADD", vertex_count, earlier)
+    first_triangle = graph.integer("ADD", vertex_count, earlier)
     return {
         "Mesh": mesh,
-        "Probe": graph.choose(corners["Apart"], of_face, graph.call("GeometryNodeVertexOfCorner")),
-        "Probes": graph.call(
-            "GeometryNodePoints", count, of_probe(graph.position(), graph.position())
-        ),
-        "Normal": of_probe(normal, normal),
-        "Area": graph.sample(triangles, area, triangle, "FACE"),
-        "Owner": graph.choose(
-            graph.logic("NOT", is_vertex),
-            graph.sample(triangles, faces["Face"], triangle, "FACE"),
-            -1,
-        ),
+        "Probe": graph.choose(heeds_face, first_triangle, graph.call("GeometryNodeVertexOfCorner")),
+        "Probes": graph.call("GeometryNodePoints", count, position),
+        "Normal": normal,
+        "Area": of_triangle(graph.call("GeometryNodeInputMeshFaceArea"), 0),
+        "Face": of_triangle(face, -1),
     }
 
 
 @grouped("KVF Face Mean")
 def face_mean(
-    graph: GeometryGraph, value: NodeSocket, area: NodeSocket, owner: NodeSocket
+    graph: GeometryGraph, value: NodeSocket, area: NodeSocket, face: NodeSocket
 ) -> Sockets:
     """On a vertex's probe the value as it is, and on a triangle's its mean over the face."""
     total, whole = (
-        graph.outputs("GeometryNodeAccumulateField", term, owner)[2]
+        graph.outputs("GeometryNodeAccumulateField", term, face)[2]
         for term in (graph.math("MULTIPLY", value, area), area)
     )
-    return {
-        "Mean": graph.choose(
-            graph.math("GREATER_THAN", whole, 0), graph.math("DIVIDE", total, whole), value
-        )
-    }
+    return {"Mean": graph.choose(whole, graph.math("DIVIDE", total, whole), value)}

@@ -70,7 +70,7 @@ def _with_charts(
     found = probes_of(graph, mesh, size)
     fields = sample_charts(graph, bake, face_count, time, found["Normal"])
     probes, read = graph.capture(
-        found["Probes"], fields | {name: found[name] for name in ("Area", "Owner")}
+        found["Probes"], fields | {name: found[name] for name in ("Area", "Face")}
     )
     mesh, corners = graph.capture(found["Mesh"], {"Probe": found["Probe"]}, "CORNER")
 
@@ -80,7 +80,7 @@ def _with_charts(
     mesh = graph.store(mesh, REST_POSITION, on_points(read["Rest"]))
     for k in range(SLOTS):
         mesh = graph.store(mesh, CHART.format(k), on_points(read[f"Chart {k}"]))
-        weight = face_mean(graph, read[f"Weight {k}"], read["Area"], read["Owner"])["Mean"]
+        weight = face_mean(graph, read[f"Weight {k}"], read["Area"], read["Face"])["Mean"]
         for name, field in ((WEIGHT, weight), (NORMAL, read[f"Normal {k}"])):
             mesh = graph.store(
                 mesh, name.format(k), graph.sample(probes, field, corners["Probe"]), "CORNER"
@@ -90,7 +90,7 @@ def _with_charts(
 
 @grouped("KVF Rest Maps")
 def with_rest_maps(graph: GeometryGraph, mesh: NodeSocket) -> Sockets:
-    """The rest position again, as the last two UV maps: Alembic and FBX keep those alone."""
+    """The rest position again, as the last two UV maps: Alembic keeps no other attribute."""
     rest = graph.attribute(REST_POSITION, "FLOAT_VECTOR")
     for axes, value in (("xy", rest), ("z", graph.combine(graph.separate(rest)[2]))):
         mesh = graph.store(mesh, REST_MAPS.replace("*", axes), value, "CORNER", data_type="FLOAT2")
@@ -102,8 +102,5 @@ def _with_material(graph: GeometryGraph, mesh: NodeSocket, material: NodeSocket)
     # No node compares materials, but a face that was given none is selected by none.
     face = graph.call("GeometryNodeSetMaterial", graph.call("GeometryNodeMeshGrid"), True, material)
     is_none = graph.sample(face, graph.call("GeometryNodeMaterialSelection"), 0, "FACE")
-    return {
-        "Mesh": graph.choose(
-            is_none, mesh, graph.call("GeometryNodeSetMaterial", mesh, True, material)
-        )
-    }
+    replaced = graph.call("GeometryNodeSetMaterial", mesh, True, material)
+    return {"Mesh": graph.choose(is_none, mesh, replaced)}

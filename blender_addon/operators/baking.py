@@ -16,7 +16,7 @@ from ..scenes.timeline import Timeline
 from ..steps import Handle, Steps
 from ..storage.record import is_baked, read_record
 from ..textures.checker import checker_material, is_checker
-from ..textures.keeping import drop_texture
+from ..textures.modifier import drop_texture
 from ..trackers import PARTICLES, SURFACE, active_tracker, has_surface, settings_of, surface_of
 from .background import BackgroundOperator, cancel_job, running_job
 

@@ -151,3 +151,14 @@ def test_a_metaball_takes_the_look_of_another_object(tmp_path):
     bpy.ops.kvf.sticky_texture()
     assert len(bpy.data.objects) == 5
     assert len(tracker.children[0].modifiers) == 1
+
+
+def test_the_faces_under_a_remesh_keep_their_materials(tmp_path):
+    ball = remeshed_ball()
+    for colour in ((1, 0, 0), (0, 1, 0)):
+        glowing(lambda graph, colour=colour: graph.combine(*colour), ball)
+    for face in ball.data.polygons:
+        face.material_index = int(face.center.y > 0)
+    play(ball, atlas_of(blob(matrices_of(ball), 0)))
+    bpy.ops.kvf.keep_texture()
+    assert photograph(tmp_path, 1)[[24, 40], 32, :2].round().tolist() == [[1, 0], [0, 1]]
