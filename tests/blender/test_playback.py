@@ -8,7 +8,15 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tests.blender.staging import ROOT, activate, evaluate, import_paths, positions, run_python
+from tests.blender.staging import (
+    ROOT,
+    activate,
+    evaluate,
+    import_paths,
+    photograph,
+    positions,
+    run_python,
+)
 
 PATHS = np.random.default_rng(0).normal(size=(4, 30, 3))
 
@@ -182,12 +190,11 @@ tracker = bpy.data.objects["Tracker"]
 found = [evaluate(tracker, 1), evaluate(tracker, 3.5), evaluate(tracker.children[0], 5, "mesh")]
 print("FOUND", json.dumps([{name: each[name].tolist() for name in each} for each in found]))
 """
-FORMAT_1 = ROOT / "tests" / "compatibility" / "bake_v1.blend"
+SAMPLES = sorted(ROOT.glob("tests/compatibility/bake_v*.blend"))
+EACH_FORMAT = pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
 
 
-@pytest.mark.parametrize(
-    "sample", sorted(FORMAT_1.parent.glob("bake_v*.blend")), ids=lambda path: path.stem
-)
+@EACH_FORMAT
 def test_each_format_plays_without_the_addon(sample):
     """The file holds a unit sphere that moves by 0.1 along x on each frame."""
     output = run_python("-c", _WITHOUT_THE_ADDON, sample)
@@ -199,8 +206,9 @@ def test_each_format_plays_without_the_addon(sample):
     assert np.allclose(moved, [0.4, 0, 0], atol=1e-2)
 
 
-def test_format_1_exports_and_bakes_again(tmp_path):
-    bpy.ops.wm.open_mainfile(filepath=str(FORMAT_1))
+@EACH_FORMAT
+def test_each_format_exports_and_bakes_again(tmp_path, sample):
+    bpy.ops.wm.open_mainfile(filepath=str(sample))
     tracker = activate(bpy.data.objects["Tracker"])
     before = positions(tracker, 5)
     bpy.ops.kvf.export_particles(filepath=str(tmp_path / "old.npz"))
@@ -208,6 +216,15 @@ def test_format_1_exports_and_bakes_again(tmp_path):
     tracker.kvf.count, tracker.kvf.use_surface = 20, False
     bpy.ops.kvf.bake()
     assert np.linalg.norm(positions(tracker, 5) - [0.4, 0, 0], axis=1) == pytest.approx([1] * 20)
+
+
+def test_format_2_renders_its_kept_texture(tmp_path):
+    """A hidden metaball moves by 0.8 along x, and glows with its object coordinates."""
+    bpy.ops.wm.open_mainfile(filepath=str(SAMPLES[1]))
+    red = photograph(tmp_path, 5)[32, :, 0]
+    x = (np.arange(64) + 0.5) / 16 - 2 - 0.8
+    inside = (x > 0.1) & (x < 1)
+    assert red[inside] == pytest.approx(x[inside], abs=0.05)
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
