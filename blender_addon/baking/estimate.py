@@ -11,7 +11,7 @@ from ..storage.particles import sample_bytes
 from ..trackers import settings_of, source_of
 
 # On each frame of a typical shot: the charts, and the mesh of a source that has none of its own.
-_CHART_BYTES, _MESH_BYTES = 30_000, 700_000
+_CHART_BYTES, _MESH_BYTES = 30_000, 500_000
 
 
 def default_bytes(scene: Scene) -> int:

@@ -1,5 +1,6 @@
 """Baking, and cancelling."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..baking.freshness import is_out_of_date
 from ..baking.install import default_material
 from ..display.player import Player
 from ..scenes.timeline import Timeline
+from ..sources.simulations import first_simulated_frame
 from ..steps import Handle, Steps
 from ..storage.record import is_baked, read_record
 from ..textures.checker import checker_material, is_checker
@@ -58,6 +60,7 @@ class _Texturing(BackgroundOperator):
             raise InputError("A sticky texture needs a surface. This scene is a curve in 2D.")
         self.texture(tracker, player, timeline)
         settings_of(tracker).hide_source = settings_of(tracker).hide_particles = True
+        _simulate_again(timeline)
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         shading = getattr(context.space_data, "shading", None)
@@ -137,6 +140,16 @@ class KVF_OT_cancel(bpy.types.Operator):
     def execute(self, context: Any) -> set[Any]:
         cancel_job()
         return {"FINISHED"}
+
+
+def _simulate_again(timeline: Timeline) -> None:
+    """Up to the present frame. Hiding a source empties its cache, which the surface reads live."""
+    context: Any = bpy.context
+    start = first_simulated_frame(context.scene, context.view_layer.depsgraph)
+    now = math.floor(context.scene.frame_current_final)
+    if start is not None and start < now:
+        timeline.visit(now)
+        timeline.go_home()
 
 
 def _has_fresh_surface(tracker: Object) -> bool:

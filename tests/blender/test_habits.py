@@ -169,6 +169,23 @@ def test_a_hidden_family_still_feeds_the_surface_at_render_resolution(tmp_path):
     assert not ball.animation_data.drivers
 
 
+def test_blobs_of_a_particle_system_are_still_there_once_the_source_is_hidden(tmp_path):
+    ball = add_metaball(radius=1)
+    bpy.ops.mesh.primitive_plane_add(size=3)
+    emitter = bpy.context.object
+    emitter.show_instancer_for_render = False
+    emitter.modifiers.new("Particles", "PARTICLE_SYSTEM")
+    drops = emitter.particle_systems[0].settings
+    drops.count, drops.frame_end, drops.particle_size = 9, 4, 0.6
+    drops.render_type, drops.instance_object = "OBJECT", ball
+    atlas = atlas_of(blob(matrices_of(ball), 0))
+    before = cover(tmp_path, 5)
+    assert before.sum() > 600
+    play(ball, atlas)
+    bpy.ops.kvf.sticky_texture()
+    assert cover(tmp_path, 5) == pytest.approx(before, abs=5)
+
+
 def test_the_surface_takes_over_keyed_visibility(tmp_path):
     bpy.ops.mesh.primitive_cube_add(size=1)
     cube = bpy.context.object
