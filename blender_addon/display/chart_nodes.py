@@ -91,7 +91,7 @@ def _read_slot(
         "Rest": (graph.carry(face["rest"], local), point),
         "Step": (graph.vector("DIVIDE", way, face["apart"]), (0, 0, 0)),
         "Normal": (graph.vector("NORMALIZE", graph.turn(face["for normals"], normal)), normal),
-        "Opacity": (graph.math("MAXIMUM", opacity, LEAST_OPACITY), 0),
+        "Opacity": (graph.math("MAXIMUM", graph.math("POWER", opacity, 2), LEAST_OPACITY), 0),
         "Remoteness": (graph.math("MAXIMUM", remoteness, LEAST_REMOTENESS), 1e30),
     }
     # An empty slot costs nothing, since a switch works out only what it passes on.

@@ -13,12 +13,13 @@ from kvf_engine.mesh.triangles import Triangles
 
 # Of a shell's reach. Surface that is further from all older charts is a new body, and rests where
 # it is met; with more, it would take its rest position from a stranger.
-_KIN = 0.5
+_KIN = 3.0
 
 
 def assembled(charts: list[Chart], reference: int) -> Atlas:
     """Charts that are there on the reference frame are undistorted there."""
     parts = [_part(chart, reference) for chart in charts if any(slot >= 0 for slot in chart.slots)]
+    parts = parts or [_nothing()]
     offsets = np.cumsum([0, *(len(part.first) for part in parts)])
     parts = [
         replace(part, faces=part.faces + n, apexes=np.where(part.apexes < 0, -1, part.apexes + n))
@@ -36,6 +37,12 @@ def assembled(charts: list[Chart], reference: int) -> Atlas:
     )
 
 
+def _nothing() -> Atlas:
+    chart = Chart(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64), 0, 1.0, slots=[-1])
+    chart.record(chart.coordinates, 0)
+    return _part(chart, 0)
+
+
 def _part(chart: Chart, reference: int) -> Atlas:
     """Its rest is NaN where it must be inherited, and so are coordinates that are to equal it."""
     count, frames = len(chart.coordinates), len(chart.slots)
@@ -44,10 +51,13 @@ def _part(chart: Chart, reference: int) -> Atlas:
     ages = np.where((slots >= 0).any(axis=1), frames - 1 - (slots[:, ::-1] >= 0).argmax(axis=1), 0)
     alive = np.arange(frames) <= ages[:, None]
     coordinates, rest, at = chart.coordinates, chart.rest, reference - chart.first
+    is_there = 0 <= at < frames and (slots[:, at] >= 0).any()
+    if rest is not None and is_there:
+        coordinates = rest
     if rest is None:
         rest = np.full((count, 3), np.nan)
         coordinates = rest if chart.continues else coordinates
-        if 0 <= at < frames and (slots[:, at] >= 0).any():
+        if is_there:
             coordinates = rest = np.where(alive[:, at, None], positions[:, at], np.nan)
     hull = chart.hull
     return Atlas(

@@ -51,7 +51,7 @@ class Atlas:
     cores: Floats  # (v, 3) the half sides of that core
     reaches: Floats  # (v,) on a shell, the distance that counts as a blob's radius does
     positions: Floats  # (s, 3) vertex after vertex, from `starts`
-    opacities: Floats  # (s,) from 0 to 1
+    opacities: Floats  # (s,) from 0 to 1; a weight goes as the square, which narrows a blend
     slots: Ints  # (s,) the same all over a chart, or −1 where it is not shown
 
     def arrays(self) -> Arrays:
@@ -165,7 +165,7 @@ class ChartFrame:
             atlas.through(faces, atlas.coordinates[vertices], local),
             atlas.through(faces, atlas.rest[vertices], local),
             (after - before) / np.maximum(end - start, 1)[:, None],
-            np.maximum(opacity, LEAST_OPACITY),
+            np.maximum(opacity**2, LEAST_OPACITY),
             np.maximum(remoteness, LEAST_REMOTENESS),
         )
 

@@ -47,6 +47,7 @@ class BlobCharts:
         }
         unwarps = np.array([blob.unwarp for blob in self._blobs.values()])
         scales = np.linalg.svd(pose.axes @ unwarps, compute_uv=False)
+        scales /= np.minimum(scales[:, 1:2], 1)  # a blob that shrinks takes its texture along
         spent = (scales[:, 0] > SPENT) | (scales[:, 2] < 1 / SPENT)
         showings = []
         for index, (blob, sites) in enumerate(

@@ -11,12 +11,10 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.tracker.shot import Snapshot
 
 # The frames that a fade takes. Fewer would be seen as a pop, and more as two textures at once.
-FADE_FRAMES = 5
+FADE_FRAMES = 4
 # The stretch at which a chart is renewed. It leaves time to fade before the stretch is twofold;
 # with less, textures would change where nobody sees a reason.
 SPENT = 1.7
-# A shell's reach. Its weight halves over a twentieth of that, which is the width of a seam.
-REACH_IN_CELLS = 6.0
 
 
 class Hull(NamedTuple):
@@ -32,11 +30,12 @@ class Chart:
     coordinates: Floats  # (v, 3) the shape in which it is not stretched
     faces: Ints  # (m, 3)
     first: int  # frame
-    reach: float
+    reach: float  # its weight halves over a twentieth of this, which is the width of a seam
     hull: Hull | None = None
     rest: Floats | None = None  # (v, 3), or None to take it from the charts that it replaces
     is_renewal: bool = False
     continues: bool = False  # its texture coordinates are to be its rest positions, for no change
+    may_shrink: bool = False  # as a whole, with its texture, as an object that is scaled does
     # One entry for each frame so far:
     positions: list[Floats] = field(default_factory=list)  # (v, 3)
     opacities: list[Floats] = field(default_factory=list)  # (v,)
@@ -59,7 +58,10 @@ class Chart:
     def face_stretches(self, positions: Floats) -> Floats:
         """(m,) by how many times each face is longer or shorter than it was, whichever is more."""
         least, most = stretches(self.coordinates[self.faces], positions[self.faces]).T
-        return np.maximum(most, 1 / np.maximum(least, 1e-3))
+        scale = min(float(np.median(np.sqrt(least * most))), 1) if self.may_shrink else 1
+        return np.maximum(
+            most / (scale or 1), scale / np.maximum(least, 1e-3 * scale + 1e-100)
+        ).clip(1)
 
     def vertex_stretches(self, positions: Floats, whole: Bools | slice = slice(None)) -> Floats:
         """(v,) the geometric mean, by area, over those faces at each vertex that are `whole`."""

@@ -23,6 +23,11 @@ from kvf_engine.tracker.guided.choice import Guidance
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.shot import Shot, Snapshot, TimeStep, some_frames
 
+_GLANCES = 6
+# Something that is smaller than this share of its greatest size grows from nothing, and rests at
+# that size instead. With more, a rest frame that the user chose would be overruled.
+_SPECK = 0.2
+
 
 class Charting:
     """A passenger of `track_frames`, for a 3D shot. `on_frame` is shown each frame's surface."""
@@ -37,13 +42,14 @@ class Charting:
         self._is_at_frame = True  # and not between two, after a short step
 
     def start(self, shot: Shot, guidance: Guidance) -> None:
-        self._shot, self._carrier = shot, guidance.carrier
-        self._own = self._carrier and _carrier_charts(
-            self._carrier, self._reference, len(shot.times)
-        )
+        self._shot, self._own = shot, None
+        if guidance.carrier:
+            self._own, self._reference = _carrier_charts(
+                guidance.carrier, self._reference, len(shot.times)
+            )
         none = np.empty((0, 3))
         nobody = Particles.born(none, shot.start.nearest(none), shot.bounds, attributes=False)
-        self._patches = Patches(nobody, shot.bounds, self._options)
+        self._patches = Patches(nobody, self._options)
 
     def advance(self, step: TimeStep) -> None:
         before, after = step.poses or (None, None)
@@ -60,7 +66,7 @@ class Charting:
         return self._stretched[frame] if frame < len(self._stretched) else 0.0
 
     def finish(self) -> tuple[Atlas, int]:
-        """With the frame at rest: the one that was asked for, or the nearest that has a surface."""
+        """With the frame at rest: the one that was asked for, if it has enough of a surface."""
         if not self._stretched:  # a shot of one frame has no step
             self._record(self._shot.start, None, np.inf)
         self._renew(None)
@@ -100,15 +106,27 @@ class Charting:
             self._charts[chart] = None
 
 
-def _carrier_charts(carrier: Carrier, reference: int, frames: int) -> CarrierCharts | None:
-    """None if its pieces make no charts, as markers and a cloud of droplets do not."""
-    rest = carrier.pose(reference)
-    glances = (carrier.pose(frame) for frame in some_frames(frames, 4))
-    if isinstance(kind := rest or next(filter(None, glances), None), MeshPose):
-        return ShellCharts(rest)
-    if isinstance(kind, BlobPose) and all(len(p.ids) <= MOST_BLOBS for p in (kind, *glances) if p):
-        return BlobCharts(rest)
-    return None
+def _carrier_charts(
+    carrier: Carrier, reference: int, frames: int
+) -> tuple[CarrierCharts | None, int]:
+    """With their frame at rest. Markers and clouds of droplets make no charts."""
+    glances = dict.fromkeys([reference, *some_frames(frames, _GLANCES)])
+    poses = {frame: pose for frame in glances if (pose := carrier.pose(frame))}
+    if all(isinstance(pose, MeshPose) for pose in poses.values()):
+        sizes = {frame: pose.facets.area**0.5 for frame, pose in poses.items()}
+    elif all(isinstance(pose, BlobPose) and len(pose.ids) <= MOST_BLOBS for pose in poses.values()):
+        sizes = {frame: pose.radii.max() for frame, pose in poses.items()}
+    else:
+        return None, reference
+    if not poses:
+        return None, reference
+    nearest = min(poses, key=lambda frame: abs(frame - reference))
+    largest = max(poses, key=sizes.__getitem__)
+    if sizes[nearest] < _SPECK * sizes[largest]:
+        reference = largest
+    if isinstance(poses[largest], MeshPose):
+        return ShellCharts(poses.get(reference), list(poses.values())), reference
+    return BlobCharts(poses.get(reference)), reference
 
 
 def _stretched_share(showings: list[Showing]) -> float:

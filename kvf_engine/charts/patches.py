@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Bools, Floats, Ints
-from kvf_engine.charts.chart import REACH_IN_CELLS, SPENT, Chart, Showing
+from kvf_engine.charts.chart import SPENT, Chart, Showing
 from kvf_engine.guide.pose import LOOSE
 from kvf_engine.mesh.clustering import clustered, split
 from kvf_engine.options import Options
@@ -19,13 +19,14 @@ from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.shot import Snapshot, TimeStep
 
-# A vertex past this stretch is renewed along with a spent neighbour, so that patches are few and
-# large. Lower, and a neck would renew its blobs.
-_WORN = 1.35
+# A vertex past this stretch is renewed along with a spent one this many edges away, so that patches
+# are few and large. With a lower stretch or more edges, a neck would renew its blobs.
+_WORN, _WORN_RINGS = 1.35, 6
 # A patch is cut when this share of the surface is bare, or after this many frames for any less.
 # Sooner, and small patches would crowd the slots; later, and bare surface would smear.
 _BARE_SHARE, _PATIENCE = 0.02, 4
 _MOST_VERTICES = 6000
+_EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])  # bounds are for particles
 
 Cover = Callable[[Floats, Floats], Floats]  # from points and normals to other charts' opacity
 
@@ -39,10 +40,9 @@ class _Patch:
 
 
 class Patches:
-    def __init__(self, nobody: Particles, bounds: Floats, options: Options) -> None:
+    def __init__(self, nobody: Particles, options: Options) -> None:
         self._markers = nobody  # the patches' vertices, end to end
         self._patches: list[_Patch] = []
-        self._bounds = bounds
         self._options = replace(options, keep_even=False, project=True)
         self._last_cut = 0
 
@@ -54,7 +54,7 @@ class Patches:
         if not self._patches:
             yield from (None for _ in step.instants)
             return
-        for markers in carry(self._markers, step, self._bounds, self._options):
+        for markers in carry(self._markers, step, _EVERYWHERE, self._options):
             self._markers = markers
             yield
 
@@ -94,19 +94,19 @@ class Patches:
         facets = surface.facets
         kept, faces = clustered(facets, size)
         landing = surface.nearest(facets.vertices[kept])
-        markers = Particles.born(facets.vertices[kept], landing, self._bounds, attributes=False)
+        markers = Particles.born(facets.vertices[kept], landing, _EVERYWHERE, attributes=False)
         faces = faces[markers.alive[faces].all(axis=1)]
         places = markers.positions, markers.normals
         bare = self._opacity_at(places, size, cover, SPENT) < 0.5
         worn = self._opacity_at(places, size, cover, _WORN) < 0.5
-        inside = _grown(_grown(bare, faces) & worn, faces) & worn | bare
-        if cover is None:
-            inside = _grown(inside, faces)
+        inside = bare
+        for _ in range(_WORN_RINGS):
+            inside = _grown(inside, faces) & worn | bare
         self._supersede(markers.positions, inside, size)
         showings = []
         for vertices, own in split(faces[inside[faces].any(axis=1)]):
             positions, wanted = markers.positions[vertices], inside[vertices].astype(float)
-            chart = Chart(positions, own, frame, REACH_IN_CELLS * size, is_renewal=fades)
+            chart = Chart(positions, own, frame, size, is_renewal=fades)
             chart.record(positions, wanted)
             self._patches.append(_Patch(chart, wanted, *np.ones((2, len(vertices)))))
             self._markers = self._markers.joined(markers.picked(vertices))

@@ -6,15 +6,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Bools, Floats, Ints
-from kvf_engine.charts.chart import REACH_IN_CELLS, Chart, Showing
+from kvf_engine.charts.chart import Chart, Showing
 from kvf_engine.guide.mesh_pose import MeshPose
-from kvf_engine.mesh.clustering import clustered, split, welded
+from kvf_engine.mesh.clustering import clustered, first_twins, split
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
 from kvf_engine.tracker.shot import Snapshot
 
 # More vertices follow finer wrinkles, and each costs 21 bytes a frame in a .blend.
 _MOST_VERTICES = 4000
+_REACH_IN_CELLS = 6.0  # with less, a fillet between two parts has a jagged seam; more blurs it
 _MOST_PARTS = 200  # past this they share one chart, and have no soft seams
 # Skin is meant to stretch, and its texture with it, so a shell fades later than other charts do.
 # It has its place back when it relaxes.
@@ -29,8 +30,9 @@ class _Shell:
 
 
 class ShellCharts:
-    def __init__(self, rest: MeshPose | None) -> None:
-        self._rest = rest
+    def __init__(self, rest: MeshPose | None, others: list[MeshPose]) -> None:
+        """`others` are from all over the shot, and show which parts only touch at rest."""
+        self._rest, self._others = rest, others
         self._shells: list[_Shell] = []
         self._pose: MeshPose | None = None
         self._era = -1
@@ -67,7 +69,9 @@ class ShellCharts:
         if self._rest is not None and self._rest.continuing(pose).era == pose.era:
             rest = self._rest
         facets = Facets(rest.facets.vertices, pose.facets.faces)
-        facets = Facets(facets.vertices, welded(facets)[facets.areas > 1e-6 * facets.areas.mean()])
+        shapes = [other.facets.vertices for other in (rest, *self._others)]
+        twins = first_twins([shape for shape in shapes if shape.shape == facets.vertices.shape])
+        facets = Facets(facets.vertices, twins[facets.faces[facets.solid]])
         kept: Ints = np.arange(len(facets.vertices))
         faces = facets.faces
         if len(np.unique(faces)) > _MOST_VERTICES:
@@ -78,7 +82,14 @@ class ShellCharts:
             parts if len(parts) <= _MOST_PARTS else [(np.arange(len(kept)), faces)]
         ):
             coordinates = facets.vertices[kept[vertices]]
-            chart = Chart(coordinates, own, frame, REACH_IN_CELLS * cell_size, continues=True)
+            chart = Chart(
+                coordinates,
+                own,
+                frame,
+                _REACH_IN_CELLS * cell_size,
+                continues=True,
+                may_shrink=True,
+            )
             chart.rest = None if rest is pose and self._shells else coordinates
             shells.append(_Shell(chart, kept[vertices], np.zeros(len(vertices), dtype=bool)))
         return shells

@@ -27,6 +27,7 @@ class Carrier:
     # From a frame's index to a pose that has `continuing`, or None if it is empty or not finite.
     pose: Callable[[int], Any]
     exact: bool = False  # the surface is made from it, so it need not be checked against that
+    is_numbered: bool = False  # its pieces' numbers cannot be wrong
 
 
 def mesh_pose(vertices: Floats, faces: Ints) -> MeshPose | None:
@@ -45,7 +46,7 @@ def element_carrier(metaballs: Metaballs, times: Floats) -> Carrier:
         blobs = metaballs.blobs(float(times[frame]))
         return BlobPose(*blobs) if len(blobs[0]) else None
 
-    return Carrier("the metaballs' own motion", pose, exact=True)
+    return Carrier("the metaballs' own motion", pose, exact=True, is_numbered=True)
 
 
 def blob_pose(
@@ -57,15 +58,21 @@ def blob_pose(
     if not (np.isfinite(points).all() and np.isfinite(axes).all()):
         return None
     solid = np.flatnonzero(np.linalg.det(axes))
-    # Ids may be negative, and where they repeat only the order can tell points apart.
-    distinct = ids is not None and len(np.unique(ids % 2**40)) == len(ids)
-    numbers = (ids % 2**40 if ids is not None and distinct else np.arange(len(points)))[solid]
-    kept = solid[np.argsort(numbers)]
+    numbers, kept = _by_number(ids, solid)
     cores = np.zeros((len(kept), 3))
-    return BlobPose(np.sort(numbers), points[kept], axes[kept], cores) if len(kept) else None
+    return BlobPose(numbers, points[kept], axes[kept], cores) if len(kept) else None
 
 
 def marker_pose(read: Sequence[Callable[[], GuidePoints]], frame: int) -> MarkerPose | None:
     points, ids, _ = read[frame]()
-    points = points if ids is None else points[np.argsort(ids, kind="stable")]
-    return MarkerPose(points, points) if len(points) and np.isfinite(points).all() else None
+    numbers, kept = _by_number(ids, np.flatnonzero(np.isfinite(points).all(axis=1)))
+    return MarkerPose(numbers, points[kept], points[kept]) if len(kept) else None
+
+
+def _by_number(ids: Ints | None, indices: Ints) -> tuple[Ints, Ints]:
+    """Some points' numbers in ascending order, and their indices in that order."""
+    # Ids may be negative, and where they repeat only the order can tell points apart.
+    if ids is None or len(np.unique(ids % 2**40)) < len(ids):
+        return indices, indices
+    numbers, order = np.unique(ids[indices] % 2**40, return_index=True)
+    return numbers, indices[order]

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from kvf_engine.arrays import Floats, Ints, dot
 from kvf_engine.guide.numbering import keeps_neighbours, lasting_ids
 from kvf_engine.guide.pose import Pose
+from kvf_engine.mesh.affine import inverses
 
 # Fewer neighbours turn a marker by their noise, and more turn it with the next limb.
 _NEIGHBOURS = 8
@@ -19,13 +20,14 @@ _NEIGHBOURS = 8
 class MarkerPose(Pose):
     """Each marker turns and grows as its neighbours have since `rest`, by Umeyama's fit."""
 
+    numbers: Ints  # (m,) ascending
     points: Floats  # (m, 3)
     rest: Floats  # (m, 3)
     era: int = 0
 
     @cached_property
     def ids(self) -> Ints:
-        return lasting_ids(np.arange(len(self.points)), self.era)
+        return lasting_ids(self.numbers, self.era)
 
     def maps(self, indices: Ints) -> tuple[Floats, Floats]:
         return self.points[indices], self._axes[indices]
@@ -35,10 +37,22 @@ class MarkerPose(Pose):
         indices = KDTree(self.points).query(points)[1]
         return indices, np.abs(dot(points - self.points[indices], normals))
 
+    def carry(self, after: Pose, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """By the markers that are not lost."""
+        kept = after.find(self.ids)[1]
+        lasting = MarkerPose(self.numbers[kept], self.points[kept], self.rest[kept], self.era)
+        return Pose.carry(lasting if kept.any() else self, after, points, normals)
+
     def continuing(self, before: Self) -> Self:
-        if len(self.points) == len(before.points) and keeps_neighbours(before.points, self.points):
-            return replace(self, rest=before.rest, era=before.era)
-        return replace(self, era=before.era + 1)
+        """A newcomer takes its rest position from the nearest marker that has lasted."""
+        _, old, new = np.intersect1d(before.numbers, self.numbers, True, return_indices=True)
+        if len(old) == 0 or not keeps_neighbours(before.points[old], self.points[new]):
+            return replace(self, era=before.era + 1)
+        lasting = MarkerPose(self.numbers[new], self.points[new], before.rest[old])
+        nearest = KDTree(lasting.points).query(self.points)[1]
+        origins, axes = lasting.maps(nearest)
+        offsets = np.einsum("nij,nj->ni", inverses(axes), self.points - origins)
+        return replace(self, rest=lasting.rest[nearest] + offsets, era=before.era)
 
     @cached_property
     def _axes(self) -> Floats:

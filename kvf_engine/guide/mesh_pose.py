@@ -36,7 +36,7 @@ class MeshPose(Pose):
 
     def nearest(self, points: Floats, normals: Floats) -> tuple[Ints, Floats]:
         faces, closest = self._triangles.closest_faces(points)
-        return self._solid[faces], norm(points - closest)
+        return self.facets.solid[faces], norm(points - closest)
 
     def covered(self, indices: Ints, points: Floats, landings: Floats, tolerance: float) -> Bools:
         """Surface that has only risen or sunk over a point still has its foot at that point's."""
@@ -59,10 +59,5 @@ class MeshPose(Pose):
         return replace(self, era=before.era + 1)
 
     @cached_property
-    def _solid(self) -> Ints:
-        """The faces that have enough area to span the space around them."""
-        return np.flatnonzero(self.facets.areas > 1e-6 * self.facets.areas.mean())
-
-    @cached_property
     def _triangles(self) -> Triangles:
-        return Triangles(Facets(self.facets.vertices, self.facets.faces[self._solid]))
+        return Triangles(Facets(self.facets.vertices, self.facets.faces[self.facets.solid]))

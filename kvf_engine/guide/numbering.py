@@ -9,6 +9,7 @@ _SAMPLE = 400
 # Numbers are mixed up if this share of neighbours end up this many times as far apart. With less,
 # a splash would be taken for a renumbering; with more, a renumbered swarm would pass.
 _TORN_SHARE, _TORN = 0.4, 2.0
+_SWAPPED = 3.0  # times as far as from the nearest old place, likewise
 
 
 def keeps_neighbours(before: Floats, after: Floats) -> bool:
@@ -22,7 +23,15 @@ def keeps_neighbours(before: Floats, after: Floats) -> bool:
         norm(points[pairs[:, 0]] - points[pairs[:, 1]]) / size
         for points, size in zip((before, after), sizes, strict=True)
     )
-    return bool(np.mean(new > _TORN * old + 0.02) < _TORN_SHARE)
+    if np.mean(new > _TORN * old + 0.02) < _TORN_SHARE:
+        return True
+    # Pieces that burst apart are torn too, but have not each landed where another one was.
+    start, end = (
+        (points - points.mean(axis=0)) / size
+        for points, size in zip((before, after), sizes, strict=True)
+    )
+    vacated = KDTree(start, balanced_tree=False).query(end[some])[0]
+    return bool(np.mean(norm(end[some] - start[some]) > _SWAPPED * vacated + 0.02) < _TORN_SHARE)
 
 
 def lasting_ids(numbers: Ints, era: int) -> Ints:

@@ -41,9 +41,7 @@ class MeshVelocities:
 
     @cached_property
     def _triangles(self) -> Triangles:
-        facets = self.facets
-        solid = facets.areas > 1e-6 * facets.areas.mean()
-        return Triangles(Facets(facets.vertices, facets.faces[solid]))
+        return Triangles(Facets(self.facets.vertices, self.facets.faces[self.facets.solid]))
 
 
 @dataclass(frozen=True, eq=False)

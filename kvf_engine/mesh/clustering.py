@@ -30,12 +30,13 @@ def clustered(facets: Facets, cell_size: float) -> tuple[Ints, Ints]:
     return ranked(np.vstack([chosen[merged], faces[largest]]))
 
 
-def welded(facets: Facets) -> Ints:
-    """The faces, with each vertex replaced by the first that lies at the same place."""
-    size = float(np.ptp(facets.vertices, axis=0).max())
-    keys = _cell_keys(facets.vertices, 1e-6 * size)
-    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
-    return first[places][facets.faces]
+def first_twins(shapes: list[Floats]) -> Ints:
+    """For each vertex, the first that lies at the same place in all of a mesh's (n, 3) shapes."""
+    groups = np.zeros(len(shapes[0]), dtype=np.int64)
+    for shape in shapes:
+        places = ranked(_cell_keys(shape, 1e-6 * float(np.ptp(shape, axis=0).max()) or 1.0))[1]
+        groups = ranked(groups * len(shape) + places)[1]
+    return np.unique(groups, return_index=True)[1][groups]
 
 
 def split(faces: Ints) -> list[tuple[Ints, Ints]]:

@@ -43,6 +43,11 @@ class Facets:
         return norm(self.area_normals)
 
     @cached_property
+    def solid(self) -> Ints:
+        """The faces that have enough area to span the space around them."""
+        return np.flatnonzero(self.areas > 1e-6 * self.areas.mean())
+
+    @cached_property
     def vertex_normals(self) -> Floats:
         """(n, 3) for triangles, with Max's weights: exact where the vertices lie on a sphere."""
         corners = self.vertices[self.faces]

@@ -63,7 +63,7 @@ def frames_with_skin(
             atlas, taken = charting.finish()
             write_skin(meshes(atlas) if with_meshes else (), times, path, (taken, atlas))
             warnings = [
-                f"Frame {first + reference} has no surface, so the rest positions are those of "
-                f"frame {first + taken}."
+                f"Frame {first + reference} has little or no surface, so the rest positions "
+                f"are those of frame {first + taken}."
             ] * (taken != reference)
         yield replace(last, warnings=(*last.warnings, *warnings))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.band.scan import inside
 from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.result.verdict import BALD, CROWDED, STRETCHED, UNMEASURED, Shares
 from kvf_engine.tracker.particles import Particles
@@ -16,18 +17,25 @@ _FEWEST = 30  # particles; shares of fewer say nothing
 class Inspector:
     """Stretch is that between the first particles and their first neighbours."""
 
-    def __init__(self) -> None:
+    def __init__(self, bounds: Floats) -> None:
+        self._bounds = bounds
+        self._spacing = np.inf  # when there were last enough particles to tell
         self._pairs: Ints | None = None
         self._lengths: Floats = np.empty(0)
 
     def shares(self, particles: Particles, snapshot: Snapshot, spacing: float | None) -> Shares:
         """Without a `spacing` to keep to, the particles are judged by that which they have."""
         living = np.flatnonzero(particles.alive)
-        if len(living) < _FEWEST or len(samples := snapshot.samples[0]) == 0:
+        samples = snapshot.samples[0][inside(snapshot.samples[0], self._bounds)]
+        if len(samples) == 0 or (len(living) < _FEWEST and self._pairs is None):
             return UNMEASURED
+        if len(living) < 2:
+            return Shares(bald=1.0, crowded=0.0, stretched=0.0)
         points = particles.positions[living]
         tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-        spacing = spacing or typical_spacing(points, tree)
+        if len(living) >= _FEWEST:
+            self._spacing = typical_spacing(points, tree)
+        spacing = spacing or self._spacing
         some = np.arange(0, len(living), len(living) // _SAMPLE + 1)
         gaps, neighbours = tree.query(points[some], k=2)
         if self._pairs is None:

@@ -69,7 +69,7 @@ class _Run:
         self.emitter = emitter
         self._shot, self._options = shot, options
         self._guidance, self._passenger = guidance, passenger
-        self._inspector, self._doubts = Inspector(), Doubts(options.first_frame)
+        self._inspector, self._doubts = Inspector(shot.bounds), Doubts(options.first_frame)
         self._frame = 0
         emitter.warnings += guidance.warnings
 

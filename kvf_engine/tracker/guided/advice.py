@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Bools, Floats, norm
+from kvf_engine.arrays import Bools, Floats, linked_groups, norm
 from kvf_engine.guide.carriers import Carrier
 from kvf_engine.guide.pose import Pose
 from kvf_engine.tracker.anchoring import tolerance
@@ -19,6 +20,11 @@ Move = Callable[[Floats, Floats], tuple[Floats, Floats]]  # of points and their 
 # higher, and a remesher's rounded corners would cost a solve. Under the second the user is told.
 # Under the third the guide is taken for wrong, since any motion fits some of a surface by chance.
 ENTIRELY, MOSTLY, PARTLY = 0.95, 0.75, 0.4
+# A lesser body of which a carrier explains less than the first share has lost it, and under the
+# second is clear of it. With a higher first, necks between blobs would fail; with a lower, a wrong
+# carrier would slide the body further before it is noticed.
+_PART_FAILS, _GRAZES = 0.7, 0.1
+_FEWEST_SAMPLES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +47,19 @@ def refused(name: str, why: str, poses: tuple[None, Pose] | None = None) -> Advi
 
 
 def weighed(name: str, move: Move, trusted: Bools, explained: float, **more: Any) -> Advice:
+    doubts = doubts_about(name, explained)
+    return (
+        Advice(doubts=doubts)
+        if explained < PARTLY
+        else Advice(move, trusted, explained, doubts=doubts, **more)
+    )
+
+
+def doubts_about(name: str, explained: float) -> tuple[str, ...]:
     if explained < PARTLY:
-        return refused(name, "does not fit the surface")
+        return refused(name, "does not fit the surface").doubts
     doubt = f"The guide, {name}, fits only a part of the surface on {{frames}}. Shape led the rest."
-    return Advice(move, trusted, explained, doubts=(doubt,) * (explained < MOSTLY), **more)
+    return (doubt,) * bool(explained < MOSTLY)
 
 
 def gaps(points: Floats, surface: Snapshot) -> Floats:
@@ -87,7 +102,7 @@ def carrier_poses(carrier: Carrier, frames: int) -> Iterator[Any]:
     for frame in range(frames):
         pose = carrier.pose(frame)
         if pose is not None:
-            last = pose = pose if last is None else pose.continuing(last)
+            last = pose = pose if last is None or carrier.is_numbered else pose.continuing(last)
         yield pose
 
 
@@ -113,9 +128,18 @@ class CarrierAdviser:
         if self._carrier.exact:
             return Advice(move, np.ones(len(before.samples[0]), dtype=bool), 1.0, (old, new))
         trusted = self._trusted(old, new, before, after)
-        explained = min(trusted.mean(), self._trusted(new, old, after, before).mean())
-        poses, far = (old, new), reach(self._lift, before)
-        return weighed(name, move, trusted, float(explained), poses=poses, reach=far)
+        later = self._trusted(new, old, after, before)
+        explained = float(min(trusted.mean(), later.mean()))
+        poses: tuple[Pose, Pose] | None = old, new
+        failing = _part_shares(after, later) < _PART_FAILS
+        if failing.any():
+            shares = _part_shares(before, trusted)
+            trusted &= shares >= _PART_FAILS
+            # While a body of the guide is leaving its own, anchors would drag that along.
+            if (later & failing).sum() > _GRAZES * failing.sum():
+                poses = None
+            explained = min(explained, np.nextafter(ENTIRELY if poses else MOSTLY, 0))
+        return weighed(name, move, trusted, explained, poses=poses, reach=reach(self._lift, before))
 
     def _trusted(self, here: Pose, there: Pose, start: Snapshot, end: Snapshot) -> Bools:
         """What lies right on the carrier may vanish into it; what is lifted must come out again."""
@@ -124,10 +148,24 @@ class CarrierAdviser:
         trusted = offsets < tolerance(start)
         if not is_close(offsets, self._lift, start):
             return np.zeros_like(trusted)
-        lifted = np.flatnonzero(~trusted & (offsets < reach(self._lift, start)))
+        highest = tolerance(start) + 2.5 * self._lift * start.area**0.5
+        lifted = np.flatnonzero(~trusted & (offsets < highest))
         moved = here.carry(there, points[lifted], normals[lifted])[0]
         trusted[lifted] = gaps(moved, end) < tolerance(end)
         return trusted
+
+
+def _part_shares(surface: Snapshot, trusted: Bools) -> Floats:
+    """For each sample, the trusted share of its connected part; 1 if that is too small to judge."""
+    if trusted.mean() > 0.99:
+        return np.ones(len(trusted))
+    vertices, faces = surface.facets.vertices, surface.facets.faces
+    nearest = KDTree(vertices, balanced_tree=False).query(surface.samples[0])[1]
+    parts = linked_groups(faces[:, :-1], faces[:, 1:], len(vertices))[nearest]
+    counts = np.bincount(parts)[parts]
+    # A surface of one part is judged as a whole, in which a guide may well end halfway.
+    is_judged = (counts >= _FEWEST_SAMPLES) & (counts < len(parts) / 2)
+    return np.where(is_judged, np.bincount(parts, trusted)[parts] / counts, 1)
 
 
 def is_close(offsets: Floats, lift: float, surface: Snapshot) -> bool:

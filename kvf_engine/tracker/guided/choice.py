@@ -54,6 +54,10 @@ class _Choice:
         asked = {"transform": [self._transform], "velocities": [self._velocities]}
         kinds = (self._field, self._given, *asked.get(self.guide.use, found))
         chosen = next(filter(None, (kind() for kind in kinds)), None) or self._shape()
+        if self.guide.use in asked and chosen.name == SHAPE_ALONE and not self.warnings:
+            self.warnings.append(
+                f"The guide's {self.guide.use} cannot be found, so shape alone was tracked."
+            )
         if self._pins is not None:
             name = "pins" if chosen.name == SHAPE_ALONE else f"{chosen.name}, and pins"
             chosen = replace(chosen, name=name, carrier=None)

@@ -19,7 +19,7 @@ from kvf_engine.motion.velocity import Velocity, VelocityJob
 from kvf_engine.solving import solve_all
 from kvf_engine.surface.animation import Curves
 from kvf_engine.surface.projection import local_motion
-from kvf_engine.tracker.guided.advice import ENTIRELY, PARTLY, weighed
+from kvf_engine.tracker.guided.advice import ENTIRELY, PARTLY, doubts_about
 from kvf_engine.tracker.guided.pins import Pins, pin_springs, with_pins
 from kvf_engine.tracker.level_set_shot import LevelSetShot, LevelSetSnapshot, Stage, solved_stage
 from kvf_engine.tracker.lookahead import twice
@@ -73,11 +73,10 @@ class Flow:
         shot, field = self._shot, self._field
         if field is None:
             return shot.times
-        points = shot.start.samples[0]
-        pieces = (
-            np.linspace(start, end, substeps(field, points, start, end), endpoint=False)
-            for start, end in itertools.pairwise(shot.times)
-        )
+        pieces = []
+        for before, after in itertools.pairwise(shot.snapshots()):
+            count = substeps(field, np.vstack([before.probes, after.probes]), before.t, after.t)
+            pieces.append(np.linspace(before.t, after.t, count, endpoint=False))
         return np.concatenate([*pieces, shot.times[-1:]])
 
     def _plan(self, knot: Knot) -> _Plan:
@@ -90,7 +89,7 @@ class Flow:
             slack = _MISS * np.sqrt(np.nanmean(speeds**2)) + _OWN_MISS * norm(velocity)
             trusted = np.abs(dot(velocity, normals) - speeds) <= slack
             explained = float(trusted.mean())
-            doubts = weighed(NAME, lambda *same: same, trusted, explained).doubts
+            doubts = doubts_about(NAME, explained)
             if explained >= PARTLY:
                 springs = Springs(points, velocity, trusted * snapshot.area / len(points)).usable()
         if self._pins and not snapshot.is_empty:

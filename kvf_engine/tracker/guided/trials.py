@@ -6,11 +6,13 @@ one step at a time.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.guide.carriers import Carrier, GuidePoints, blob_pose, marker_pose, mesh_pose
+from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.mesh.affine import transformed
 from kvf_engine.surface.voxels import VoxelFrame
 from kvf_engine.tracker.anchoring import tolerance
@@ -33,18 +35,22 @@ def glances(shot: Shot) -> Iterator[tuple[int, Snapshot]]:
 
 
 def carrier_lift(carrier: Carrier, shot: Shot) -> float | None:
-    """How far the surface lies off the carrier, over the root of its area. None if it is wrong."""
+    """How far the surface lies off the carrier, over the root of its area. None if it is wrong.
+
+    With nothing to judge by it passes, since every step is checked anyway.
+    """
     posed = ((k, pose, snapshot) for k, snapshot in glances(shot) if (pose := carrier.pose(k)))
+    lift = 0.0
     for _, first, start in posed:
         lift = float(np.median(first.nearest(*start.samples)[1])) / start.area**0.5
         if lift < _HIGHEST_LIFT:
             break
-    else:
+    if lift >= _HIGHEST_LIFT:
         return None
     lead = 0
     for frame, pose, snapshot in posed:
         offsets = pose.nearest(*snapshot.samples)[1]
-        fits = is_close(offsets, lift, snapshot) and _lasts(carrier, frame)
+        fits = is_close(offsets, lift, snapshot) and _continues(carrier.pose(frame - 1), pose)
         if fits and np.median(offsets) > tolerance(snapshot):
             # Any object lies off the surface by some distance. The right one keeps its distance.
             moved = first.carry(pose.continuing(first), *start.samples)[0]
@@ -55,37 +61,43 @@ def carrier_lift(carrier: Carrier, shot: Shot) -> float | None:
     return lift if lead >= 0 else None
 
 
-def _lasts(carrier: Carrier, frame: int) -> bool:
-    """Whether its numbering does, from the frame before."""
-    before, after = carrier.pose(frame - 1), carrier.pose(frame)
+def _continues(before: Any, after: Any) -> bool:
+    """Whether two poses have the same numbering, as far as they can tell."""
     return before is None or after is None or after.continuing(before).era == before.era
 
 
 def own_carrier(shot: FrameShot, transform: Floats | None) -> Carrier | None:
     """The frames themselves, if they keep their vertices whenever they move, or nearly always.
 
-    A mesh that only moves with its object says nothing that its velocities could not overrule.
+    Velocities overrule a mesh that only moves with its object, or that ever changes its vertices.
     """
 
-    def pose(frame: int) -> object:
+    def pose(frame: int) -> MeshPose | None:
         mesh = shot.snapshot(frame).frame
         return mesh_pose(mesh.vertices, mesh.faces)
 
-    carrier, votes = Carrier("the mesh's own vertices", pose, exact=True), list[bool]()
-    for frame in some_frames(len(shot.times) - 1, _GLANCES):
-        before, after = (shot.snapshot(frame + i).frame for i in (0, 1))
-        if isinstance(before, VoxelFrame) or votes.count(False) > 1:
-            return None
+    def lasts(first: int, second: int) -> bool | None:
+        """None if the mesh does not move between the frames."""
+        before, after = (shot.snapshot(frame).frame for frame in (first, second))
         if len(before.faces) == 0 or len(after.faces) == 0:
-            continue
+            return None
+        if isinstance(before, VoxelFrame) or before.vertices.shape != after.vertices.shape:
+            return False
         resting = before.vertices
         if before.velocities is not None and transform is not None:
-            resting = transformed(resting, transform[frame + 1] @ np.linalg.pinv(transform[frame]))
-        if resting.shape != after.vertices.shape:
-            votes.append(False)
-        elif np.abs(resting - after.vertices).max() > 1e-5 * np.ptp(resting, axis=0).max():
-            votes.append(_lasts(carrier, frame + 1))
-    return carrier if sum(votes) > len(votes) / 2 else None
+            resting = transformed(resting, transform[second] @ np.linalg.pinv(transform[first]))
+        if np.abs(resting - after.vertices).max() <= 1e-5 * np.ptp(resting, axis=0).max():
+            return None
+        return _continues(pose(first), pose(second))
+
+    votes, frames = [], some_frames(len(shot.times) - 1, _GLANCES)
+    for frame, ahead in zip(frames, [*frames[1:], frames[-1]], strict=True):
+        vote = lasts(frame, frame + 1)
+        votes.append(lasts(frame, ahead) if vote is None else vote)
+        if votes.count(False) > (shot.snapshot(frame).frame.velocities is None):
+            return None
+    is_own = votes.count(True) > votes.count(False)
+    return Carrier("the mesh's own vertices", pose, exact=True) if is_own else None
 
 
 def point_carrier(name: str, read: Sequence[Callable[[], GuidePoints]], shot: Shot) -> Carrier:

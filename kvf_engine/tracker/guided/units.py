@@ -27,14 +27,14 @@ _CLEARLY = 1.25
 @dataclass(frozen=True, eq=False)
 class VelocityAdviser:
     transform: Floats | None
-    scale: float = 1.0  # the step in one frame, over the velocity
+    scale: float = 1.0  # the step in one unit of time, over the velocity
 
     def __call__(self, frame: int, before: Snapshot, after: Snapshot) -> Advice:
         if before.is_empty or after.is_empty:
             return Advice()
         if (leap := self.leap(frame, before, after)) is None:
             return refused(NAME, "is missing or not finite")
-        return check_motion(NAME, partial(leap, self.scale), before, after)
+        return check_motion(NAME, partial(leap, self.scale * (after.t - before.t)), before, after)
 
     def leap(self, frame: int, before: Snapshot, after: Snapshot) -> Leap | None:
         start, end = velocities_of(before), velocities_of(after)
@@ -64,26 +64,29 @@ def find_unit(
         before, after = shot.snapshot(frame), shot.snapshot(frame + 1)
         if leap := adviser.leap(frame + 1, before, after):
             points, normals = (each[:: len(each) // _SAMPLES] for each in before.samples)
-            trials.append((partial(leap, points=points, normals=normals), after))
-            speeds.append(norm(leap.before.at(points)[0]).mean() / before.area**0.5)
+            duration = after.t - before.t
+            trials.append((partial(leap, points=points, normals=normals), duration, after))
+            speeds.append(abs(duration) * norm(leap.before.at(points)[0]).mean() / before.area**0.5)
             floor += noise(after) / after.cell_size
-    if not any(speeds):
+    if not trials:
         return None
 
     def cost(scale: float) -> float:
-        return sum(misfit(move(scale)[0], after) / after.cell_size for move, after in trials)
+        return sum(misfit(move(scale * dt)[0], end) / end.cell_size for move, dt, end in trials)
 
-    named = {1 / fps: "a second"} if fps else {}
-    step = float(shot.times[1] - shot.times[0])
-    named |= {step: "a unit of time", 1.0: "a frame"}
-    named |= {1 / rate: f"a second at {rate} frames a second" for rate in _RATES if not fps}
-    best = _least(cost, 1 / max(speeds))
+    step = float(np.abs(np.diff(shot.times)).mean())
+    named = {1 / (fps * step): "a second"} if fps else {}
+    named |= {1.0: "a unit of time", 1 / step: "a frame"}
+    named |= {
+        1 / (rate * step): f"a second at {rate} frames a second" for rate in _RATES if not fps
+    }
+    best = _least(cost, 1 / (max(speeds) or 1))
     lowest, at_rest = cost(best), cost(0.0)
     if at_rest > _CLEARLY * lowest:
         close = min(named, key=lambda scale: abs(scale / best - 1))
         if abs(close / best - 1) < _ROUNDING or cost(close) < 1.02 * lowest:
             return close, f"in units {named[close]}"
-        return best, f"of which 1 is {best:.3g} units a frame"
+        return best, f"of which 1 is {best * step:.3g} units a frame"
     # As on a spinning ball, the shape does not show the unit. Any that does no harm will do.
     harmless = [scale for scale in named if cost(scale) < max(_CLEARLY * lowest, floor)]
     if at_rest > floor or not harmless:

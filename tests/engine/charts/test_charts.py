@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import trimesh
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
@@ -113,7 +114,7 @@ def test_a_chart_that_stretches_is_renewed_gradually(skin_of, source):
     first = [(w * (np.linalg.norm(c, axis=2) < 1.2)).sum(axis=1).mean() for _, c, w in frames]
     assert min(first[:7]) > 0.99
     assert first[-1] < 0.01
-    assert np.abs(np.diff(first)).max() < 0.3
+    assert np.abs(np.diff(first)).max() < 0.45
     assert_allclose(frames[-1][0].rest, frames[-1][0].vertices / radii[-1], atol=0.08)
 
 
@@ -133,3 +134,26 @@ def test_the_texture_goes_on_over_a_frame_where_the_guide_fails(skin_of):
     ):
         blended = np.einsum("ns,nsd->nd", weights, coordinates)
         assert_allclose(blended, mesh.vertices - [0.05 * t, 0, 0], atol=0.03)
+
+
+def test_what_grows_from_nothing_takes_its_texture_along(skin_of):
+    scales = np.linspace(0, 1, 12)
+    frames = skin_of(sequence([(scale * EGG, FACES) for scale in scales]), range(12))
+    for scale, (mesh, coordinates, weights) in zip(scales[1:], frames[1:], strict=True):
+        assert (weights[:, 0] == 1).all()
+        assert_allclose(coordinates[:, 0], mesh.vertices / scale, atol=1e-6)
+
+
+def test_parts_that_touch_at_rest_keep_their_own_charts(skin_of):
+    halves = [FACES[(VERTICES[FACES, 0].mean(axis=1) > 0) == side] for side in (False, True)]
+    faces = np.vstack([halves[0], halves[1] + len(VERTICES)])
+    meshes = [(np.vstack([VERTICES, VERTICES + np.array([t, 0, 0])]), faces) for t in range(3)]
+    mesh = skin_of(sequence(meshes), range(3))[-1][0]
+    assert_allclose(mesh.rest, mesh.vertices - (mesh.vertices[:, :1] > 1) * [2, 0, 0], atol=1e-6)
+
+
+def test_bounds_that_cut_a_coarse_mesh_leave_it_a_chart(skin_of):
+    box = trimesh.creation.box([2, 2, 2])
+    bounds = [[-2, -0.5, -0.5], [2, 0.5, 0.5]]
+    mesh = skin_of(sequence([(box.vertices, box.faces)] * 2), range(2), bounds=bounds)[-1][0]
+    assert_allclose(mesh.rest, mesh.vertices, atol=0.01)

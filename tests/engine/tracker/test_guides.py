@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
+import trimesh
 from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
@@ -265,6 +266,83 @@ def test_a_merge_keeps_its_count_unless_asked_to_keep_even():
     assert even.alive[-1].sum() < 580
     assert even.verdict.worst.bald < 0.01
     assert even.verdict.worst.crowded < 0.01
+
+
+def test_metaballs_cannot_be_renumbered():
+    places = [([-1, 0, 0], [1, 0, 0]), ([1, 0, 0], [-1, 0, 0]), ([0, 5, 0],) * 2, ([0, -5, 0],) * 2]
+    balls = [
+        {"radius": 1, "keys": [{"time": t, "location": p} for t, p in enumerate(ends)]}
+        for ends in places
+    ]
+    surface = scene_from_table({"surface": {"metaballs": balls}}, ".").surface
+    result = kvf.track(surface, 200, np.linspace(0, 1, 9), workers=1)
+    start = result.positions[0]
+    shifts = -2 * np.sign(start[:, 0]) * (np.abs(start[:, 1]) < 2)
+    np.testing.assert_allclose(result.positions[-1, :, 0] - start[:, 0], shifts, atol=0.1)
+
+
+def test_pieces_that_burst_apart_are_not_taken_for_renumbered():
+    cube = trimesh.creation.box()
+    faces = np.vstack([cube.faces + 8 * piece for piece in range(8)])
+    meshes = [
+        (np.vstack([cube.vertices + c * (1 + 0.15 * t) for c in cube.vertices]), faces)
+        for t in range(3)
+    ]
+    assert kvf.track(sequence(meshes), 50, range(3), **FAST).guide == "the mesh's own vertices"
+
+
+def test_a_guide_that_leaves_one_body_is_noticed_there():
+    def pair(t, drift):
+        vertices, faces = remeshed_egg(t, spin=0, speed=0)
+        return np.vstack([vertices, 0.6 * vertices + [3, 0, drift]]), np.vstack(
+            [faces, faces + len(vertices)]
+        )
+
+    guide = {"meshes": [pair(0, 0.08 * t) for t in range(8)]}
+    with pytest.warns(kvf.TrackingWarning, match="fits only a part"):
+        result = kvf.track(
+            sequence([pair(t, 0) for t in range(8)]), 300, range(8), guide=guide, **FAST
+        )
+    assert (
+        np.linalg.norm(result.positions[-1] - result.positions[0], axis=1).max() < FAST["cell_size"]
+    )
+
+
+def test_markers_may_be_lost_and_found():
+    numbers = np.arange(0, len(rig()[0][0]), 10)
+    seen = [np.delete(numbers, [t, 2 * t + 9]) for t in range(6)]
+    points = [{"points": mesh[0][ids], "ids": ids} for mesh, ids in zip(rig(), seen, strict=True)]
+    assert error(kvf.track(rolling(), 100, range(6), guide={"points": points}, **FAST)) < 0.005
+
+
+@pytest.mark.parametrize("frames", [[4, 3, 2, 1, 0], [0, 1, 3, 4]])
+def test_velocities_hold_for_falling_and_uneven_times(frames):
+    readers = with_velocities(5, 1).readers
+    result = kvf.track(FrameSequence([readers[k] for k in frames]), 100, frames, **FAST)
+    truth = moved(result.positions[0], pose(frames[-1]) @ np.linalg.inv(pose(frames[0])))
+    assert np.abs(result.positions[-1] - truth).max() < 0.03
+
+
+def test_a_field_is_followed_on_a_surface_that_appears_later():
+    with pytest.warns(kvf.TrackingWarning, match="appear"):
+        result = kvf.track(
+            "x^2 + y^2 - t + 0.5",
+            8,
+            [0, 1, 2],
+            guide={"velocity": ["-3y + x / (2t - 1)", "3x + y / (2t - 1)"]},
+            bounds=[[-2, -2], [2, 2]],
+        )
+    start, end = (p @ [1, 1j] for p in result.positions[1:])
+    np.testing.assert_allclose(end, start * 3**0.5 * np.exp(3j), atol=1e-2)
+
+
+def test_the_verdict_sees_a_surface_that_has_lost_its_particles():
+    meshes = [
+        (np.empty((0, 3)), np.empty((0, 3), int)) if t == 1 else remeshed_egg(t) for t in range(3)
+    ]
+    verdict = kvf.track(sequence(meshes), 100, range(3), **FAST).verdict
+    assert (verdict.worst.bald, verdict.worst_frame) == (1, 2)
+    assert "bald on frame 12. Turn on Keep Even" in verdict.advice(10)[0]
 
 
 @pytest.mark.parametrize("method", ["saddle", "normal"])
