@@ -124,6 +124,8 @@ class TrackerSettings(bpy.types.PropertyGroup):
         items=choices.INTEGRATORS)
     project: _setting(BoolProperty, "Project", "Put particles back on the surface after each step",
         default=True)
+    loop: _setting(BoolProperty, "Loop",
+        "End with every particle exactly where it began. The last frame must repeat the first")
     workers: _setting(IntProperty, "Workers", "How many solves run at once. 0 uses all cores",
         min=0, max=1024)
     bounding: _setting(EnumProperty, "Bounds", "The region in which the surface is tracked",

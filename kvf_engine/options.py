@@ -46,6 +46,7 @@ class Options:
     scheduler: str | None = None
     cache: Path | None = None
     first_frame: int = 0
+    loop: bool = False
     keep_even: bool = False
     guide: Any = "auto"  # checked by `as_guide`, once the shot is known
 
@@ -60,7 +61,7 @@ class Options:
         check_count("degree", self.degree, 2)
         if self.degree > 1 and self.method not in ("auto", "saddle"):
             raise InputError(f'degree 2 needs method "saddle" or "auto", not "{self.method}".')
-        for name in ("project", "refill", "keep_even", "attributes"):
+        for name in ("project", "loop", "refill", "keep_even", "attributes"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
         if self.workers is not None:

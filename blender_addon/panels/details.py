@@ -68,6 +68,7 @@ class KVF_PT_particles(TrackerPanel):
         row = column.row()
         row.active = not settings.keep_even  # which refills too
         row.prop(settings, "refill")
+        column.prop(settings, "loop")
         if player := Player.find(tracker, PARTICLES):
             column = layout.column()
             column.prop(settings, "radius")

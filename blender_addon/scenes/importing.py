@@ -76,7 +76,7 @@ def _take_formula(settings: Any, surface: dict[str, Any], times: Any, numbers: N
 
 
 def _take_options(settings: Any, options: Options, numbers: Numbers) -> None:
-    for name in ("method", "degree", "integrator", "project", "refill", "keep_even"):
+    for name in ("method", "degree", "integrator", "project", "loop", "refill", "keep_even"):
         setattr(settings, name, getattr(options, name))
     settings.workers = options.workers or 0
     settings.cell_size = numbers.keep("cell_size", options.cell_size or 0)

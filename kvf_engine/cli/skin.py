@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
             scene = replace(
                 scene,
                 seeds=Seeding(1),
-                options=replace(scene.options, refill=False, keep_even=False),
+                options=replace(scene.options, refill=False, keep_even=False, loop=False),
             )
             with closing(frames_with_skin(scene, out, arguments.reference, True)) as frames:
                 for frame in report.counted(frames):

@@ -27,7 +27,7 @@ TABLES = {
     "time": ("start", "end", "steps"),
     "particles": ("count", "seeding", "file", "refill", "keep_even", "attributes"),
     "guide": ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name"),
-    "solver": ("method", "degree", "integrator", "project", "cell_size", "band", "workers"),
+    "solver": ("method", "degree", "integrator", "project", "loop", "cell_size", "band", "workers"),
 }
 PATH_KEYS = ("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins")
 

@@ -18,6 +18,7 @@ from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.emitter import Emitter
 from kvf_engine.tracker.guided.choice import Guidance, choose_guide
 from kvf_engine.tracker.inspection import Inspector
+from kvf_engine.tracker.loop import check_cycle, looped
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.planning import Surface, as_seeds, plan_shot
 from kvf_engine.tracker.shot import Instant, Shot, Snapshot, TimeStep
@@ -47,12 +48,15 @@ def track_frames(
     """One frame for each time, as soon as it is known. Closing the generator stops all solves."""
     checked = as_seeds(seeds)
     shot = plan_shot(surface, times, options, None if isinstance(checked, Seeding) else checked)
+    if options.loop:
+        check_cycle(shot)
     guidance = choose_guide(shot, options)
     if shot.bounds.shape[1] == 2:
         passenger = None
     run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
     with closing(guidance.steps()) as steps:
-        yield from run.frames(steps)
+        frames = run.frames(steps)
+        yield from looped(frames, shot, options.project) if options.loop else frames
     if run.emitter.spacing is None:
         raise InputError("There is no surface within the bounds at any time.")
 

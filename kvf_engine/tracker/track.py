@@ -26,6 +26,7 @@ def track(
     degree: int = 1,
     integrator: str = "auto",
     project: bool = True,
+    loop: bool = False,
     refill: bool = False,
     keep_even: bool = False,
     guide: Any = "auto",
@@ -49,6 +50,7 @@ def track(
         degree: Of the finite elements; 2 solves the saddle point problem.
         integrator: "auto" (Runge-Kutta steps that suit the motion), "rk4", "heun" or "euler".
         project: Put the particles back on the surface at every frame.
+        loop: End a cycle with every particle exactly where it began.
         refill: Give new surface new particles.
         keep_even: Do that, and also hide particles that are swallowed or crowded.
         guide: What is known of the true motion: "auto" for what the surface itself tells, "none",
@@ -70,6 +72,7 @@ def track(
         degree=degree,
         integrator=integrator,
         project=project,
+        loop=loop,
         refill=refill,
         keep_even=keep_even,
         guide=guide,
