@@ -77,3 +77,10 @@ def group_sums(groups: Ints, values: Floats, count: int = 0) -> Floats:
 def group_means(groups: Ints, values: Floats, weights: Floats) -> Floats:
     """(groups, k) weighted means of (n, k) values; every group must have some weight."""
     return group_sums(groups, values * weights[:, None]) / np.bincount(groups, weights)[:, None]
+
+
+def group_medians(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The upper median of (n,) values for each of at least `count` groups; 0 for an empty one."""
+    sizes = np.bincount(groups, minlength=count)
+    middles = np.minimum(np.cumsum(sizes) - (sizes + 1) // 2, len(values) - 1)
+    return np.where(sizes, values[np.lexsort((values, groups))[middles]], 0.0)

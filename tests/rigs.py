@@ -27,11 +27,22 @@ SKELETONS = {
         for arm in range(5)
         for outer, r, w in ((0, 0.5, 0.15), (1, 1.0, 0.1))
     ],
+    "horse": [
+        (-1, (0, 0.9, 0), 0.22, 0.15),
+        (0, (0, 1.3, 0.4), 0.12, 0.3),
+        (-1, (0, -0.6, 0.1), 0.05, 0.6),
+        *[
+            (hip, (x, y, -0.55), 0.075, 0.8)
+            for hip, y in ((0, 0.9), (-1, 0))
+            for x in (-0.14, 0.14)
+        ],
+        *[(3 + leg, ((-1) ** leg * -0.14, 0.9 * (leg < 2), -1.05), 0.05, 0.9) for leg in range(4)],
+    ],
 }
 
 
-def rigged_clip(name, seed=0, frames=24, resolution=0.05):
-    """Vertices (frames, n, 3) and faces of a creature, skinned linearly, for one cycle."""
+def rigged_clip(name, seed=0, frames=24, resolution=0.05, period=24):
+    """Vertices (frames, n, 3) and faces of a creature, skinned linearly, with `period` a cycle."""
     parents, tips, radii, swings = (
         np.array(column) for column in zip(*SKELETONS[name], strict=True)
     )
@@ -52,6 +63,8 @@ def rigged_clip(name, seed=0, frames=24, resolution=0.05):
     rng = np.random.default_rng(seed)
     # Joints bend across their bones, as most do.
     hinges = np.cross(tips - roots, rng.normal(size=tips.shape))
+    if name == "horse":  # its legs swing past each other
+        hinges = hinges / 10 + [1, 0, 0]
     hinges *= (swings / np.linalg.norm(hinges, axis=1))[:, None]
     phases, drift = rng.uniform(0, 2 * np.pi, len(tips)), rng.normal(size=3) / 2
 
@@ -66,7 +79,7 @@ def rigged_clip(name, seed=0, frames=24, resolution=0.05):
             w[:, None] * (rest @ poses[b][0].T + poses[b][1]) for b, w in enumerate(weights.T)
         )
 
-    return np.array([posed(t) for t in np.arange(frames) / 24]), faces
+    return np.array([posed(t) for t in np.arange(frames) / period]), faces
 
 
 def mesh_of(phi, low, high, resolution):

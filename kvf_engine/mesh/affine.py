@@ -23,8 +23,13 @@ def edge_frames(corners: Floats) -> Floats:
 
 def cofactors(matrices: Floats) -> Floats:
     """det(A) A⁻ᵀ of (m, 3, 3) matrices, which carries normals, and exists for any A."""
-    a, b, c = matrices.transpose(1, 0, 2)
-    return np.stack([cross(b, c), cross(c, a), cross(a, b)], axis=1)
+    (a, b, c), (d, e, f), (g, h, i) = matrices.transpose(1, 2, 0)
+    rows = [
+        [e * i - f * h, f * g - d * i, d * h - e * g],
+        [h * c - i * b, i * a - g * c, g * b - h * a],
+        [b * f - c * e, c * d - a * f, a * e - b * d],
+    ]
+    return np.array(rows).transpose(2, 0, 1)
 
 
 def inverses(matrices: Floats) -> Floats:

@@ -54,8 +54,11 @@ class Triangles:
         ]
         other = self._clamped(points, faces)
 
+        # A point that is right on the surface is on its own sheet, whichever face is closest.
+        lengths = np.minimum(4 * norm(closest[doubtful] - points) + length / 20, length)
+
         def cost(there: Floats, facing: Floats) -> Floats:
-            return np.hypot(norm(there - points), length * norm(facing - normals))
+            return np.hypot(norm(there - points), lengths * norm(facing - normals))
 
         better = cost(other, self._normals(faces)) < cost(closest[doubtful], found[doubtful])
         closest[doubtful[better]] = other[better]

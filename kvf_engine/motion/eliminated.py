@@ -14,7 +14,7 @@ from kvf_engine.band.narrow_band import Band
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.field import BandField
-from kvf_engine.motion.gauge import RigidModes, angular_velocities
+from kvf_engine.motion.gauge import Holds, RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
 from kvf_engine.motion.merges import StrainReport
 from kvf_engine.motion.springs import REACH_IN_CELLS, AttachedSprings, Springs
@@ -134,8 +134,10 @@ class _Problem:
         """Without the rigid motions that each part shows less clearly than its `noise`."""
         elements = self.elements
         volumes = self.weights * elements.volumes
+        held = self.held
+        holds = Holds(held.springs.points, held.parts, held.stiffnesses) if held else None
         modes = RigidModes.of(
-            elements.nodes, self.normals, elements.lumped(volumes), elements.parts, self.held
+            elements.nodes, self.normals, elements.lumped(volumes), elements.parts, holds
         )
         spins = angular_velocities(elements.jacobians(velocity))
         spin = group_means(elements.simplex_parts, spins, volumes)

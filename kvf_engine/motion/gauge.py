@@ -6,13 +6,13 @@ is decided by noise, so it fades out in the same way.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from kvf_engine.arrays import Floats, Ints, group_sums
 from kvf_engine.fem.rigid import rigid_motions, rigid_visibility
-from kvf_engine.motion.springs import AttachedSprings
 
 # The H¹ product adds terms of different units. Taking lengths in units of 5 radii of the part
 # makes "no mean spin" the gauge of a rotation, which the band's jagged edge cannot disturb.
@@ -21,6 +21,14 @@ _UNIT_IN_RADII = 5.0
 _INVISIBLE = 1e-4
 # Multiples of the noise. Lower ones let noise spin a blob; higher ones stop a true, faint spin.
 _REMOVED_BELOW, _KEPT_ABOVE = 0.8, 1.4
+
+
+class Holds(NamedTuple):
+    """Where springs hold the parts."""
+
+    points: Floats  # (k, d)
+    parts: Ints  # (k,)
+    stiffnesses: Floats  # (k,) as areas
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,7 @@ class RigidModes:
         normals: Floats,
         weights: Floats,
         parts: Ints,
-        held: AttachedSprings | None = None,
+        held: Holds | None = None,
     ) -> "RigidModes":
         """A motion also shows by the springs that it stretches."""
         shares = weights / np.bincount(parts, weights)[parts]
@@ -60,7 +68,7 @@ class RigidModes:
         mass = gram(motions) + 1e-10 * np.eye(count)
         seen = gram(normals[:, None] @ motions)
         if held:
-            arms = (held.springs.points - centres[held.parts]) / radii[held.parts, None]
+            arms = (held.points - centres[held.parts]) / radii[held.parts, None]
             pulls = rigid_motions(arms) * (held.stiffnesses**0.5 / radii[held.parts])[:, None, None]
             seen += group_sums(held.parts, pulls.transpose(0, 2, 1) @ pulls, len(radii))
         visibility, modes = rigid_visibility(mass, seen)

@@ -12,7 +12,7 @@ from kvf_engine.arrays import Floats, Ints, dot
 
 # For a cell's area, against the strain's 1. With less, least strain overrules the guide over
 # several cells; with more, a guide's noise creases the field between its springs.
-_STIFFNESS = 50.0
+STIFFNESS = 50.0
 # With less, a guide just off the surface is lost; with more, it pulls a neighbouring part.
 REACH_IN_CELLS = 1.5
 
@@ -42,18 +42,10 @@ class AttachedSprings(NamedTuple):
 
     @property
     def stiffnesses(self) -> Floats:
-        return _STIFFNESS * self.springs.areas
-
-    def among(self, parts: Ints) -> "AttachedSprings":
-        """Those on the given parts, which ascend, with each part numbered by its place there."""
-        kept = np.flatnonzero(np.isin(self.parts, parts))
-        places = np.searchsorted(parts, self.parts[kept])
-        return AttachedSprings(
-            self.springs.picked(kept), self.cells[kept], self.barycentric[kept], places
-        )
+        return STIFFNESS * self.springs.areas
 
     def tensors(self, normals: Floats) -> Floats:
-        """(k, d, d) each spring's stiffness in the plane across its normal, or all ways if zero."""
+        """(k, d, d) each spring's stiffness in the plane across its normal."""
         along = np.eye(normals.shape[1]) - normals[:, :, None] * normals[:, None]
         return self.stiffnesses[:, None, None] * along
 

@@ -16,7 +16,9 @@ from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.options import Options
 from kvf_engine.surface.frames import Frame, FrameSequence
 from kvf_engine.surface.projection import Projection
-from kvf_engine.tracker.frame_steps import blended_steps, matched_steps
+from kvf_engine.surface.voxels import VoxelFrame
+from kvf_engine.tracker.frame_steps import blended_steps
+from kvf_engine.tracker.keyed.steps import matched_steps
 from kvf_engine.tracker.shot import TimeStep
 
 _AREA_IN_CELLS = 1200
@@ -38,6 +40,10 @@ class FrameSnapshot:
     @property
     def mesh(self) -> Facets:
         return repaired(self.frame.vertices, self.frame.faces) if self._dense else self.facets
+
+    @property
+    def face_count(self) -> int:
+        return len(self.frame.faces)
 
     @property
     def is_empty(self) -> bool:
@@ -122,10 +128,11 @@ class FrameShot:
         yield from map(self.snapshot, range(1, len(self.times)))
 
     def steps(self) -> Generator[TimeStep, None, None]:
-        steps = (
-            matched_steps if self.options.formulation("matching") == "matching" else blended_steps
-        )
-        return steps(self.snapshots(), self.options)
+        if self.options.formulation("matching") != "matching":
+            return blended_steps(self.snapshots(), self.options)
+        # A volume's surface ends where it leaves the box, which is no edge of the material.
+        has_rims = not isinstance(self.start.frame, VoxelFrame)
+        return matched_steps(self.snapshots(), self.options, has_rims)
 
     @cached_property
     def _recent(self) -> Callable[[int], FrameSnapshot]:

@@ -7,36 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from kvf_engine.arrays import Floats
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.scan import spread
-from kvf_engine.motion.registration.displacement import Displacement
-from kvf_engine.motion.registration.job import MatchJob
 from kvf_engine.motion.velocity import Velocity, VelocityJob
 from kvf_engine.options import Options
 from kvf_engine.solving import solve_all
 from kvf_engine.surface.blend import Blend
 from kvf_engine.tracker.integrators import path_through
 from kvf_engine.tracker.lookahead import twice
-from kvf_engine.tracker.shot import Instant, Path, Snapshot, TimeStep
+from kvf_engine.tracker.shot import Instant, Snapshot, TimeStep
 from kvf_engine.tracker.survey import padded
 
 _PROBES = 500
-
-
-def matched_steps(
-    snapshots: Iterator[Snapshot], options: Options
-) -> Generator[TimeStep, None, None]:
-    pairs, submitted = twice(itertools.pairwise(snapshots))
-    jobs = (MatchJob(a.facets, b.facets, max(a.cell_size, b.cell_size)) for a, b in submitted)
-    with closing(solve_all(jobs, options)) as results:
-        for arrays, (before, after) in zip(results, pairs, strict=True):
-            if not arrays:
-                yield _standstill(after)
-                continue
-            energy = float(arrays["energy"]) / (after.t - before.t) ** 2
-            path_from = partial(_displaced, Displacement.from_arrays(arrays))
-            yield TimeStep(path_from, energy, [Instant(after, True, energy)])
 
 
 def blended_steps(
@@ -53,7 +35,7 @@ def blended_steps(
         for after, jobs in planned:
             velocities = [Velocity.of(job, next(results)) for job in jobs]
             if not velocities:
-                yield _standstill(after)
+                yield standstill(after)
                 continue
             path_from = partial(path_through, integrator, velocities, after.t)
             instant = Instant(after, True, velocities[-1].field.energy)
@@ -76,13 +58,8 @@ def _blend_jobs(
     return [VelocityJob(blend, t, probes, lattice, *settings) for t in times]
 
 
-def _standstill(end: Snapshot) -> TimeStep:
+def standstill(end: Snapshot) -> TimeStep:
     """To or from an empty frame, where no particle lives on."""
     return TimeStep(
         lambda points, normals: lambda t: (points, normals), 0.0, [Instant(end, True, 0.0)]
     )
-
-
-def _displaced(displacement: Displacement, points: Floats, normals: Floats) -> Path:
-    end = displacement(points, normals)
-    return lambda t: end

@@ -22,8 +22,8 @@ from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.solving import solve_all
 from kvf_engine.surface.level_set import LevelSet
 from kvf_engine.surface.projection import Projection, project
-from kvf_engine.tracker.frame_steps import matched_steps
 from kvf_engine.tracker.integrators import path_through
+from kvf_engine.tracker.keyed.steps import matched_steps
 from kvf_engine.tracker.lookahead import twice
 from kvf_engine.tracker.shot import Instant, TimeStep
 from kvf_engine.tracker.survey import first_sighting, sighting
@@ -56,6 +56,10 @@ class LevelSetSnapshot:
     @property
     def mesh(self) -> Facets:
         return self.facets
+
+    @property
+    def face_count(self) -> int:
+        return len(self.facets.faces)
 
     @property
     def is_empty(self) -> bool:

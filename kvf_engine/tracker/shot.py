@@ -30,6 +30,10 @@ class Snapshot(Protocol):
         """With all that the source has, for display."""
 
     @property
+    def face_count(self) -> int:
+        """Of all the facets that it keeps in memory."""
+
+    @property
     def is_empty(self) -> bool: ...
 
     @property

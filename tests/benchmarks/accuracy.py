@@ -11,6 +11,7 @@ from tests.benchmarks.clips import SAMPLES, load_clip, shuffled_frames
 from tests.shapes import Collision, Flight, ellipsoid
 
 PARTICLES = 500
+CYCLES = 6
 TIMES = np.linspace(0, 1, 31)
 _TRIALS = ((0, 1), (1, 1), (2, -1))  # the seed of the axis; merging or splitting
 HEADER = (
@@ -38,13 +39,37 @@ def accuracy():
     yield HEADER
     for name, (radii, place) in MOTIONS.items():
         yield _formula_row(name, ellipsoid(*radii), place)
-    for name in (*SAMPLES, *rigs.SKELETONS):
+    for name in (*SAMPLES, "biped", "tentacle", "starfish"):
         vertices, faces = load_clip(name)
         truth = rigs.true_paths(vertices, faces, PARTICLES)
         yield _mesh_row(name, shuffled_frames(vertices, faces), truth)
-        voxel = np.linalg.norm(np.ptp(vertices[0], axis=0)) / 100
-        meshes = [rigs.remeshed(frame, faces, voxel) for frame in vertices]
-        yield _mesh_row(f"{name}, remeshed", meshes, truth)
+        yield _mesh_row(f"{name}, remeshed", _remeshed(vertices, faces), truth)
+
+
+def registration():
+    """Against other registration, on cycles that are remeshed: the first one, and the last."""
+    yield "| Input | Ours | Closest point | trimesh's nricp_amberg | rustcpd |"
+    cycles = {
+        "Fox_Walk": load_clip("Fox_Walk"),
+        "horse": rigs.rigged_clip("horse", 2, 17, 0.04, 16),
+    }
+    for name, (vertices, faces) in cycles.items():
+        period = len(vertices) - 1
+        # The horse runs on the spot, so that its clip repeats.
+        vertices = vertices - np.linspace(0, vertices[-1, 0] - vertices[0, 0], period + 1)[:, None]
+        order = np.arange(CYCLES * period + 1) % period
+        cycle = _remeshed(vertices[:period], faces)
+        meshes, truth = (
+            [cycle[k] for k in order],
+            rigs.true_paths(vertices, faces, PARTICLES)[order],
+        )
+        paths = [_ours(meshes, truth[0])]
+        others = rigs.closest_point_paths, peers.optimal_step_icp, peers.rust_point_drift
+        paths += [method(meshes, paths[0][0]) for method in others]
+        for first in (0, (CYCLES - 1) * period):
+            frames = [0, *range(first + 1, first + period + 1)]
+            label = f"{name}, frames {first + 1} to {first + period}"
+            yield _row(label, truth[frames], [each[frames] for each in paths])
 
 
 def merges():
@@ -58,7 +83,7 @@ def merges():
         yield f"| {radii[0]} and {radii[1]} | {speeds[0]:.2f} | {speeds[1]:.2f} |"
 
 
-CASES = (accuracy, merges)
+CASES = (accuracy, registration, merges)
 
 
 def _far_side_speed(blobs, order):
@@ -84,8 +109,17 @@ def _formula_row(name, shape, place):
     return _row(name, truth, [result.positions, *others, drift])
 
 
+def _remeshed(vertices, faces):
+    voxel = np.linalg.norm(np.ptp(vertices[0], axis=0)) / 100
+    return [rigs.remeshed(frame, faces, voxel) for frame in vertices]
+
+
+def _ours(meshes, seeds):
+    return kvf.track(rigs.sequence(meshes), seeds, np.arange(len(meshes)), guide="none").positions
+
+
 def _mesh_row(name, meshes, truth):
-    ours = kvf.track(rigs.sequence(meshes), truth[0], np.arange(len(meshes))).positions
+    ours = _ours(meshes, truth[0])
     seeds = ours[0]
     paths = [
         ours,

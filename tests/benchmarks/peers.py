@@ -13,6 +13,8 @@ from tests.rigs import true_paths
 
 # The best of nine settings on the walking fox. The defaults are quicker, and less accurate.
 TUNED_DRIFT = {"alpha": 2000, "beta": 0.5, "tolerance": 1e-5}
+TUNED_RUST_DRIFT = {"alpha": 200, "beta": 0.5}
+TUNED_STIFFNESS = 0.03
 
 
 def stam_schmidt_velocity(level_set, points, t):
@@ -70,4 +72,41 @@ def coherent_point_drift(meshes, seeds, settings=TUNED_DRIFT):
         )
         moved = centre + radius * registration.register()[0]
         paths.append(igl.point_mesh_squared_distance(moved, vertices, faces)[2])
+    return np.array(paths)
+
+
+def rust_point_drift(meshes, seeds, settings=TUNED_RUST_DRIFT):
+    """rustcpd, in the same units, between 800 random points of each two frames."""
+    import rustcpd
+
+    paths, radius = [seeds], np.sqrt(seeds.var(axis=0).sum())
+    clouds = [true_paths(v[None], f, 800, seed=100 + k)[0] for k, (v, f) in enumerate(meshes)]
+    for (start, goal), mesh in zip(itertools.pairwise(clouds), meshes[1:], strict=True):
+        centre = goal.mean(axis=0)
+        goal, start, points = ((each - centre) / radius for each in (goal, start, paths[-1]))
+        fit = rustcpd.register_deformable(goal, start, normalize=False, parallel=False, **settings)
+        moved = centre + radius * fit.transform(points)
+        paths.append(igl.point_mesh_squared_distance(moved, *mesh)[2])
+    return np.array(paths)
+
+
+def optimal_step_icp(meshes, seeds, stiffness=TUNED_STIFFNESS, from_first=False):
+    """trimesh's `nricp_amberg` on 2,400 faces: of each frame, or of the first carried along."""
+    import trimesh
+
+    steps = [[share * stiffness, 0, 0.5, 3] for share in (10, 3, 1)]
+    paths, template = [seeds], None
+    for before, after in itertools.pairwise(meshes):
+        if template is None or not from_first:
+            template = trimesh.Trimesh(*igl.decimate(*before, 2400)[:2], process=False)
+            _, faces, feet = igl.point_mesh_squared_distance(
+                paths[-1], template.vertices, template.faces
+            )
+            weights = trimesh.triangles.points_to_barycentric(template.triangles[faces], feet)
+            lifts = paths[-1] - feet
+        target = trimesh.Trimesh(*after, process=False)
+        fitted = trimesh.registration.nricp_amberg(template, target, steps=steps, use_faces=False)
+        template = trimesh.Trimesh(fitted, template.faces, process=False)
+        moved = np.einsum("na,nad->nd", weights, template.triangles[faces]) + lifts
+        paths.append(igl.point_mesh_squared_distance(moved, *after)[2])
     return np.array(paths)

@@ -1,104 +1,187 @@
 """An embedding lattice with virtual nodes: a copy of each cube for each sheet that enters it.
 
 Two legs in one cube must not be glued together, so a node is split wherever the surface around
-it falls into separate pieces.
+it falls into separate pieces. A pose is the (n, 3) places of the nodes; the cubes are trilinear.
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from kvf_engine.arrays import Floats, Ints, linked_groups, ranked, unit
+from kvf_engine.arrays import Floats, Ints, linked_groups, ranked
 from kvf_engine.band.lattice import Lattice
-from kvf_engine.mesh.facets import Facets
-from kvf_engine.motion.stiffness import Elements, lattice_shapes
+from kvf_engine.motion.blocks import BlockMatrix
+from kvf_engine.motion.direct import Ordering
+
+CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
+# Each corner with itself, then each two corners. The first is the lower, in every cube alike.
+FIRST, SECOND = np.array(
+    [*zip(range(8), range(8), strict=True), *itertools.combinations(range(8), 2)]
+).T
 
 
-class Places(NamedTuple):
-    cells: Ints  # (n,)
-    nodes: Ints  # (n, d + 1)
-    barycentric: Floats  # (n, d + 1)
+def hats(local: Floats) -> Floats:
+    """(s, 8) the weights of a cube's corners at (s, 3) coordinates in it."""
+    x, y, z = np.stack([1 - local.T, local.T], axis=1)
+    return (x[:, None, None] * y[:, None] * z).reshape(8, -1).T
 
-    def interpolate(self, field: Floats) -> Floats:
-        return np.einsum("na,nai->ni", self.barycentric, field.take(self.nodes, axis=0))
+
+def hat_gradients(local: Floats) -> Floats:
+    """(s, 8, 3) of those weights, which are linear along each axis."""
+    return np.stack([hats(local + step) - hats(local) for step in np.eye(3)], axis=2)
 
 
 @dataclass(frozen=True, eq=False)
 class Cage:
-    lattice: Lattice
-    cubes: Ints  # (c,) keys, ascending; a key repeats for each copy
-    corners: Ints  # (c, 2^d) node numbers
+    rest: Floats  # (n, 3) the pose without strain
+    corners: Ints  # (c, 8) nodes
+    parts: Ints  # (c,) the part of the surface that each cube holds
+    sizes: Floats  # (parts,) the edge of a cube
 
     @classmethod
     def around(
-        cls, facets: Facets, points: Floats, faces: Ints, lattice: Lattice
+        cls, points: Floats, links: Ints, parts: Ints, cell_size: float
     ) -> tuple["Cage", Ints]:
-        """The cage of `points` (lattice coordinates) on `faces`, and the copy that holds each.
-
-        Every face needs a point, or the surface falls apart there.
+        """The cage of points, and the cube of each. Points that share any of their (s, 3) `links`
+        are neighbours on the surface.
         """
-        keys, cube_of = ranked(lattice.cubes_at(points) @ lattice.strides)
-        # A visit is a vertex of the mesh together with a cube that one of its faces enters.
-        count = len(facets.vertices)
-        visits, visit_of = ranked(cube_of[:, None] * count + facets.faces[faces])
+        lattice = Lattice.covering(np.array([points.min(axis=0), points.max(axis=0)]), cell_size)
+        keys, key_of = ranked(lattice.cubes_at(lattice.coordinates(points)) @ lattice.strides)
+        # A visit is a link together with a cube that one of its points enters.
+        count = links.max() + 1
+        visits, visit_of = ranked(key_of[:, None] * count + links)
         copy_of_visit = linked_groups(visit_of[:, :-1], visit_of[:, 1:], len(visits))
-        cube_of_visit, vertex_of_visit = np.divmod(visits, count)
+        key_of_visit, link_of_visit = np.divmod(visits, count)
         cubes = np.empty(copy_of_visit.max() + 1, dtype=np.int64)
-        cubes[copy_of_visit] = keys[cube_of_visit]
-        # Two copies share a node if they both have it, and were visited by one vertex.
-        offsets = lattice.cut.corners @ lattice.strides
-        nodes = ranked(cubes[:, None] + offsets)[1]
+        cubes[copy_of_visit] = keys[key_of_visit]
+        # Two copies share a node if they both have it, and were visited by one link.
+        node_keys = cubes[:, None] + CORNERS @ lattice.strides
+        nodes = ranked(node_keys)[1]
         slots = np.arange(nodes.size).reshape(nodes.shape)[copy_of_visit].ravel()
-        meetings = (nodes[copy_of_visit] * count + vertex_of_visit[:, None]).ravel()
-        order = np.argsort(meetings)
-        same = np.flatnonzero(np.diff(meetings[order]) == 0)
-        corners = linked_groups(slots[order[same]], slots[order[same + 1]], nodes.size)
-        return cls(lattice, cubes, corners.reshape(nodes.shape)), copy_of_visit[visit_of[:, 0]]
+        meetings = ranked((nodes[copy_of_visit] * count + link_of_visit[:, None]).ravel())[1]
+        first_slots = np.empty(meetings.max() + 1, dtype=np.int64)
+        first_slots[meetings] = slots
+        corners = linked_groups(slots, first_slots[meetings], nodes.size).reshape(nodes.shape)
+        rest, cube_parts = np.empty((corners.max() + 1, 3)), np.empty_like(cubes)
+        rest[corners] = lattice.positions(node_keys)
+        copies = copy_of_visit[visit_of[:, 0]]
+        cube_parts[copies] = parts
+        return cls(rest, corners, cube_parts, np.full(parts.max() + 1, cell_size)), copies
 
-    @cached_property
-    def keys(self) -> Ints:
-        """(m,) of the simplices, copy after copy."""
-        per_cube = self.lattice.cut.per_cube
-        return (self.cubes[:, None] * per_cube + np.arange(per_cube)).ravel()
-
-    @cached_property
-    def elements(self) -> Elements:
-        """In lattice coordinates."""
-        lattice, cut = self.lattice, self.lattice.cut
-        nodes = np.empty((self.corners.max() + 1, lattice.dimension))
-        nodes[self.corners] = lattice.indices(self.cubes)[:, None] + cut.corners
-        shapes = lattice.shapes(self.keys)
-        copies = np.arange(len(shapes))[:, None] // cut.per_cube
-        simplices = self.corners[copies, cut.vertices[shapes]].astype(np.int64)
-        return Elements(
-            nodes, simplices, lattice_shapes(lattice.dimension), shapes, lattice.cell_size
+    @classmethod
+    def joined(cls, cages: Sequence["Cage"]) -> "Cage":
+        return cls(
+            np.concatenate([cage.rest for cage in cages]),
+            renumbered([cage.corners for cage in cages], [len(cage.rest) for cage in cages]),
+            renumbered([cage.parts for cage in cages], [len(cage.sizes) for cage in cages]),
+            np.concatenate([cage.sizes for cage in cages]),
         )
 
-    def locate(self, coordinates: Floats, copies: Ints) -> Places:
-        """In the nearest simplex of each point's copy."""
-        lattice, cut = self.lattice, self.lattice.cut
-        low = lattice.indices(self.cubes).take(copies, axis=0)
-        within = coordinates - low
-        pieces = lattice.simplices_at(low + np.clip(within, 1e-6, 1 - 1e-6)) % cut.per_cube
-        shapes = lattice.mirrorings(self.cubes)[copies] * cut.per_cube + pieces
-        maps = cut.barycentric.take(shapes, axis=0)
-        slots = copies[:, None] * len(cut.corners) + cut.vertices.take(shapes, axis=0)
-        barycentric = np.einsum("naj,nj->na", maps[:, :, :-1], within) + maps[:, :, -1]
-        return Places(copies * cut.per_cube + pieces, self.corners.take(slots), barycentric)
+    @cached_property
+    def node_parts(self) -> Ints:
+        parts = np.empty(len(self.rest), dtype=np.int64)
+        parts[self.corners] = self.parts[:, None]
+        return parts
 
-    def mean_jacobians(self, field: Floats) -> Floats:
-        """(c, d, d) over each cube."""
-        elements, dimension = self.elements, self.lattice.dimension
-        weighted = elements.jacobians(field) * elements.volumes[:, None, None]
-        return weighted.reshape(len(self.cubes), -1, dimension, dimension).sum(axis=1)
+    def gradients(self, pose: Floats) -> Floats:
+        """(c, 3, 3) the deformation gradient F at the middle of each cube."""
+        spans = np.tensordot(pose.take(self.corners, axis=0), CORNERS / 2 - 0.25, (1, 0))
+        return spans / self.sizes[self.parts, None, None]
 
-    def cofactors(self, displacement: Floats) -> Floats:
-        """(c, 3, 3) det(F) F⁻ᵀ of each cube, which carries normals."""
-        a, b, c = (np.eye(3) + self.mean_jacobians(displacement)).transpose(1, 0, 2)
-        return np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
+    def gathered(self, at_corners: Floats) -> Floats:
+        """(n, k) the sums at the nodes of (c, 8, k) values."""
+        return self._to_nodes @ at_corners.reshape(self.corners.size, -1)
+
+    def assembled(self, of_cubes: Floats) -> Floats:
+        """(blocks, 9) the sums of (c, 36, 9) blocks, one for each `FIRST` and `SECOND` corner."""
+        return self._to_blocks @ of_cubes.reshape(-1, 9)
+
+    def matrix(self, blocks: Floats) -> BlockMatrix:
+        (low, high, _), count, blocks = self.pattern, len(self.rest), blocks.reshape(-1, 3, 3)
+        return BlockMatrix(blocks[:count], low, high, blocks[count:])
+
+    @cached_property
+    def pattern(self) -> tuple[Ints, Ints, Ints]:
+        """The two nodes of each block off the diagonal, and each cube's (c, 36) blocks."""
+        count = len(self.rest)
+        keys, numbers = ranked(self.corners[:, FIRST[8:]] * count + self.corners[:, SECOND[8:]])
+        low, high = np.divmod(keys, count)
+        return low, high, np.hstack([self.corners, count + numbers])
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        blocks = np.zeros((len(self.rest) + len(self.pattern[0]), 9))
+        return Ordering.of(self.matrix(blocks), self.rest)
+
+    @cached_property
+    def _to_nodes(self) -> sparse.csc_matrix:
+        return scatter(self.corners.reshape(-1, 1), np.ones(self.corners.size), len(self.rest))
+
+    @cached_property
+    def _to_blocks(self) -> sparse.csc_matrix:
+        low, _, blocks = self.pattern
+        return scatter(blocks.reshape(-1, 1), np.ones(blocks.size), len(self.rest) + len(low))
 
 
-def turned(normals: Floats, cofactors: Floats, copies: Ints) -> Floats:
-    return unit(np.einsum("nij,nj->ni", cofactors.take(copies, axis=0), normals))
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """Points that a cage carries."""
+
+    cage: Cage
+    cubes: Ints  # (s,)
+    points: Floats  # (s, 3) at rest, in or near their cubes
+
+    def placed(self, pose: Floats) -> Floats:
+        return self._weights.T @ pose
+
+    def gradients(self, pose: Floats) -> Floats:
+        """(s, 3, 3) the deformation gradient at each point."""
+        corners = pose.take(self.cage.corners[self.cubes], axis=0)
+        return corners.transpose(0, 2, 1) @ hat_gradients(self._local) / self._sizes[:, None, None]
+
+    def load(self, forces: Floats) -> Floats:
+        """(n, 3) the vector of Σ f · v(x), for (s, 3) forces f."""
+        return self._weights @ forces
+
+    def penalty(self, tensors: Floats) -> Floats:
+        """(blocks, 9) the matrix of Σ u(x) · T v(x), for (s, 3, 3) symmetric T."""
+        return self._products @ tensors.reshape(-1, 9)
+
+    @cached_property
+    def parts(self) -> Ints:
+        return self.cage.parts[self.cubes]
+
+    @property
+    def _sizes(self) -> Floats:
+        return self.cage.sizes[self.parts]
+
+    @cached_property
+    def _local(self) -> Floats:
+        lowest = self.cage.rest[self.cage.corners[self.cubes, 0]]
+        return (self.points - lowest) / self._sizes[:, None]
+
+    @cached_property
+    def _weights(self) -> sparse.csc_matrix:
+        return scatter(self.cage.corners[self.cubes], hats(self._local), len(self.cage.rest))
+
+    @cached_property
+    def _products(self) -> sparse.csc_matrix:
+        (low, _, blocks), weights = self.cage.pattern, hats(self._local)
+        products = weights[:, FIRST] * weights[:, SECOND]
+        return scatter(blocks[self.cubes], products, len(self.cage.rest) + len(low))
+
+
+def scatter(targets: Ints, weights: Floats, count: int) -> sparse.csc_matrix:
+    """(count, s) adds each of s values to its (s, k) targets, with those weights."""
+    starts = np.arange(0, targets.size + 1, targets.shape[1])
+    return sparse.csc_matrix((weights.ravel(), targets.ravel(), starts), (count, len(targets)))
+
+
+def renumbered(indices: Sequence[Ints], counts: Sequence[int]) -> Ints:
+    """Indices into several lists of these lengths, as indices into all of them joined."""
+    offsets = np.cumsum([0, *counts[:-1]])
+    return np.concatenate([each + offset for each, offset in zip(indices, offsets, strict=True)])

@@ -2,7 +2,7 @@
 
 Least strain lets material slide over a crease, since the gap that this opens is of second order.
 Where the facets move with the material, as on a rigged mesh, a corner therefore lands on the
-planes that meet in the nearest corner of the next frame, and each facet stretches evenly between
+planes that meet in the nearest corner of the other frame, and each facet stretches evenly between
 its corners. This reads the shape alone: a vertex on a crease may slide along it, and one on a flat
 face says nothing.
 """
@@ -11,17 +11,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, Ints, dot, group_sums, norm, unit
+from kvf_engine.mesh.affine import cofactors, edge_frames, inverses
 from kvf_engine.mesh.cloud import Cloud
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.motion.registration.pairs import Pairs
+from kvf_engine.motion.direct import factorise_sparse
+from kvf_engine.motion.registration.displacement import Displacement, Markers
 
 # On a finer mesh the first fit is too rough to tell a corner from its neighbour.
-_MOST_CORNERS = 4000
+_MOST_CORNERS = 12_000
 _LINED_UP = 0.3  # of an edge: less refuses fast rigs; more takes a remesher's grid for corners
+_NOISE = 0.02  # of an edge: less refuses a rig that hardly moves; more takes vertices that slide
 _FLAT = 1e-4  # a squared angle: less lets round-off hold a corner; more lets creases slide
+# How much each round's correction is smoothed. Less at first keeps wrong corners; more blurs.
+_SMOOTHING = (3.0, 1.0, 1.0, 0.3, 0.3, 0.1, 0.1, 0.001)
 
 
 def may_share_corners(source: Facets, target: Facets) -> bool:
@@ -31,43 +37,47 @@ def may_share_corners(source: Facets, target: Facets) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Corners:
-    """The target's vertices. Lengths are in the cage's cells."""
-
+    source: Facets
     target: Facets
 
-    def line_up(self, before: Floats, after: Floats) -> bool:
-        """Whether a fit that knew nothing of corners has carried the source's towards these.
+    def sharpened(self, fitted: Displacement, faces: Ints) -> Markers | None:
+        """The fitted markers, which lie on the source's `faces`, placed between landed corners.
 
-        It does not if the facets belong to a remesher's grid, and the surface slides through them.
+        None if the fit, which knew nothing of corners, has not brought those into line: then the
+        facets belong to a remesher's grid, and the surface slides through them.
         """
-        moved, resting = self._misses(after), self._misses(before)
-        return moved < _LINED_UP and moved <= resting
+        source, rest = self.source, fitted.before
+        carried = fitted(source.vertices, source.vertex_normals)[0]
+        if self._misses(carried) > min(_LINED_UP, self._misses(source.vertices) + _NOISE):
+            return None
+        old, new = source.vertices[source.faces[faces]], self._landed(carried)[source.faces[faces]]
+        gradients = edge_frames(new) @ inverses(edge_frames(old))
+        # A sliver says little of the surface around it.
+        is_broad = source.areas[faces] > source.area / len(faces) / 4
+        return Markers(
+            new[:, 0] + np.einsum("nij,nj->ni", gradients, rest.points - old[:, 0]),
+            unit(np.einsum("nij,nj->ni", cofactors(gradients), rest.normals)),
+            np.where(is_broad[:, None, None], gradients, fitted.after.axes),
+        )
 
-    def pairs(self, corners: Cloud, faces: Ints, barycentric: Floats, sample_area: float) -> Pairs:
-        """Ask samples to keep their place between the (s, 3) source corners that hold them."""
-        landed, trust = self._landings(corners)
-        anchors = np.einsum("sa,sad->sd", barycentric, landed[faces])
-        weights = sample_area * trust[faces].min(axis=1)
-        axes = np.tile(np.eye(3), (len(faces), 1))
-        return Pairs(np.arange(len(axes)) // 3, anchors.repeat(3, axis=0), axes, weights.repeat(3))
+    def _landed(self, points: Floats) -> Floats:
+        """ICP on corners, in which sure ones draw their neighbours along by Laplacian smoothing."""
+        for smoothing in _SMOOTHING:
+            normals = Facets(points, self.source.faces).vertex_normals
+            goals, trust = self._landings(Cloud(points, normals, self._cloud.length))
+            matrix = sparse.diags(trust + 1e-6) + smoothing * self._laplacian
+            points = points + factorise_sparse(matrix)(trust[:, None] * (goals - points))
+        return points
 
     def _landings(self, corners: Cloud) -> tuple[Floats, Floats]:
         """Where each of the source's carried corners belongs, and how sure that is, from 0 to 1."""
-        target = self.target
-        own = Cloud(target.vertices, target.vertex_normals, corners.length)
-        forward, backward = own.nearest_to(corners)[1], corners.nearest_to(own)[1]
-        offsets = target.vertices[forward] - corners.points
+        forward, backward = self._cloud.nearest_to(corners)[1], corners.nearest_to(self._cloud)[1]
+        offsets = self.target.vertices[forward] - corners.points
         planes = self._planes[forward]
-        steps = np.linalg.solve(planes + _FLAT * np.eye(3), planes @ offsets[..., None])[..., 0]
+        steps = np.einsum("nij,nj->ni", inverses(planes + _FLAT * np.eye(3)) @ planes, offsets)
         mutual = backward[forward] == np.arange(len(forward))
         misses = norm(offsets) / self._edge_lengths[forward]
         return corners.points + steps, mutual / (1 + (2 * misses) ** 2) ** 2
-
-    @cached_property
-    def _planes(self) -> Floats:
-        """(n, 3, 3) the sum of n nᵀ over the faces at each vertex."""
-        normals = unit(self.target.area_normals).repeat(3, axis=0)
-        return group_sums(self.target.faces.ravel(), normals[:, :, None] * normals[:, None])
 
     def _misses(self, points: Floats) -> float:
         """The mean distance along the surface to the nearest corner, in edge lengths."""
@@ -78,11 +88,27 @@ class Corners:
         return float(np.minimum(sideways / self._edge_lengths[nearest], 1).mean())
 
     @cached_property
+    def _cloud(self) -> Cloud:
+        target = self.target
+        return Cloud(target.vertices, target.vertex_normals, float(np.median(self._edge_lengths)))
+
+    @cached_property
+    def _laplacian(self) -> sparse.csr_matrix:
+        faces = self.source.faces
+        edges = sparse.csr_matrix(
+            (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, 1).ravel()))
+        )
+        return sparse.csgraph.laplacian(edges + edges.T) / 12
+
+    @cached_property
+    def _planes(self) -> Floats:
+        """(n, 3, 3) the sum of n nᵀ over the faces at each of the target's vertices."""
+        normals = unit(self.target.area_normals).repeat(3, axis=0)
+        return group_sums(self.target.faces.ravel(), normals[:, :, None] * normals[:, None])
+
+    @cached_property
     def _edge_lengths(self) -> Floats:
-        """(n,) the harmonic mean of the edges at each vertex."""
+        """(n,) the harmonic mean of the edges at each of them."""
         vertices, faces = self.target.vertices, self.target.faces
         lengths = norm(vertices[faces] - vertices[np.roll(faces, 1, axis=1)]).ravel()
-        count = len(vertices)
-        return np.bincount(faces.ravel(), minlength=count) / np.bincount(
-            faces.ravel(), 1 / lengths, count
-        )
+        return np.bincount(faces.ravel()) / np.bincount(faces.ravel(), 1 / lengths)

@@ -1,83 +1,84 @@
-"""A solved displacement from one frame to the next, ready to carry particles."""
+"""A solved motion, as samples of the surface that each carry their surroundings affinely."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats, Ints
-from kvf_engine.band.lattice import Lattice
+from kvf_engine.arrays import Arrays, Bools, Floats, Ints, unit
+from kvf_engine.mesh.affine import cofactors, inverses
 from kvf_engine.mesh.cloud import Cloud
-from kvf_engine.mesh.sampling import Samples
-from kvf_engine.motion.registration.cage import Cage, turned
 
-_SIDE_LENGTH = 0.5  # cells: less confuses two sheets that touch; more picks a distant like one
+SIDE_LENGTH = 0.5  # cells: less confuses two sheets that touch; more picks a distant like one
+
+
+class Markers(NamedTuple):
+    """Samples of a surface in some pose."""
+
+    points: Floats  # (m, 3)
+    normals: Floats  # (m, 3)
+    axes: Floats  # (m, 3, 3) the deformation gradient since they were at rest
+
+    @classmethod
+    def at_rest(cls, points: Floats, normals: Floats) -> "Markers":
+        return cls(points, normals, np.tile(np.eye(3), (len(points), 1, 1)))
+
+    @classmethod
+    def joined(cls, several: Sequence["Markers"]) -> "Markers":
+        return cls._make(map(np.concatenate, zip(*several, strict=True)))
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, name: str) -> "Markers":
+        return cls._make(arrays[f"{name}_{field}"] for field in cls._fields)
+
+    def to_arrays(self, name: str) -> Arrays:
+        return {f"{name}_{field}": values for field, values in self._asdict().items()}
+
+    def picked(self, which: Ints | Bools | slice) -> "Markers":
+        return Markers._make(field[which] for field in self)
+
+    def where(self, kept: Bools, others: "Markers") -> "Markers":
+        pairs = zip(self, others, strict=True)
+        return Markers._make(np.where(kept, own.T, other.T).T for own, other in pairs)
 
 
 @dataclass(frozen=True, eq=False)
 class Displacement:
-    """Lengths are in the cage's cells."""
-
-    cage: Cage
-    values: Floats  # (nodes, 3)
-    # Samples of the surface say which copy of a cube a point belongs to.
-    samples: Cloud
-    copies: Ints
-
-    @classmethod
-    def marked(cls, cage: Cage, values: Floats, samples: Samples, copies: Ints, count: int) -> Self:
-        """Keeps the first `count` samples, and a few more so that every side of a copy has one."""
-        sides = 8 * copies + (samples.normals > 0) @ np.array([1, 2, 4])
-        kept = np.union1d(np.arange(count), np.unique(sides, return_index=True)[1])
-        return cls(cage, values, Cloud(*samples.picked(kept)[:2], _SIDE_LENGTH), copies[kept])
+    before: Markers
+    after: Markers
+    cell_size: float
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Displacement":
-        lattice = Lattice(
-            arrays["origin"], float(arrays["cell_size"]), tuple(arrays["cells"].tolist())
-        )
-        points, normals = arrays["samples"].astype(float)
-        samples = Cloud(points, normals, _SIDE_LENGTH)
-        cage = Cage(lattice, arrays["cubes"], arrays["corners"])
-        return cls(cage, arrays["values"], samples, arrays["copies"])
+        before, after = (Markers.from_arrays(arrays, name) for name in ("before", "after"))
+        return cls(before, after, float(arrays["cell_size"]))
 
     def to_arrays(self) -> Arrays:
-        lattice = self.cage.lattice
-        return {
-            "origin": lattice.origin,
-            "cell_size": np.array(lattice.cell_size),
-            "cells": np.array(lattice.cells),
-            "cubes": self.cage.cubes,
-            "corners": self.cage.corners.astype(np.int32),
-            "values": self.values,
-            "samples": np.array([self.samples.points, self.samples.normals], dtype=np.float32),
-            "copies": self.copies.astype(np.int32),
-        }
+        ends = self.before.to_arrays("before") | self.after.to_arrays("after")
+        return ends | {"cell_size": np.array(self.cell_size)}
 
     def __call__(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
         """(n, 3) points on the first surface and their normals, carried to the second."""
-        cage, lattice = self.cage, self.cage.lattice
-        coordinates = lattice.coordinates(points)
-        copies = self.copies_at(coordinates, normals)
-        shift = cage.locate(coordinates, copies).interpolate(self.values)
-        normals = turned(normals, cage.cofactors(self.values), copies)
-        return points + lattice.cell_size * shift, normals
+        nearest = self._cloud.nearest_to(Cloud(points, normals, self._cloud.length))[1]
+        start, end = self.before.points[nearest], self.after.points[nearest]
+        arms = np.einsum("nij,nj->ni", self._gradients[nearest], points - start)
+        return end + arms, unit(np.einsum("nij,nj->ni", self._cofactors[nearest], normals))
 
-    def extended(self, copies: Ints, nearby: Floats) -> Floats:
-        """(n, k, 3) the displacement of each copy's sheet, at k places near it, in scene units."""
-        cage, lattice = self.cage, self.cage.lattice
-        coordinates = lattice.coordinates(nearby.reshape(-1, 3))
-        places = cage.locate(coordinates, copies.repeat(nearby.shape[1]))
-        return lattice.cell_size * places.interpolate(self.values).reshape(nearby.shape)
+    def energy(self, area: float) -> float:
+        """a(d, d) of the displacement d, in a layer one cell thick over this much surface."""
+        strains = self._gradients.transpose(0, 2, 1) @ self._gradients - np.eye(3)
+        return float(np.square(strains).sum(axis=(1, 2)).mean() * area * self.cell_size)
 
-    def copies_at(self, coordinates: Floats, normals: Floats) -> Ints:
-        lattice, cubes = self.cage.lattice, self.cage.cubes
-        keys = lattice.cubes_at(coordinates) @ lattice.strides
-        copies = np.searchsorted(cubes, keys)
-        unclear = np.flatnonzero(np.searchsorted(cubes, keys, side="right") != copies + 1)
-        if len(unclear):
-            nearest = self.samples.nearest_to(
-                Cloud(coordinates[unclear], normals[unclear], _SIDE_LENGTH)
-            )[1]
-            copies[unclear] = self.copies[nearest]
-        return copies
+    @cached_property
+    def _cloud(self) -> Cloud:
+        return Cloud(self.before.points, self.before.normals, SIDE_LENGTH * self.cell_size)
+
+    @cached_property
+    def _gradients(self) -> Floats:
+        return self.after.axes @ inverses(self.before.axes)
+
+    @cached_property
+    def _cofactors(self) -> Floats:
+        return cofactors(self._gradients)

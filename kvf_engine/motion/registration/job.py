@@ -4,77 +4,106 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays
+from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_MATCHING_NODES
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.motion.registration.corners import may_share_corners
-from kvf_engine.motion.registration.level import Level, Stage
+from kvf_engine.motion.registration import stages
+from kvf_engine.motion.registration.corners import Corners, may_share_corners
+from kvf_engine.motion.registration.displacement import Displacement
+from kvf_engine.motion.registration.fit import Fit
+from kvf_engine.motion.registration.guidance import guided_guess, pull_of
+from kvf_engine.motion.registration.hierarchy import Hierarchy, Level
+from kvf_engine.motion.registration.lobes import Lobes
+from kvf_engine.motion.registration.shifts import Moments, part_shifts
+from kvf_engine.motion.registration.stillness import Stillness
+from kvf_engine.motion.registration.surfels import Scan
 from kvf_engine.motion.springs import Springs
 
-# Penalties that rise sooner lock in wrong pairs, and later ones cost steps. Tighter gaps drop
-# fast limbs, and looser ones let vanishing surface pull.
-_COARSE = Stage(
-    coarseness=4,
-    density=1,
-    least_penalty=1.0,
-    penalties=(1, 3, 10, 10, 30, 30),
-    gaps=(4, 2, 2, 1, 1, 0.5),
-)
-_MIDDLE = Stage(coarseness=2, density=2, penalties=(10, 30, 100, 100), gaps=(0.5, 0.3, 0.3, 0.2))
-_FINE = Stage(coarseness=1, density=6, penalties=(100, 300, 1000), gaps=(0.2, 0.1, 0.05))
+SECONDS_A_NODE = 5e-5
+
+
+def checked_nodes(area: float, cell_size: float) -> float:
+    """About how many a cage needs for this much surface."""
+    nodes = 2.5 * area / cell_size**2 if area else 0.0
+    if nodes > MAX_MATCHING_NODES:
+        raise InputError(
+            f"With cells of {cell_size:g}, matching two frames needs about "
+            f"{nodes:,.0f} nodes; the limit is {MAX_MATCHING_NODES:,}. Raise cell_size."
+        )
+    return nodes
 
 
 @dataclass(frozen=True, eq=False)
 class MatchJob:
-    """Gives a `Displacement` as arrays, with its energy; nothing if either frame is empty."""
+    """Gives a `Displacement` as arrays; nothing if either frame is empty.
+
+    With it come its `energy`, the areas that it leaves `unexplained` on each frame, and whether it
+    went `by_corners`.
+    """
 
     source: Facets
     target: Facets
     cell_size: float
     springs: Springs | None = None  # of displacements
+    has_rims: bool = True
 
     def __post_init__(self) -> None:
-        if self._nodes > MAX_MATCHING_NODES:
-            raise InputError(
-                f"With cells of {self.cell_size:g}, matching two frames needs about "
-                f"{self._nodes:,.0f} nodes; the limit is {MAX_MATCHING_NODES:,}. Raise cell_size."
-            )
+        checked_nodes(max(self.source.area, self.target.area), self.cell_size)
 
     @property
     def cost(self) -> float:
-        return 2e-4 * self._nodes
+        return 2 * SECONDS_A_NODE * checked_nodes(self.source.area, self.cell_size)
 
     def __call__(self) -> Arrays:
         if len(self.source.faces) == 0 or len(self.target.faces) == 0:
             return {}
-        level = self._match_polyhedra() or self._match_smooth_surfaces()
-        return level.solution.to_arrays() | {"energy": np.array(level.energy())}
+        size, springs = self.cell_size, self.springs and self.springs.usable()
+        source, target = (Scan(each, size, self.has_rims) for each in (self.source, self.target))
+        stillness = None if springs else Stillness.between(source, target)
+        fit, pose = _fitted(source, target, springs, stillness)
+        before, after = (fit.template.markers(each) for each in (fit.template.cage.rest, pose))
+        sharp = None
+        if not springs and may_share_corners(self.source, self.target):
+            corners = Corners(self.source, self.target)
+            sharp = corners.sharpened(Displacement(before, after, size), source.inner_faces)
+        if stillness:
+            after = before.where(stillness.holds(before.points, before.normals), after)
+        displacement, outcome = Displacement(before, sharp or after, size), fit.judged(pose)
+        return displacement.to_arrays() | {
+            "energy": np.array(displacement.energy(self.source.area)),
+            "by_corners": np.array(sharp is not None),
+            "unexplained": np.array([outcome.stray.sum(), outcome.bare.sum()]),
+        }
 
-    def _match_polyhedra(self) -> Level | None:
-        """None unless the facets move with the surface."""
-        if not may_share_corners(self.source, self.target):
-            return None
-        middle = self._relaxed(_MIDDLE, self._relaxed(_COARSE, None, smooth=False), smooth=False)
-        if not middle.corners_line_up():
-            return None
-        middle.relax(with_corners=True)
-        return self._relaxed(_FINE, middle, smooth=False, with_corners=True)
 
-    def _match_smooth_surfaces(self) -> Level:
-        return self._relaxed(_FINE, self._relaxed(_MIDDLE, self._relaxed(_COARSE, None)))
+def _fitted(
+    source: Scan, target: Scan, springs: Springs | None, stillness: Stillness | None
+) -> tuple[Fit, Floats]:
+    """The finest fit, and its pose."""
+    lobes = Lobes.of(source.smooth)
+    are_blobs = lobes.are_blobs and not springs
+    hierarchy, pose = Hierarchy(source, lobes.labels if are_blobs else None), np.empty((0, 3))
+    moments = Moments.of_scan(source), Moments.of_scan(target)
+    shifts = part_shifts(source.smooth, target.smooth, *moments, source.cell_size)
+    coarser: Level | None = None
+    for stage in stages.BLOBS if are_blobs else stages.FRAME_TO_FRAME:
+        level = hierarchy.level(stage)
+        template, rest = level.template, level.template.cage.rest
+        pull = pull_of(springs, level, source) if springs else None
+        pins = stillness.pins(template, rest) if stillness else None
+        goal = stage.target(target.smooth, source.cell_size)
+        pulls = tuple(filter(None, (pull, pins)))
+        shifted = shifts(rest, hierarchy.wholes[template.cage.node_parts])
+        fit = Fit(template, goal, shifted, pulls, "blobs" if are_blobs else "unknown")
+        if coarser:
+            pose = level.pose_from(coarser, pose)
+        else:
+            pose = guided_guess(fit, pull, shifted) if pull else shifted
+        coarser, pose = level, fit.relaxed(pose, stage)
+    return fit, pose
 
-    def _relaxed(
-        self, stage: Stage, coarser: Level | None, smooth: bool = True, with_corners: bool = False
-    ) -> Level:
-        frames = self.source, self.target
-        level = Level.of(frames, self.cell_size, stage, smooth, coarser)
-        if self.springs:
-            level.attach(self.springs.usable(), as_first_guess=coarser is None)
-        level.relax(with_corners)
-        return level
 
-    @property
-    def _nodes(self) -> float:
-        area = max(self.source.area, self.target.area)
-        return 2.5 * area / self.cell_size**2 if area else 0.0
+def match_job(source: Scan, target: Scan) -> MatchJob:
+    size = max(source.cell_size, target.cell_size)
+    return MatchJob(source.facets, target.facets, size, has_rims=source.has_rims)

@@ -1,0 +1,1 @@
+"""From shape alone: follow each part from a key frame, for as long as that explains it."""

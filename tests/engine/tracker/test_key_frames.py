@@ -1,0 +1,169 @@
+"""From shape alone: what the keys remember, what stays still, and what is doubted."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import kvf_engine as kvf
+from kvf_engine.motion.registration.fit import Fit
+from tests import rigs
+from tests.shapes import ellipsoid, rms
+
+
+def capsule(points, start, end, radius):
+    axis, offsets = np.subtract(end, start), points - start
+    along = np.clip(offsets @ axis / (axis @ axis), 0, 1)
+    return np.linalg.norm(offsets - along[:, None] * axis, axis=1) - radius
+
+
+def ball(points, centre, radius):
+    return np.linalg.norm(points - centre, axis=1) - radius
+
+
+def box(points, half):
+    beyond = np.abs(points) - half
+    return np.linalg.norm(np.maximum(beyond, 0), axis=1) + np.minimum(beyond.max(axis=1), 0)
+
+
+def frames_of(phi, times, resolution=0.07, reach=1.6):
+    corner = np.full(3, reach)
+    return [
+        rigs.mesh_of(lambda p, t=t: phi(p, t), -corner - 0.013, corner, resolution) for t in times
+    ]
+
+
+def track(meshes, seeds=400, **options):
+    options = {"guide": "none", "workers": 1, "cell_size": 0.15} | options
+    return kvf.track(rigs.sequence(meshes), seeds, np.arange(len(meshes)), **options)
+
+
+def turned(points, angle, pivot=(0, 0, 0)):
+    return Rotation.from_rotvec([0, angle, 0]).apply(points - np.array(pivot)) + pivot
+
+
+def legs(points, knee, apart=0.2):
+    """Two legs under a hip. The one at y > 0 bends its knee."""
+    parts = [capsule(points, (0, -apart, 1), (0, apart, 1), 0.2)]
+    parts += [capsule(points, (0, y, 1), (0, y, 0), 0.13) for y in (-apart, apart)]
+    for y, angle in ((-apart, 0), (apart, knee)):
+        parts.append(capsule(turned(points, -angle), (0, y, 0), (0, y, -1), 0.11))
+    return np.min(parts, axis=0)
+
+
+def shin_errors(result, knees):
+    """(frames, n) of the particles on the shin that bends."""
+    first = result.positions[0]
+    shin = (first[:, 1] > 0.05) & (first[:, 2] < -0.3)
+    truth = np.array([turned(first[shin], knee - knees[0]) for knee in knees])
+    return np.linalg.norm(result.positions[:, shin] - truth, axis=2)
+
+
+def test_a_cycle_brings_the_particles_back_as_well_the_fourth_time_as_the_first():
+    vertices, faces = rigs.rigged_clip("tentacle", frames=12, resolution=0.1, period=12)
+    cycle = [rigs.remeshed(frame - frame.mean(axis=0), faces, 0.07) for frame in vertices]
+    result = track([*cycle * 4, cycle[0]], cell_size=0.14)
+    gaps = [rms(positions - result.positions[0]) for positions in result.positions[12::12]]
+    assert result.alive[-1].all()
+    assert max(gaps) < 0.04
+
+
+def test_a_fast_shin_is_not_taken_for_its_neighbour():
+    result = track(frames_of(legs, [0, 0.8], 0.05), cell_size=0.07)
+    assert shin_errors(result, [0, 0.8]).mean(axis=1).max() < 0.06
+
+
+def test_legs_that_are_fused_on_the_first_frame_part_with_their_own_particles():
+    knees = np.linspace(0, 1, 6)
+    result = track(frames_of(lambda p, knee: legs(p, knee, 0.1), knees, 0.05), cell_size=0.07)
+    assert shin_errors(result, knees)[-1].mean() < 0.06
+
+
+def test_a_limb_that_dips_into_the_body_gets_its_particles_back():
+    def creature(points, angle):
+        arm = turned(points, -angle, (0.3, 0, 0.9))
+        parts = box(points, (0.3, 0.3, 0.9)) - 0.1, capsule(arm, (0.3, 0, 0.9), (1.3, 0, 0.9), 0.12)
+        return np.minimum(*parts)
+
+    angles = 1.5 * np.sin(np.linspace(0, np.pi, 13))
+    result = track(frames_of(creature, angles, 0.06), 800, keep_even=True, cell_size=0.1)
+    arm = np.flatnonzero(result.alive[0] & (result.positions[0, :, 0] > 0.6))
+    assert result.alive[6, arm].mean() < 0.7
+    assert result.alive[-1, arm].mean() > 0.95
+    assert rms(result.positions[-1, arm] - result.positions[0, arm]) < 0.03
+
+
+def test_a_block_stays_still_while_a_ball_cuts_it():
+    def cut(points, x):
+        return np.maximum(box(points, (0.9, 0.7, 0.7)), -ball(points, (x, 0.7, 0.7), 0.5))
+
+    result = track(frames_of(cut, [-1, -0.8, -0.6, -0.4]))
+    away = np.linalg.norm(result.positions[0, :, 1:] - 0.7, axis=1) > 0.8
+    moved = np.linalg.norm(result.positions[-1] - result.positions[0], axis=1)[away]
+    assert np.percentile(moved, 99) < 1e-4
+
+
+def test_but_a_block_that_slides_along_its_sides_takes_them_along():
+    result = track(frames_of(lambda p, x: box(p - [x, 0, 0], (0.9, 0.5, 0.4)) - 0.1, [0, 0.1, 0.2]))
+    assert rms(result.positions[-1] - result.positions[0] - [0.2, 0, 0]) < 0.01
+
+
+def test_balls_that_slide_past_each_other_neither_roll_nor_trade_particles():
+    def centres(t):
+        return np.array([[t - 0.4, 0.45, 0], [0.4 - t, -0.45, 0], [0, 0, 0.9 - t / 2]])
+
+    times = np.linspace(0, 0.6, 5)
+    result = track(frames_of(lambda p, t: np.min([ball(p, c, 0.55) for c in centres(t)], 0), times))
+    own = np.linalg.norm(result.positions[0][:, None] - centres(0), axis=2).argmin(axis=1)
+    errors = np.linalg.norm(
+        result.positions[-1] - result.positions[0] - (centres(0.6) - centres(0))[own], axis=1
+    )
+    assert max(np.median(errors[own == blob]) for blob in range(3)) < 0.005
+
+
+def test_an_open_cup_that_shrinks_follows_its_rim():
+    def cup(scale, rings):
+        down, around = np.meshgrid(np.linspace(0, np.pi / 2, rings), np.linspace(0, 2 * np.pi, 41))
+        vertices = np.stack(
+            [np.cos(down) * np.cos(around), np.cos(down) * np.sin(around), np.sin(down)], -1
+        )
+        a = np.arange(41 * rings).reshape(41, rings)[:-1, :-1].reshape(-1, 1)
+        faces = np.vstack([a + np.array([0, rings, 1]), a + np.array([1, rings, rings + 1])])
+        return scale * vertices.reshape(-1, 3) * [1, 0.8, 1.5], faces
+
+    result = track([cup(1 - 0.07 * k, 15 + k) for k in range(4)])
+    assert result.alive.all()
+    assert rms(result.positions[-1] - 0.79 * result.positions[0]) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("radii", "scales"), [((0.3, 0.2, 0.15), (1, 2, 4.5)), ((1, 1, 1), (1, 1.1, 1.2, 1.3))]
+)
+def test_a_part_that_grows_keeps_its_particles_and_does_not_spin(radii, scales):
+    meshes = [
+        rigs.mesh_of(ellipsoid(*s * np.array(radii)), [-1.53] * 3, [1.5] * 3, s * radii[2] / 8)
+        for s in scales
+    ]
+    result = track(meshes, cell_size=None)
+    assert result.alive.all()
+    assert rms(result.positions[-1] - scales[-1] * result.positions[0]) < 0.02
+
+
+def test_a_frame_that_nothing_explains_is_named_and_does_not_cost_the_key():
+    knees = np.linspace(0, 0.5, 6)
+    meshes = frames_of(legs, knees, 0.06)
+    meshes[3] = frames_of(
+        lambda p, k: np.minimum(legs(p, k), capsule(p, (0, 0, 1), (-0.6, 0, 1), 0.1)),
+        [knees[3]],
+        0.06,
+    )[0]
+    with pytest.warns(kvf.TrackingWarning, match="hard to follow on frame 3,"):
+        result = track(meshes, cell_size=0.09)
+    assert result.confidence[3] < 0.5 < 0.9 < result.confidence[[1, 2, 4, 5]].min()
+    assert shin_errors(result, knees)[-1].mean() < 0.05
+
+
+def test_a_second_bake_fits_nothing_and_gives_the_same(tmp_path, monkeypatch):
+    meshes = frames_of(legs, [0, 0.2, 0.4], 0.08)
+    first = track(meshes, cache=tmp_path)
+    monkeypatch.delattr(Fit, "relaxed")
+    np.testing.assert_array_equal(track(meshes, cache=tmp_path).positions, first.positions)
