@@ -32,7 +32,7 @@ def clustered(facets: Facets, cell_size: float) -> tuple[Ints, Ints]:
 
 def first_twins(shapes: list[Floats]) -> Ints:
     """For each vertex, the first that lies at the same place in all of a mesh's (n, 3) shapes."""
-    groups = np.zeros(len(shapes[0]), dtype=np.int64)
+    groups: Ints = np.zeros(len(shapes[0]), dtype=np.int64)
     for shape in shapes:
         places = ranked(_cell_keys(shape, 1e-6 * float(np.ptp(shape, axis=0).max()) or 1.0))[1]
         groups = ranked(groups * len(shape) + places)[1]
