@@ -5,6 +5,8 @@ from typing import Any
 
 from bpy.types import ID, ColorRamp, CurveMapping, Node
 
+from kvf_engine.errors import InputError
+
 _OF_ANY_NODE = {each.identifier for each in Node.bl_rna.properties} - {"name", "label", "mute"}
 
 
@@ -23,10 +25,15 @@ def copy_nodes(nodes: Iterable[Any], tree: Any) -> dict[Any, Any]:
 
 
 def copy_node(node: Any, tree: Any) -> Any:
+    """Not a zone, a bundle or a menu of Blender 5, whose sockets the user makes."""
+    if any(name.endswith(("_items", "paired_output")) for name in node.bl_rna.properties.keys()):  # noqa: SIM118
+        raise InputError(
+            f"Keep My Texture cannot copy the node {node.name}: put it in a group (Ctrl+G)."
+        )
     twin = tree.nodes.new(node.bl_idname)
     _copy_settings(node, twin, _OF_ANY_NODE)
     for old, new in zip((*node.inputs, *node.outputs), (*twin.inputs, *twin.outputs), strict=True):
-        if hasattr(old, "default_value") and old.type == new.type:
+        if getattr(old, "default_value", "") != "" and old.type == new.type:
             new.default_value = old.default_value
     return twin
 
