@@ -124,6 +124,7 @@ class KVF_OT_go_to_worst(bpy.types.Operator):
             first_frame + record.verdict.worst_frame
         )
         tracker.kvf.color_by = "FAULTS"
+        tracker.hide_set(False)  # a texture hides the particles; renders stay as they were
         return {"FINISHED"}
 
 

@@ -30,11 +30,17 @@ class KVF_PT_main(SidebarPanel):
             row.label(text=tracker.name, icon="PARTICLES", translate=False)
             row.menu("KVF_MT_new", text="", icon="ADD")
         if job is not None:
+            row = layout.row()
+            row.scale_y = 1.4
+            row.operator("kvf.cancel", text="Cancel (Esc)", icon="X")
+            # The bar must not be where a button was: Blender goes on drawing one under the pointer.
+            _draw_texturing(layout)
             draw_progress(layout, job.progress)
         elif tracker is None:
             _draw_start(layout, context)
         else:
             _draw_buttons(layout, context, is_baked(tracker))
+            _draw_texturing(layout)
             _draw_estimate(layout, estimated_bytes(tracker))
             draw_status(layout, context, tracker)
 
@@ -71,6 +77,9 @@ def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:
         playing = context.screen is not None and context.screen.is_animation_playing
         text, icon = ("Pause", "PAUSE") if playing else ("Play", "PLAY")
         row.operator("screen.animation_play", text=text, icon=icon)
+
+
+def _draw_texturing(layout: Any) -> None:
     row = layout.row(align=True)
     row.operator("kvf.keep_texture")
     row.operator("kvf.sticky_texture")

@@ -23,10 +23,6 @@ def draw_progress(layout: Any, progress: Progress) -> None:
     if progress.remaining is not None:
         minutes, seconds = divmod(math.ceil(progress.remaining), 60)
         text += f", {minutes}:{seconds:02d} left"
-    # The bar must not be where Bake was: Blender goes on drawing one that the pointer rests on.
-    row = layout.row()
-    row.scale_y = 1.4
-    row.operator("kvf.cancel", text="Cancel (Esc)", icon="X")
     layout.progress(factor=progress.done / progress.total, text=text)
 
 

@@ -100,15 +100,14 @@ def three_looks(frames, scratch):
 
 
 def animation(scratch):
-    new_studio((190, 270), samples=12)
+    new_studio((190, 270), samples=8)
     scene = bpy.context.scene
     # Noise and the denoiser would both flicker, and fill the file.
     scene.cycles.use_denoising, scene.render.dither_intensity = False, 0
     scene.world.cycles_visibility.diffuse = scene.world.cycles_visibility.glossy = False
-    scene.cycles.max_bounces, scene.camera.children[0].data.use_shadow = 0, False
-    bpy.ops.object.light_add(type="SUN", rotation=(0.3, 0.7, 0))
-    fill = bpy.context.object
-    fill.parent, fill.data.energy, fill.data.use_shadow = scene.camera, 1.3, False
+    [sun] = scene.camera.children
+    sun.rotation_euler, sun.data.energy, sun.data.angle = (-0.35, -0.3, 0), 3.6, 0
+    scene.cycles.max_bounces, sun.data.use_shadow = 0, False
     looks = three_looks(range(1, FRAMES, 2), scratch)
     pictures = [side_by_side(row, list(looks)) for row in zip(*looks.values(), strict=True)]
     palette = pictures[len(pictures) // 2].quantize(48, Image.Quantize.MAXCOVERAGE, kmeans=3)
