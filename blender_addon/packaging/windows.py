@@ -23,7 +23,8 @@ _ARCHIVE = (
 _WINE = {
     "WINEPREFIX": str(_FOLDER / "wine"),
     "WINEDEBUG": "-all",
-    "WINEDLLOVERRIDES": "mscoree,mshtml=",  # or Wine asks to install .NET and a browser
+    # Or Wine asks to install .NET and a browser, and waits in its debugger after a crash.
+    "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe=",
     "LC_ALL": "C.UTF-8",  # in which Wine names files
 }
 
@@ -40,6 +41,8 @@ def run_under_wine(python: Path, *arguments: str) -> None:
         _install_packages(python)
         stamp.write_text(wanted, "utf-8")
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    if data := environment.get("KVF_SAMPLE_DATA"):
+        environment["KVF_SAMPLE_DATA"] = f"Z:{Path(data).resolve()}"
     # Python does not start under Wine unless its three streams are pipes or devices.
     with subprocess.Popen(
         ["wine", _PYTHON, "-u", *arguments],

@@ -76,7 +76,7 @@ def test_tracking_backwards():
 def test_a_turning_ellipse_in_the_plane():
     result = kvf.track("(x cos t + y sin t)^2 + 3(y cos t - x sin t)^2 - 1", 100, TIMES)
     start, end = (p @ [1, 1j] for p in result.positions[[0, -1]])
-    assert np.abs(end - start * np.exp(1j)).max() < 1e-4
+    assert np.abs(end - start * complex(np.cos(1), np.sin(1))).max() < 1e-4
 
 
 def test_orientations_turn_with_the_shape():
