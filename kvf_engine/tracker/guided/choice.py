@@ -15,6 +15,7 @@ from kvf_engine.surface.metaballs import Metaballs
 from kvf_engine.tracker.frame_shot import FrameShot
 from kvf_engine.tracker.guided import flow, trials, units
 from kvf_engine.tracker.guided.advice import Advice, Adviser, CarrierAdviser, check_motion
+from kvf_engine.tracker.guided.balls import ball_carrier
 from kvf_engine.tracker.guided.object_space import object_steps, rigid_parts
 from kvf_engine.tracker.guided.steps import guided_steps
 from kvf_engine.tracker.level_set_shot import LevelSetShot
@@ -36,9 +37,11 @@ def choose_guide(shot: Shot, options: Options) -> Guidance:
     if guide is not None:
         guide.check_fits(len(shot.times), shot.bounds.shape[1])
     is_papers = options.formulation("eliminated") in ("saddle", "normal")
-    if guide is None or is_papers or len(shot.times) < 2:
+    if is_papers or len(shot.times) < 2:
         return Guidance(SHAPE_ALONE, shot.steps)
-    return _Choice(shot, guide, options).best()
+    return (
+        _Choice(shot, guide, options).best() if guide else _Choice(shot, Guide(), options).shape()
+    )
 
 
 @dataclass
@@ -53,7 +56,7 @@ class _Choice:
         found = (self._elements, self._own, self._velocities, self._transform)
         asked = {"transform": [self._transform], "velocities": [self._velocities]}
         kinds = (self._field, self._given, *asked.get(self.guide.use, found))
-        chosen = next(filter(None, (kind() for kind in kinds)), None) or self._shape()
+        chosen = next(filter(None, (kind() for kind in kinds)), None) or self.shape()
         if self.guide.use in asked and chosen.name == SHAPE_ALONE and not self.warnings:
             self.warnings.append(
                 f"The guide's {self.guide.use} cannot be found, so shape alone was tracked."
@@ -129,10 +132,13 @@ class _Choice:
             return Guidance(f"shape, within {name}", partial(object_steps, shot, rigid))
         return None
 
-    def _shape(self) -> Guidance:
+    def shape(self) -> Guidance:
         shot = self.shot
         if self._pins is None:
-            return Guidance(SHAPE_ALONE, shot.steps)
+            is_mesh = isinstance(shot, FrameShot) and self.options.method == "auto"
+            balls = ball_carrier(shot) if is_mesh else None
+            guidance = self._carried(balls) if balls else Guidance(SHAPE_ALONE, shot.steps)
+            return replace(guidance, name=SHAPE_ALONE)
         if isinstance(shot, LevelSetShot):
             return Guidance(SHAPE_ALONE, flow.Flow(shot, None, self._pins).steps)
         return self._advised(SHAPE_ALONE, lambda *_: Advice())
