@@ -7,6 +7,7 @@ from bpy.types import Collection, Context, Object
 
 from .display.player import Player
 from .sources.metaballs import are_relatives
+from .storage.record import read_record
 
 PARTICLES, SURFACE = "particles", "surface"
 
@@ -75,3 +76,9 @@ def has_surface(tracker: Object) -> bool:
     """With charts, which format 1 lacks."""
     player = Player.find(surface_of(tracker), SURFACE)
     return bool(player and player.get("Chart Faces"))
+
+
+def first_frame_of(tracker: Object) -> int:
+    """On which the bake starts to play. The user may have shifted it."""
+    player = Player.find(tracker, PARTICLES)
+    return int(player["First Frame"]) if player else read_record(tracker).provenance.first_frame

@@ -19,7 +19,7 @@ from ..steps import Handle, Steps
 from ..storage.record import is_baked, read_record
 from ..textures.checker import checker_material, is_checker
 from ..textures.modifier import drop_texture
-from ..trackers import PARTICLES, SURFACE, active_tracker, has_surface, settings_of, surface_of
+from ..trackers import SURFACE, active_tracker, first_frame_of, has_surface, settings_of, surface_of
 from .background import BackgroundOperator, cancel_job, running_job
 
 
@@ -117,12 +117,10 @@ class KVF_OT_go_to_worst(bpy.types.Operator):
 
     def execute(self, context: Any) -> set[Any]:
         tracker: Any = active_tracker(context)
-        record, player = read_record(tracker), Player.find(tracker, PARTICLES)
-        assert record.verdict is not None
-        first_frame = player["First Frame"] if player else record.provenance.first_frame
-        Timeline(context.scene, context.view_layer.name).visit(
-            first_frame + record.verdict.worst_frame
-        )
+        verdict = read_record(tracker).verdict
+        assert verdict is not None
+        timeline = Timeline(context.scene, context.view_layer.name)
+        timeline.visit(first_frame_of(tracker) + verdict.worst_frame)
         tracker.kvf.color_by = "FAULTS"
         tracker.hide_set(False)  # a texture hides the particles; renders stay as they were
         return {"FINISHED"}

@@ -11,7 +11,7 @@ from kvf_engine.errors import InputError
 from ..baking.freshness import is_out_of_date
 from ..steps import Progress
 from ..storage.record import Record, is_baked, read_record
-from ..trackers import settings_of
+from ..trackers import first_frame_of, settings_of
 
 _MARGINS = 85  # pixels of a sidebar's width that a boxed label with an icon cannot use
 
@@ -41,7 +41,7 @@ def draw_status(layout: Any, context: Any, tracker: Object) -> None:
     if not playing and is_out_of_date(tracker, record.provenance, context.view_layer.depsgraph):
         draw_note(layout, context, "Out of date: bake again.", "FILE_REFRESH", alert=True)
     _draw_figures(layout, record)
-    _draw_verdict(layout, record)
+    _draw_verdict(layout, record, first_frame_of(tracker))
     for warning in record.warnings:
         draw_note(layout, context, warning, "ERROR")
 
@@ -64,7 +64,7 @@ def _draw_figures(layout: Any, record: Record) -> None:
         column.label(text=", ".join(figures))
 
 
-def _draw_verdict(layout: Any, record: Record) -> None:
+def _draw_verdict(layout: Any, record: Record, first_frame: int) -> None:
     """Each share on the frame where it is greatest."""
     if (verdict := record.verdict) is None:
         return
@@ -74,7 +74,7 @@ def _draw_verdict(layout: Any, record: Record) -> None:
         column.scale_y = 0.85
         column.label(text=name.title())
         column.label(text=f"{share:.0%}")
-    frame = record.provenance.first_frame + verdict.worst_frame
+    frame = first_frame + verdict.worst_frame
     layout.operator("kvf.go_to_worst", text=f"Worst Frame: {frame}", icon="VIEWZOOM")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Depsgraph, Object
 
@@ -56,9 +57,11 @@ def keep_texture(
         spaces.refresh(nodes_within(copy.node_tree) if copy.node_tree else ())
     for original in sorted(originals - set(copies), key=lambda each: each.name):
         copies[original] = copy = original.copy()
-        copy.name = f"{original.name} Sticky"
         make_stick(copy, rewiring, record.size)
     add_texture(surface, copies, rest, by_face)
+    bpy.data.batch_remove([copy for copy in earlier.values() if not copy.users])
+    for original in (each for each in originals if afresh or each not in earlier):
+        copies[original].name = f"{original.name} Sticky"
 
 
 def _slots(owner: Object | None) -> list[Any]:

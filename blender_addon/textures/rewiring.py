@@ -31,14 +31,14 @@ class Rewiring(NamedTuple):
     uv_map: str = ""
     colours: str = ""
 
-    def apply(self, tree: Any, chart: Chart) -> None:
+    def apply(self, tree: Any, nodes: list[Any], chart: Chart) -> None:
         graph = Graph(tree)
 
         @cache
         def coordinates(owner: Object | None) -> dict[str, NodeSocket]:
             return use_group(graph, self.space(owner), *chart())
 
-        for node in list(tree.nodes):
+        for node in nodes:
             if node.type == "TEX_COORD":
                 for name in (name for name in _COORDINATES if node.outputs[name].is_linked):
                     owner = node.object if name == "Object" else None
@@ -48,7 +48,7 @@ class Rewiring(NamedTuple):
             elif node.type == "GROUP" and node.node_tree and _may_read_coordinates(node.node_tree):
                 self._apply_within(graph, node, chart)
             self._name_layers(graph, node)
-        for node in list(tree.nodes):
+        for node in nodes:
             if _is_box(node) and any(
                 each.type in ("GROUP", "GROUP_INPUT") for each in upstream([node])
             ):
@@ -67,7 +67,7 @@ class Rewiring(NamedTuple):
                 graph.tree.links.new(outer, target)
             return vector, normal
 
-        self.apply(inner, inner_chart)
+        self.apply(inner, list(inner.nodes), inner_chart)
 
     def _name_layers(self, graph: Graph, node: Any) -> None:
         if node.type == "VERTEX_COLOR":

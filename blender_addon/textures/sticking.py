@@ -15,7 +15,7 @@ from kvf_engine.charts.atlas import SLOTS
 from ..display.graph import Graph
 from ..display.groups import Interface, use_group
 from .blending import charts_group, colour_blend, shader_blend
-from .copying import copy_animation, copy_nodes
+from .copying import copy_animation, copy_node, copy_nodes
 from .rewiring import Rewiring, feeders, nodes_within, upstream
 
 # Nodes that work on the present surface, and so must not be blended.
@@ -37,7 +37,12 @@ def make_stick(material: Material, rewiring: Rewiring, size: float) -> None:
         return
     graph = Graph(tree)
     charts = cache(lambda: use_group(graph, charts_group()))
-    rewiring.apply(tree, lambda: (charts()["Vector 0"], charts()["Normal 0"]))
+    inside = _volume_nodes(graph)
+    outside = [node for node in tree.nodes if node not in inside]
+    rewiring.apply(tree, outside, lambda: (charts()["Vector 0"], charts()["Normal 0"]))
+    # A volume cannot read a mesh's attributes. Its textures stand still, as on the rest frame.
+    still = cache(lambda: graph.node("ShaderNodeTexCoord").outputs)
+    rewiring.apply(tree, list(inside), lambda: (still()["Object"], still()["Normal"]))
     if not charts.cache_info().currsize:
         return
     root = charts()["Vector 0"].node
@@ -61,6 +66,18 @@ def make_stick(material: Material, rewiring: Rewiring, size: float) -> None:
     for node in (moved | repeated) - still_read:
         tree.nodes.remove(node)
     graph.arrange()
+
+
+def _volume_nodes(graph: Graph) -> set[Any]:
+    """Those that feed the volume alone, which get Texture Coordinate nodes of their own."""
+    ends = [link for link in graph.tree.links if link.to_node.type == "OUTPUT_MATERIAL"]
+    inside = upstream([link.from_node for link in ends if link.to_socket.name == "Volume"])
+    inside -= upstream([link.from_node for link in ends if link.to_socket.name != "Volume"])
+    for link in list(graph.tree.links):
+        if link.from_node.type == "TEX_COORD" and link.to_node in inside and not link.is_muted:
+            inside.add(twin := copy_node(link.from_node, graph.tree))
+            graph.tree.links.new(twin.outputs[link.from_socket.name], link.to_socket)
+    return inside
 
 
 def _repeated(tree: Any, root: Any) -> set[Any]:

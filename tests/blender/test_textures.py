@@ -148,6 +148,7 @@ def test_a_metaball_takes_the_look_of_another_object(tmp_path):
         bpy.ops.kvf.keep_texture()
     assert np.mean(np.abs(photograph(tmp_path, 1) - truth).max(axis=-1) > 0.04) < 0.03
     assert len(bpy.data.objects) == 6
+    assert [name for name in bpy.data.materials.keys() if "Sticky" in name] == ["Paint Sticky"]  # noqa: SIM118
     bpy.ops.kvf.sticky_texture()
     assert len(bpy.data.objects) == 5
     assert len(tracker.children[0].modifiers) == 1
@@ -162,3 +163,16 @@ def test_the_faces_under_a_remesh_keep_their_materials(tmp_path):
     play(ball, atlas_of(blob(matrices_of(ball), 0)))
     bpy.ops.kvf.keep_texture()
     assert photograph(tmp_path, 1)[[24, 40], 32, :2].round().tolist() == [[1, 0], [0, 1]]
+
+
+def test_a_volume_keeps_the_texture_that_it_has_at_rest(tmp_path):
+    ball = add_metaball(location=(0.5, 0, 0))
+    material = glowing(lambda graph: graph.call("ShaderNodeBsdfTransparent"), ball)
+    graph = Graph(material.node_tree)
+    glow = graph.call("ShaderNodeEmission", graph.vector("ABSOLUTE", coordinates(graph, "Object")))
+    graph.connect(graph.tree.nodes["Material Output"], {"Volume": glow})
+    truth = photograph(tmp_path, 1)[..., 0].sum(axis=0)
+    play(ball, atlas_of(blob(matrices_of(ball), 0)))
+    bpy.ops.kvf.keep_texture()
+    assert truth.max() > 10
+    assert photograph(tmp_path, 1)[..., 0].sum(axis=0) == pytest.approx(truth, abs=2)
