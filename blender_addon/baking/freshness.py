@@ -15,7 +15,7 @@ from ..appearance import source_objects
 from ..scenes.recording import Watched, still_group
 from ..scenes.tables import scene_tables
 from ..scenes.timeline import is_editing
-from ..sources.animation import animation_of, curves_of
+from ..sources.animation import animation_of, moving_curves
 from ..sources.recorder import read_all
 from ..storage.record import Provenance
 from ..trackers import settings_of
@@ -74,7 +74,7 @@ def _describe_seeds(owner: Any) -> list[Any]:
     field = {"MESH": "vertices", "POINTCLOUD": "points"}.get(owner.type)
     points = getattr(owner.data, field) if field else None
     digest = None if points is None else zlib.crc32(read_all(points, "co", np.float32, 3).tobytes())
-    is_animated = any(curves_of(owner.animation_data))
+    is_animated = any(moving_curves(owner))
     return [digest, None if is_animated else np.array(owner.matrix_basis).tolist()]
 
 

@@ -15,11 +15,12 @@ from ..sources.by_hand import ObjectGuide, pin_points, pins_in
 from ..sources.choice import recorder_for
 from ..sources.meshes import vertices_of
 from ..sources.metaball_recorder import Inexact, MeshedMetaballRecorder
-from ..sources.recorder import Recorded, Recorder, matrix_of, save_array, to_world
+from ..sources.recorder import Recorded, Recorder, is_keyed_away, matrix_of, save_array, to_world
 from ..sources.seeds import group_points
 from ..sources.signatures import signature
 from ..steps import Handle, Progress, Steps
 from ..trackers import settings_of, source_of
+from .tables import dimension_of
 from .timeline import Timeline, baked_frames
 
 # With fewer, the surface can slip between them; each one more is a stiff term in every solve.
@@ -55,7 +56,10 @@ class Recording(NamedTuple):
 
 
 def still_group(settings: Any) -> str:
-    return settings.still_group if settings.guide != "NONE" and settings.kind == "OBJECT" else ""
+    """The panel shows it for a mesh alone, so one left from an earlier source must not count."""
+    source = source_of(settings.id_data)
+    is_used = settings.guide != "NONE" and source and source.type == "MESH"
+    return settings.still_group if is_used else ""
 
 
 def record(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Recording]:
@@ -80,7 +84,7 @@ class _Reading:
         self._source, self._guide = (Handle(each) if each else None for each in watched[:2])
         self._pins = [Handle(pin) for pin in watched.pins]
         self._use, self._still = settings.guide, still_group(settings)
-        self._dimension = 2 if settings.bounding == "PLANE" else 3
+        self._dimension = dimension_of(settings)
         self._frames, self._folder = baked_frames(settings), folder
         if len(self._frames) > MAX_FRAMES:
             raise InputError(f"A bake can have {MAX_FRAMES:,} frames: shorten the frame range.")
@@ -101,7 +105,8 @@ class _Reading:
                 shape = now.source.evaluated_get(depsgraph)
                 matrices.append(matrix_of(shape))
                 # A source that starts empty has its group later.
-                if self._still and not len(still) and len(vertices_of(shape)):
+                is_wanted = self._still and not len(still) and not is_keyed_away(now.source)
+                if is_wanted and len(vertices_of(shape)):
                     still = group_points(now.source, self._still, _STILL_PINS, depsgraph)
             if now.guide:
                 guide.record(now.guide, depsgraph)

@@ -53,6 +53,18 @@ def with_paths(table: dict[str, Any], convert: Callable[[str], Any]) -> dict[str
     return {key: converted(value) if key in PATH_KEYS else value for key, value in table.items()}
 
 
+def dimension_of(settings: Any) -> int:
+    """As the engine will find it: from the bounds, then from given seeds, then from the formula."""
+    from kvf_engine.surface.formula import Formula
+
+    if settings.bounding != "AUTO":
+        return 2 if settings.bounding == "PLANE" else 3
+    if settings.kind != "FORMULA" or settings.seeding not in ("EVEN", "SPHERE"):
+        return 3
+    surface = _formula(settings, Numbers(settings))[0]
+    return Formula(surface["formula"], surface["parameters"] or {}).dimension()
+
+
 def turns_guides_off(guide: dict[str, Any]) -> bool:
     return str(guide.get("use", "auto")).lower() == "none"
 

@@ -10,8 +10,8 @@ import numpy as np
 def animation_of(objects: Iterable[Any]) -> list[bytes]:
     """Equal as long as nobody edits a curve. Names and selection play no part."""
     parts = []
-    for block in _influences(objects):
-        for curve in curves_of(getattr(block, "animation_data", None)):
+    for block in influences(objects):
+        for curve in moving_curves(block):
             keys = np.empty((3, 2 * len(curve.keyframe_points)), np.float32)
             for row, field in zip(keys, ("co", "handle_left", "handle_right"), strict=True):
                 curve.keyframe_points.foreach_get(field, row)
@@ -22,7 +22,18 @@ def animation_of(objects: Iterable[Any]) -> list[bytes]:
     return sorted(parts)
 
 
-def _influences(objects: Iterable[Any]) -> set[Any]:
+def moving_curves(block: Any) -> Iterator[Any]:
+    """All but a driver of the camera icon, through which Hide Source works."""
+    curves = curves_of(getattr(block, "animation_data", None))
+    return (curve for curve in curves if not (curve.driver and curve.data_path == "hide_render"))
+
+
+def is_animated(block: Any, setting: str) -> bool:
+    """Its own setting of that name, or that of a part such as a modifier."""
+    return any(curve.data_path.endswith(setting) for curve in moving_curves(block))
+
+
+def influences(objects: Iterable[Any]) -> set[Any]:
     """The objects, their data and parents, and what modifiers, constraints and drivers use."""
     found: set[Any] = set()
     pending = list(objects)
@@ -42,8 +53,7 @@ def _influences(objects: Iterable[Any]) -> set[Any]:
 def curves_of(animation: Any) -> Iterator[Any]:
     if animation is None:
         return
-    # Hide Source works through such a driver.
-    yield from (curve for curve in animation.drivers if curve.data_path != "hide_render")
+    yield from animation.drivers
     for player in (animation, *(strip for track in animation.nla_tracks for strip in track.strips)):
         if player.action is None:
             continue

@@ -8,6 +8,7 @@ import numpy as np
 from bpy.types import Depsgraph, Object
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.errors import InputError
 
 from ..storage.attributes import read_attribute
 from .blobs import Blobs, mixed
@@ -46,7 +47,13 @@ class ObjectGuide:
 
 
 def pins_in(collection: Any) -> list[Object]:
-    return sorted(collection.all_objects, key=lambda pin: pin.session_uid) if collection else []
+    """Its empties alone: it may also hold the source, a camera, or the tracker itself."""
+    if collection is None:
+        return []
+    pins = [each for each in collection.all_objects if each.type == "EMPTY"]
+    if not pins:
+        raise InputError(f"The collection {collection.name} has no empties to serve as pins.")
+    return sorted(pins, key=lambda pin: pin.session_uid)
 
 
 def pin_points(pins: list[Object], depsgraph: Depsgraph) -> Floats:

@@ -30,7 +30,7 @@ class FrameFiles:
     def add(self, shape: Surface | Blobs | None, matrix: Floats) -> None:
         """`matrix` is that of the object which the shape belongs to."""
         if shape is None or len(shape.faces if isinstance(shape, Surface) else shape.ids) == 0:
-            self._kinds.append(None)
+            self.add_nothing()
             return
         if isinstance(shape, Surface):
             shape = shape.cut_like(self._last)
@@ -40,6 +40,9 @@ class FrameFiles:
         self.moves = self.moves or self._has_moved(shape[0], matrix)
         np.savez(self.path(len(self._kinds)), **shape.arrays())
         self._kinds.append(type(shape))
+
+    def add_nothing(self) -> None:
+        self._kinds.append(None)
 
     def __bool__(self) -> bool:
         return any(self._kinds)

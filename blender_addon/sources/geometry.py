@@ -15,7 +15,7 @@ from .blobs import Blobs
 from .frame_files import FrameFiles
 from .instances import Copies, contents
 from .meshes import Surface
-from .recorder import Recorded, Recorder, evaluated, matrix_of, to_world
+from .recorder import Recorded, Recorder, evaluated, is_keyed_away, matrix_of, to_world
 from .under import Found, shape_under
 from .velocities import transfer_velocities
 from .volumes import VolumeFiles
@@ -29,6 +29,10 @@ class GeometryRecorder(Recorder):
         self._found: Found | None = None
 
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
+        if is_keyed_away(source):
+            for files in (self._meshes, self._volumes, self._guides):
+                files.add_nothing()
+            return
         shape = evaluated(source, depsgraph)
         surface, instances = surface_of(shape, depsgraph)
         self._meshes.add(surface, matrix_of(shape))
@@ -63,6 +67,8 @@ class GeometryRecorder(Recorder):
                 transfer_velocities(guides, meshes)
             if meshes.has_velocities:  # a remesher's vertices may last for a while, by chance
                 return {"use": "velocities"}
+        if meshes.moves and meshes.keeps_faces and not guides.moves:
+            return {}  # it was rebuilt alike on every frame, and what bends it comes later
         if not guides.keeps_faces:
             guides.follow_copies()
         return {**guides.finish(), "name": found.name}

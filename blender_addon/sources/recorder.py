@@ -10,6 +10,8 @@ from bpy.types import Depsgraph, Object
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 
+from .animation import is_animated
+
 
 class Recorded(NamedTuple):
     """Keys of a scene file's tables."""
@@ -51,6 +53,12 @@ def evaluated(original: Object, depsgraph: Depsgraph) -> Any:
             "work out its shape. Enable it; hiding it with the eye icon is fine."
         )
     return original.evaluated_get(depsgraph)
+
+
+def is_keyed_away(original: Object) -> bool:
+    """Whether keys have taken it out of viewports and renders, as before it makes its entrance."""
+    is_hidden = original.hide_viewport and original.hide_render
+    return is_hidden and is_animated(original, "hide_viewport")
 
 
 def check_in_scene(original: Object, depsgraph: Any) -> None:

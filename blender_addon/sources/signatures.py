@@ -13,7 +13,7 @@ from kvf_engine.arrays import Floats
 from .meshes import vertices_of
 from .metaballs import are_relatives, basis_of, family, settings_of_elements
 from .particles import instanced_by
-from .recorder import check_in_scene, evaluated, is_enabled, matrix_of
+from .recorder import check_in_scene, evaluated, is_enabled, is_keyed_away, matrix_of
 
 
 def signature(source: Object, depsgraph: Depsgraph) -> Floats:
@@ -23,6 +23,8 @@ def signature(source: Object, depsgraph: Depsgraph) -> Floats:
         if not _is_instanced(source, depsgraph) or not is_enabled(basis, depsgraph):
             return _of_elements(source, depsgraph)
         source = basis
+    if is_keyed_away(source):
+        return np.empty(0)
     shape = evaluated(source, depsgraph)
     if shape.type == "VOLUME" or (shape.type == "MESH" and not shape.data.vertices):  # as a volume
         return np.append(np.array(shape.bound_box)[[0, 6]], shape.matrix_world)

@@ -39,6 +39,10 @@ class VolumeFiles:
         self._files.append(path)
         self._matrices.append(matrix)
 
+    def add_nothing(self) -> None:
+        self._files.append(None)
+        self._matrices.append(np.eye(4))
+
     def __bool__(self) -> bool:
         return any(self._files)
 

@@ -147,3 +147,51 @@ def test_an_imported_scene_keeps_its_guide(tmp_path, surface):
     }
     assert through_the_panel('use = "none"')["guide"] == {"use": "none"}
     assert bpy.context.object.kvf.guide == "NONE"
+
+
+def test_only_a_collections_empties_are_pins(tmp_path):
+    source = ball()
+    pins = pinned(source, empty(location=(1, 0, 0)))
+    assert recorded(tmp_path, source, pins=pins)["guide"]["pins"].tolist() == [[[1, 0, 0]]] * 5
+    bpy.context.object.kvf.pins = pinned(source)
+    with pytest.raises(RuntimeError, match="no empties"):
+        recorded(tmp_path)
+
+
+def test_a_pin_turns_a_circle_whose_formula_has_no_z():
+    pin = empty(parent=turning(empty()), location=(1, 0, 0))
+    tracker = add_formula("x^2 + y^2 - 1", pins=pinned(pin), cell_size=0.1)
+    bpy.ops.kvf.bake()
+    np.testing.assert_allclose(positions(tracker, 5), TURN.apply(positions(tracker, 1)), atol=0.05)
+
+
+def test_a_group_left_from_an_earlier_source_is_ignored(tmp_path):
+    assert "pins" not in recorded(tmp_path, add_metaball(), still_group="Lid")["guide"]
+
+
+def test_a_source_that_keys_bring_into_the_shot():
+    source = turning(ball())
+    for frame, hidden in ((1, True), (3, False)):
+        for setting in ("hide_viewport", "hide_render"):
+            setattr(source, setting, hidden)
+            source.keyframe_insert(setting, frame=frame)
+    bpy.context.scene.frame_set(3)
+    tracker = add_tracker(source, keep_even=True, cell_size=0.3)
+    bpy.ops.kvf.bake()
+    assert len(positions(tracker, 2)) == 0
+    assert not out_of_date(tracker)
+    half_turn = Rotation.from_euler("z", 0.6)
+    np.testing.assert_allclose(
+        positions(tracker, 5), half_turn.apply(positions(tracker, 3)), atol=1e-3
+    )
+
+
+def test_hiding_a_source_whose_visibility_is_driven(scene):
+    source = ball()
+    source.driver_add("hide_render").driver.expression = "frame > 3"
+    settings = add_tracker(source).kvf
+    for hidden, on_frames in ((True, [True, True]), (False, [False, True])):
+        settings.hide_source = hidden
+        for frame, expected in zip((2, 4), on_frames, strict=True):
+            scene.frame_set(frame)
+            assert (source.hide_render, settings.hide_source) == (expected, hidden)
