@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..display.graph import Graph
+from .animation import influences, is_animated
 from .node_bypass import may_rebuild, use_bypassed_tree
 from .nodes import joined, kinds_in, new_socket, refined, simulates, temporary_tree
 
@@ -53,6 +54,25 @@ def has_past(shape: Any) -> bool:
         else each.type in ("CLOTH", "SOFT_BODY", "FLUID")
         for each in shape.modifiers
     )
+
+
+def can_be_copied(shape: Any, scene: Any) -> bool:
+    """Whether a copy in a scene of its own would behave alike, and leave the user's scene alone.
+
+    Rigid bodies move only in their own scene, and a copy of one joins that scene's world.
+    """
+    if is_animated(shape.original, ".show_viewport"):  # the keys would turn its modifiers on again
+        return False
+    operands = [each.original for modifier in _free(shape) for each in _operands(shape, modifier)]
+    return not scene.rigidbody_world or not any(
+        map(_may_be_rigid_body, influences([shape.original, *operands]))
+    )
+
+
+def _may_be_rigid_body(block: Any) -> bool:
+    if block.id_type == "NODETREE":
+        return bool(kinds_in(block) & {"ObjectInfo", "CollectionInfo"})
+    return block.id_type == "OBJECT" and bool(block.rigid_body or block.rigid_body_constraint)
 
 
 def bypass(shape: Any, cleanup: ExitStack) -> Bypass | None:

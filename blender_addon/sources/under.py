@@ -15,9 +15,12 @@ from .blobs import Blobs
 from .instances import contents
 from .limbs import limbs_of
 from .meshes import Surface, mesh_of
-from .modifiers import Bypass, bypass, has_past, needs_bypass, needs_more_modifiers
+from .modifiers import Bypass, bypass, can_be_copied, has_past, needs_bypass, needs_more_modifiers
 from .recorder import matrix_of
 from .tips import blobs_at_tips
+
+# The scene's settings that modifiers read.
+_SHAPING = ("fps", "fps_base", "simplify_subdivision", "simplify_volumes", "use_simplify")
 
 
 class Found(NamedTuple):
@@ -69,7 +72,9 @@ def _read(mesh: Any, shape: Any) -> Surface | Blobs:
 def _bypassed(shape: Any, depsgraph: Any) -> Iterator[tuple[Any, Bypass | None]]:
     with ExitStack() as cleanup:
         mesh, change, is_rebuilt = None, None, needs_bypass(shape)
-        wants_twin = shape.type != "MESH" or needs_more_modifiers(shape)
+        wants_twin = shape.type != "MESH" or (
+            needs_more_modifiers(shape) and can_be_copied(shape, depsgraph.scene)
+        )
         if is_rebuilt and wants_twin and not has_past(shape):
             mesh, change = _bypassed_twin(shape, depsgraph, cleanup)
         elif is_rebuilt and shape.type == "MESH":
@@ -92,9 +97,12 @@ def _bypassed_twin(shape: Any, depsgraph: Any, cleanup: ExitStack) -> tuple[Any,
         return None, change
     scene: Any = bpy.data.scenes.new("KVF Reading")
     cleanup.callback(bpy.data.scenes.remove, scene)
+    for name in _SHAPING:
+        if getattr(scene.render, name) != (value := getattr(depsgraph.scene.render, name)):
+            setattr(scene.render, name, value)
+    twin.hide_viewport = False
     scene.collection.objects.link(twin)
-    render, (whole, part) = depsgraph.scene.render, divmod(depsgraph.scene.frame_current_final, 1)
-    scene.render.fps, scene.render.fps_base, twin.hide_viewport = render.fps, render.fps_base, False
+    whole, part = divmod(depsgraph.scene.frame_current_final, 1)
     # Unlike `update`, this evaluates as a render does, which writes to no cache and no object.
     scene.frame_set(int(whole), subframe=part)
     own = scene.view_layers[0].depsgraph

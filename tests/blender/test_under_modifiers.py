@@ -197,3 +197,78 @@ def test_balls_on_particles_that_are_born_and_die_under_a_remesh(tmp_path, scene
         for name, particle in zip(blobs["ids"], distances.argmin(axis=1), strict=True):
             assert owners.setdefault(name, particle) == particle
     assert len(owners) == 17
+
+
+def test_a_rigid_body_is_read_without_joining_its_world_twice(tmp_path, scene):
+    source = twisting(bpy.ops.mesh.primitive_cone_add)
+    bpy.ops.rigidbody.object_add()
+    remesh(source, 0.3)
+    added(source, "SIMPLE_DEFORM")
+    assert recorded(tmp_path, source)["guide"]["name"] == "the mesh under Remesh"
+    assert list(scene.rigidbody_world.collection.objects) == [source]
+    assert len(bpy.data.objects) == 2
+
+
+def test_a_cutter_that_falls_as_a_rigid_body(tmp_path, scene):
+    scene.frame_end = 10
+    bpy.ops.mesh.primitive_ico_sphere_add(location=(0, 0, 1.5), radius=0.7)
+    cutter = bpy.context.object
+    bpy.ops.rigidbody.object_add()
+    bpy.ops.mesh.primitive_cube_add()
+    source = bpy.context.object
+    added(source, "BOOLEAN", object=cutter)
+    added(source, "SOLIDIFY")
+    last = recorded(tmp_path, source)["guide"]["meshes"][9]["vertices"]
+    fallen = world_vertices(cutter, 10)
+    assert fallen[:, 2].max() < 1.7
+    np.testing.assert_allclose(last[-len(fallen) :], fallen, atol=1e-5)
+
+
+def test_a_remesh_whose_visibility_is_keyed(tmp_path):
+    source = twisting(bpy.ops.mesh.primitive_cube_add)
+    twin = twin_of(source)
+    remesh(source, 0.3)
+    source.modifiers[-1].keyframe_insert("show_viewport")
+    for each in (source, twin):
+        added(each, "SIMPLE_DEFORM")
+    last = recorded(tmp_path, source)["guide"]["meshes"][4]
+    assert apart(last["vertices"], world_vertices(twin, 5)) < 1e-5
+
+
+def test_a_still_remesh_that_is_displaced_afterwards_is_its_own_guide(tmp_path):
+    bpy.ops.mesh.primitive_ico_sphere_add()
+    source = bpy.context.object
+    remesh(source, 0.2)
+    swell = added(source, "DISPLACE", texture=bpy.data.textures.new("Clouds", "CLOUDS"))
+    keyframe(swell, "strength", {1: 0, 5: 1})
+    tables = recorded(tmp_path, source)
+    assert set(tables["guide"]) == {"transform", "fps"}
+    assert keeps_faces(tables["surface"]["meshes"])
+
+
+def test_a_rigid_body_that_nodes_bring_under_a_remesh(tmp_path, scene):
+    scene.frame_end = 8
+    bpy.ops.mesh.primitive_ico_sphere_add()
+    body = bpy.context.object
+    bpy.ops.rigidbody.object_add()
+    bpy.ops.mesh.primitive_cube_add()
+    source = bpy.context.object
+    add = node_modifier(source)
+    info = add("GeometryNodeObjectInfo", {0: body}, transform_space="RELATIVE")
+    add("NodeGroupOutput", {0: info["Geometry"]})
+    remesh(source, 0.2)
+    added(source, "SIMPLE_DEFORM", angle=0)
+    last = recorded(tmp_path, source)["guide"]["meshes"][7]
+    assert apart(last["vertices"], world_vertices(body, 8)) < 1e-5
+
+
+def test_simplify_acts_on_the_guide_as_on_the_surface(tmp_path, scene):
+    scene.render.use_simplify, scene.render.simplify_subdivision = True, 0
+    bpy.ops.mesh.primitive_cube_add()
+    source = bpy.context.object
+    added(source, "SUBSURF", levels=2)
+    keyframe(added(source, "SIMPLE_DEFORM"), "angle", {1: 0, 5: 1})
+    remesh(source, 0.2)
+    added(source, "WAVE", height=0.05)
+    first = recorded(tmp_path, source)["guide"]["meshes"][0]
+    assert apart(first["vertices"], world_vertices(source, 1)) < 0.2
