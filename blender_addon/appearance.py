@@ -54,13 +54,12 @@ def is_source_hidden(settings: Any) -> bool:
 
 def hide_source(settings: Any, hidden: bool) -> None:
     members = source_objects(settings.id_data)
-    for member in members:
-        if not hidden:
-            hiding.show_source(member)
+    for member in hiding.in_play(members):
+        if hidden:
+            stand_in = surface_of(settings.id_data) if member == members[0] else None
+            hiding.hide_source(member, stand_in)
         else:
-            hiding.hide_source(
-                member, surface_of(settings.id_data) if member == members[0] else None
-            )
+            hiding.show_source(member)
 
 
 def source_objects(tracker: Object) -> list[Object]:

@@ -20,6 +20,14 @@ def is_hidden(source: Object) -> bool:
     return _hold(source) is not None if _visibility_curves(source) else source.hide_render
 
 
+def in_play(family: list[Object]) -> list[Object]:
+    """Without the members that the user has hidden while the basis shows, which stay so."""
+    user_hid = [
+        each.hide_render and not _visibility_curves(each) and _hold(each) is None for each in family
+    ]
+    return [each for each, hid in zip(family, user_hid, strict=True) if user_hid[0] or not hid]
+
+
 def set_hidden(target: Object, hidden: bool) -> None:
     target.hide_render = hidden
     _close_eye(target, hidden)

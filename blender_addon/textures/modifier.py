@@ -27,7 +27,7 @@ def add_texture(surface: Object, copies: Copies, rest: Mesh | None, by_face: lis
     _swap_slots(surface, copies)
 
 
-def drop_texture(surface: Object) -> None:
+def drop_texture(surface: Any) -> None:
     """The copies stay in the file until it is closed."""
     if modifier := _modifier(surface):
         _swap_slots(surface, {copy: original for original, copy in copies_of(surface).items()})
@@ -37,7 +37,7 @@ def drop_texture(surface: Object) -> None:
             bpy.data.node_groups.remove(tree)
     for child in surface.children:
         if version_in(child, _REST_ROLE) and child.users <= len(child.users_collection):
-            bpy.data.batch_remove([child, child.data])
+            bpy.data.batch_remove([child, *[child.data] * (child.data.users == 1)])
 
 
 def copies_of(surface: Object | None) -> Copies:

@@ -158,7 +158,8 @@ def shown_above(source):
 def test_a_hidden_family_still_feeds_the_surface_at_render_resolution(tmp_path):
     ball = add_metaball(location=(-1, 0, 0), radius=1.2)
     add_metaball("Blob.001", location=(1, -1, 0), radius=1.2)
-    ball.data.resolution, ball.data.render_resolution = 1, 0.1
+    spare = add_metaball("Blob.002", location=(0, -1, 0), radius=1)
+    ball.data.resolution, ball.data.render_resolution, spare.hide_render = 1, 0.1, True
     tracker = shown_above(ball)
     whole = cover(tmp_path, 1)[0]
     tracker.kvf.hide_source = True
@@ -167,6 +168,7 @@ def test_a_hidden_family_still_feeds_the_surface_at_render_resolution(tmp_path):
     tracker.kvf.hide_source = False
     assert cover(tmp_path, 1) == pytest.approx([whole, whole], abs=5)
     assert not ball.animation_data.drivers
+    assert spare.hide_render
 
 
 def test_blobs_of_a_particle_system_are_still_there_once_the_source_is_hidden(tmp_path):
