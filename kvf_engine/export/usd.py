@@ -66,11 +66,11 @@ def write_usd(result: Result, path: Path, radius: float, first_frame: int, fps: 
             constant = same_particles and name in _LIFELONG
             if constant:
                 file.write(" = ")
-                _write_array(file, next(living))
+                write_array(file, next(living))
             file.write("\n" if name in _WITHOUT_INTERPOLATION else ' (interpolation = "vertex")\n')
             if not constant:
-                _write_samples(file, _DECLARATIONS[name], frames, living)
-        _write_samples(file, "float3[] extent", frames, _extents(result, radius, offset))
+                write_samples(file, _DECLARATIONS[name], frames, living)
+        write_samples(file, "float3[] extent", frames, _extents(result, radius, offset))
         file.write("}\n")
 
 
@@ -89,18 +89,18 @@ def _extents(result: Result, radius: float, offset: Floats) -> Iterator[Floats]:
         yield np.array([points.min(axis=0) - radius, points.max(axis=0) + radius])
 
 
-def _write_samples(
+def write_samples(
     file: TextIO, declaration: str, frames: range, samples: Iterator[NDArray[Any]]
 ) -> None:
     file.write(f"    {declaration}.timeSamples = {{\n")
     for frame, values in zip(frames, samples, strict=True):
         file.write(f"        {frame}: ")
-        _write_array(file, values)
+        write_array(file, values)
         file.write(",\n")
     file.write("    }\n")
 
 
-def _write_array(file: TextIO, values: NDArray[Any]) -> None:
+def write_array(file: TextIO, values: NDArray[Any]) -> None:
     number = "%.8g" if values.dtype.kind == "f" else "%d"
     item = number if values.ndim == 1 else f"({','.join([number] * values.shape[1])})"
     file.write("[")

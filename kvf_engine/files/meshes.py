@@ -33,7 +33,7 @@ class Mesh(NamedTuple):
 
 def read_mesh(path: Path) -> Mesh:
     with reading(path):
-        return checked_mesh(_polygons(path))
+        return checked_mesh(read_polygons(path))
 
 
 def checked_mesh(polygons: Polygons) -> Mesh:
@@ -67,7 +67,8 @@ def array_polygons(
     return Polygons(vertices.reshape(-1, 3), faces.ravel().astype(np.int64), sizes, velocities)
 
 
-def _polygons(path: Path) -> Polygons:
+def read_polygons(path: Path) -> Polygons:
+    """Unchecked, and to be called within `reading`."""
     match suffix_of(path):
         case suffix if suffix in _PARSERS:
             return _PARSERS[suffix](read_bytes(path))
