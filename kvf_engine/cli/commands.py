@@ -18,6 +18,7 @@ COMMANDS = {
     "export": "write a result for other programs",
     "preview": "draw a result as a picture or an animation",
     "skin": "give the moving surface rest positions and velocities",
+    "wrap": "fit one animated mesh to every frame of a scene",
     "verify": "run the paper's experiments",
 }
 

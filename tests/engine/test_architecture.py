@@ -20,6 +20,7 @@ LAYERS = [
     {"tracker"},
     {"scene", "charts"},
     {"export", "skin", "verify"},
+    {"wrap"},
     {"cli"},
     {"__init__", "__main__"},
 ]
@@ -30,6 +31,7 @@ ADDON_LAYERS = [
     {"hiding", "trackers"},
     {"appearance", "scenes", "textures"},
     {"baking", "settings"},
+    {"wrapping"},
     {"operators"},
     {"panels"},
     {"__init__"},

@@ -1,0 +1,119 @@
+"""Deform a mesh as similarly as possible while points on it are pulled to their goals.
+
+This is Sorkine and Alexa's local and global iteration, with a scale beside each rotation, so that
+neither a rigid motion nor uniform growth meets any resistance.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from kvf_engine.arrays import Floats, Ints, cross, dot, ranked
+from kvf_engine.mesh.facets import Facets
+
+_ROUNDS = 2  # with one factor: more cost time, and new goals are worth more
+# How far a part's scale may be from the others' for free. Less resists a part that grows; more
+# lets one that has lost its markers swell or wither.
+_SWELLING = 1.1
+
+
+class Pull(NamedTuple):
+    """The energy Σ area · |point − goal|², for points that are linear in the vertices."""
+
+    points: Any  # sparse (k, n)
+    goals: Floats  # (k, 3)
+    areas: Floats  # (k,)
+
+
+def points_on(facets: Facets, faces: Ints, barycentric: Floats) -> Any:
+    """The sparse (k, n) matrix that takes vertices to these points."""
+    rows = np.arange(0, barycentric.size + 1, 3)
+    shape = len(faces), len(facets.vertices)
+    return sparse.csr_matrix((barycentric.ravel(), facets.faces[faces].ravel(), rows), shape)
+
+
+def vertex_areas(facets: Facets) -> Floats:
+    return np.bincount(facets.faces.ravel(), facets.areas.repeat(3)) / 3
+
+
+def rotations(covariances: Floats) -> tuple[Floats, Floats]:
+    """Kabsch's (n, 3, 3) rotations from sums of after ⊗ before, and sums of after · turned before.
+
+    Over the sum of |before|², the second is the best scale.
+    """
+    left, values, right = np.linalg.svd(covariances)
+    signs = np.sign(dot(cross(left[:, 0], left[:, 1]), left[:, 2]))
+    signs *= np.sign(dot(cross(right[:, 0], right[:, 1]), right[:, 2]))
+    left[:, :, 2] *= signs[:, None]
+    values[:, 2] *= signs
+    return left @ right, values.sum(axis=1)
+
+
+def tamed(scales: Floats) -> Floats:
+    typical = np.median(scales)
+    return scales.clip(typical / _SWELLING, typical * _SWELLING)
+
+
+def _factor(matrix: Any) -> Any:
+    """Of a symmetric positive definite matrix."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+
+
+class Membrane:
+    """The edges of a mesh, all of whose vertices are in use."""
+
+    def __init__(self, rest: Facets, blur: float) -> None:
+        """`blur` is the length over which values are spread."""
+        count, starts, ends = len(rest.vertices), rest.faces, np.roll(rest.faces, 1, axis=1)
+        keys, sides = ranked(np.minimum(starts, ends) * count + np.maximum(starts, ends))
+        self.ends = np.column_stack(np.divmod(keys, count))  # (e, 2)
+        rows = np.arange(0, self.ends.size + 1, 2)
+        signs = np.tile([-1.0, 1.0], len(keys))
+        self.edges = sparse.csr_matrix((signs, self.ends.ravel(), rows), (len(keys), count))
+        self._spokes = abs(self.edges).T.tocsr()
+        self.on_rim = self._spokes @ (np.bincount(sides.ravel()) == 1) > 0  # (n,)
+        # So weighted, the energy is one of strain, and a short edge keeps its length as well as
+        # a long one does. Cotangents would do so too, but are negative on slivers.
+        vectors = self.edges @ rest.vertices
+        areas = np.bincount(sides.ravel(), rest.areas.repeat(3))
+        self._weights = np.clip(areas / dot(vectors, vectors), 0.2, 20)
+        laplacian = self.edges.T @ sparse.diags(self._weights / 2) @ self.edges
+        self._heat = _factor(sparse.diags(vertex_areas(rest)) + blur**2 * laplacian)
+        self._unit = rest.area / count
+
+    def spread(self, values: Floats) -> Floats:
+        """(n, k) amounts at the vertices, after one implicit step of the heat equation."""
+        return self._unit * self._heat.solve(values)
+
+    def turned(self, rest: Floats, vertices: Floats) -> Floats:
+        """(e, 3) the edges `rest`, turned and scaled as their neighbourhoods are in `vertices`."""
+        weighted = self._weights[:, None] * rest
+        products = (self.edges @ vertices)[:, :, None] * weighted[:, None]
+        covariances = (self._spokes @ products.reshape(-1, 9)).reshape(-1, 3, 3)
+        turns, overlaps = rotations(covariances)
+        # With a scale all its own, a vertex could shrink its faces to nothing at no cost.
+        sums = self.spread(np.column_stack([overlaps, self._spokes @ dot(weighted, rest)]))
+        maps = tamed(sums[:, 0] / sums[:, 1])[:, None, None] * turns
+        return np.einsum("eij,ej->ei", maps[self.ends[:, 0]] + maps[self.ends[:, 1]], rest) / 2
+
+    def relaxed(
+        self,
+        vertices: Floats,
+        wanted: Callable[[Floats], Floats],
+        stiffness: Floats,
+        pulls: Sequence[Pull],
+    ) -> Floats:
+        """`wanted` gives the edges that suit some vertices. `stiffness` is an area a vertex."""
+        springs = self.edges.T @ sparse.diags(self._weights * stiffness[self.ends].max(axis=1))
+        matrix, forces = springs @ self.edges, np.zeros_like(vertices)
+        for points, goals, areas in pulls:
+            weighted = points.T @ sparse.diags(areas)
+            matrix, forces = matrix + weighted @ points, forces + weighted @ goals
+        factor = _factor(matrix)
+        for _ in range(_ROUNDS):
+            vertices = factor.solve(forces + springs @ wanted(vertices))
+        return np.ascontiguousarray(vertices)

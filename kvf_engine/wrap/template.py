@@ -1,0 +1,76 @@
+"""A mesh on its key frame, and how it lies on the surface there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kvf_engine.arrays import Bools, Floats, dot, norm
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.repair import repaired
+from kvf_engine.mesh.sampling import sample
+from kvf_engine.tracker.anchoring import tolerance
+from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.wrap.elastic import Membrane, vertex_areas
+from kvf_engine.wrap.ironing import faults, ironed
+from kvf_engine.wrap.markers import spacing
+from kvf_engine.wrap.reduction import reduced
+from kvf_engine.wrap.ties import feet_on
+
+_SAMPLES = 4000  # of a surface: fewer miss a thin tip; more cost time
+_BLUR = 1.5  # spacings over which a turn or a scale is found: less is noisy; more spans a joint
+# In cells. A vertex of the user's that is further off is something that the surface lacks, such
+# as a tooth or a whisker. Less leaves a rough retopology unfitted; more flattens such parts.
+_APART = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    rest: Facets  # repaired
+    surface: Snapshot
+    is_own: bool  # the user's
+
+    @classmethod
+    def reduced_from(cls, surface: Snapshot, faces: int) -> "Template":
+        rough = cls(reduced(surface.facets.outwards, faces), surface, False)
+        smooth = ironed(rough.rest, surface, rough.free)
+        return cls(repaired(smooth.vertices, smooth.faces), surface, False)
+
+    @cached_property
+    def membrane(self) -> Membrane:
+        return Membrane(self.rest, _BLUR * spacing(self.rest))
+
+    @cached_property
+    def heights(self) -> Floats:
+        """(n,) of the vertices over the surface, in roots of its area. NaN for those apart from it.
+
+        They are kept, as far as the surface is uncertain: they are the detail that it lacks.
+        """
+        vertices, surface = self.rest.vertices, self.surface
+        feet, normals, found, _ = surface.settle(vertices, self.rest.vertex_normals)
+        heights = dot(vertices - feet, normals).clip(-tolerance(surface), tolerance(surface))
+        near = found & (norm(vertices - feet) < _APART * surface.cell_size)
+        return np.where(near, heights, np.nan) / surface.facets.area**0.5
+
+    @cached_property
+    def slack(self) -> float:
+        """The gap that flat faces leave to the surface in any case, likewise."""
+        points = samples_of(self.surface)[0]
+        gaps = norm(feet_on(self.rest, points)[2] - points)
+        slack = min(float(gaps.max(initial=0)), tolerance(self.surface) / 2)
+        return slack / self.surface.facets.area**0.5
+
+    @cached_property
+    def free(self) -> Bools:
+        """(n,) the vertices that may be ironed: no rim, nor what a modeller placed with intent."""
+        rest, free = self.rest, ~self.membrane.on_rim
+        if self.is_own:
+            free &= vertex_areas(rest) < self.surface.cell_size**2 / 2
+            free[rest.faces[faults(rest, self.surface)]] = False
+        return free
+
+
+def samples_of(surface: Snapshot) -> tuple[Floats, Floats]:
+    """Points from all over it, and their normals."""
+    points, normals, found, _ = surface.settle(*sample(surface.facets, _SAMPLES)[:2])
+    return points[found], normals[found]

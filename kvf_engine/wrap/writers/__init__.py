@@ -1,0 +1,1 @@
+"""A wrap as files for other programs."""

@@ -1,0 +1,19 @@
+"""Prints the points that show on each frame of a USD file, once USD's validators have passed it."""
+
+import json
+import sys
+
+from pxr import Usd, UsdGeom, UsdValidation
+
+stage = Usd.Stage.Open(sys.argv[1])
+validators = UsdValidation.ValidationRegistry().GetOrLoadAllValidators()
+faults = [
+    fault.GetMessage() for fault in UsdValidation.ValidationContext(validators).Validate(stage)
+]
+assert not faults, faults
+meshes = [UsdGeom.Mesh(prim) for prim in stage.Traverse() if prim.IsA(UsdGeom.Mesh)]
+frames = []
+for frame in range(int(stage.GetStartTimeCode()), int(stage.GetEndTimeCode()) + 1):
+    visible = [mesh for mesh in meshes if mesh.ComputeVisibility(frame) != "invisible"]
+    frames.append([list(point) for mesh in visible for point in mesh.GetPointsAttr().Get(frame)])
+print(json.dumps(frames))
