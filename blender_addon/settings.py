@@ -15,8 +15,9 @@ from bpy.props import (
     StringProperty,
 )
 
-from kvf_engine.limits import MAX_PARTICLES
+from kvf_engine.limits import MAX_PARTICLES, MAX_WRAP_FACES
 from kvf_engine.options import Seeding
+from kvf_engine.wrap.request import FEWEST_FACES, Request
 
 from . import appearance, choices
 from .paths import file_property
@@ -134,6 +135,19 @@ class TrackerSettings(bpy.types.PropertyGroup):
         default=(-3, -3, -3), subtype="XYZ")
     bounds_high: _setting(FloatVectorProperty, "High", "The high corner of the bounds",
         default=(3, 3, 3), subtype="XYZ")
+
+    wrap_mesh: _setting(PointerProperty, "Own Mesh",
+        "A mesh to wrap, with its quads, UVs and materials, which as it stands now lies on the "
+        "source on some frame. Empty reduces the source's best frame",
+        type=bpy.types.Object, poll=_is_source)
+    wrap_faces: _setting(IntProperty, "Faces", "How many triangles the wrap has at most",
+        default=Request.faces, min=FEWEST_FACES, max=MAX_WRAP_FACES, soft_max=50_000)
+    wrap_tolerance: _setting(FloatProperty, "Tolerance",
+        "A new segment starts where the wrap strays from the source by this share of its diagonal",
+        default=Request.tolerance, min=0.01, max=100, soft_max=10, subtype="PERCENTAGE")
+    wrap_whole: _setting(BoolProperty, "Never Cut",
+        "Keep one mesh for the whole shot, however badly it fits")
+    wrap_report: _setting(StringProperty, "Report", "The last wrap's figures and warnings")
 
     # These are views of the modifier and of the source, and need no new bake.
     radius: _setting(FloatProperty, "Radius", "The radius of the spheres",

@@ -28,7 +28,7 @@ def new_tracker(context: Any, name: str) -> Object:
     settings.is_tracker = True
     settings.frame_start, settings.frame_end = context.scene.frame_start, context.scene.frame_end
     settings.reference_frame = settings.frame_start
-    _own_collection(context.collection, context.scene).objects.link(tracker)
+    own_collection(context.collection, context.scene).objects.link(tracker)
     context.view_layer.update()
     for selected in list(context.view_layer.objects.selected):
         selected.select_set(False)
@@ -40,11 +40,11 @@ def new_tracker(context: Any, name: str) -> Object:
 
 def link_beside(new: Object, neighbour: Any) -> None:
     scene = neighbour.users_scene[0]
-    for collection in {_own_collection(each, scene) for each in neighbour.users_collection}:
+    for collection in {own_collection(each, scene) for each in neighbour.users_collection}:
         collection.objects.link(new)
 
 
-def _own_collection(wanted: Collection, scene: Any) -> Any:
+def own_collection(wanted: Collection, scene: Any) -> Any:
     """A linked or overridden collection takes no new object."""
     return scene.collection if wanted.library or wanted.override_library else wanted
 

@@ -42,7 +42,7 @@ def bake(tracker: Object, timeline: Timeline) -> Steps[None]:
         if settings.seeding in ("EVEN", "SPHERE", "GROUP"):
             check_fits(settings.count, len(frames))
     use_surface = settings.use_surface and settings.bounding != "PLANE"
-    command = ["track", _SCENE, "-o", _RESULT, *["--allow-python"] * _may_run_python(settings)]
+    command = ["track", _SCENE, "-o", _RESULT, *["--allow-python"] * may_run_python(settings)]
 
     with scratch_folder() as name:
         folder = Path(name)
@@ -74,7 +74,7 @@ def _store(
     store_bake(handle.get(), Result.load(folder / _RESULT), skin, provenance, warnings)
 
 
-def _may_run_python(settings: Any) -> bool:
+def may_run_python(settings: Any) -> bool:
     if settings.kind != "FILE":
         return False
     return trusts_scripts(find_scene_file(settings.scene_file, settings.id_data).absolute())

@@ -1,6 +1,6 @@
 """The KVF tab of the 3D viewport's sidebar."""
 
-from . import details, guide, main, menus
+from . import details, guide, main, menus, wrap
 
 # In the order in which they are drawn.
 CLASSES = (
@@ -11,5 +11,6 @@ CLASSES = (
     details.KVF_PT_particles,
     details.KVF_PT_surface,
     details.KVF_PT_solver,
+    wrap.KVF_PT_wrap,
     details.KVF_PT_export,
 )
