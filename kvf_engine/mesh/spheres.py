@@ -30,11 +30,10 @@ class Spheres(NamedTuple):
 def find_spheres(facets: Facets) -> Spheres:
     """The vertices are the samples, so the mesh must be about as even as a remesher's."""
     count = min(len(facets.vertices), _SAMPLES)
+    if count <= _NEIGHBOURS:
+        return Spheres(np.empty((0, 3)), np.empty(0), 0.0)
     some = np.random.default_rng(0).choice(len(facets.vertices), count, replace=False)
     points, normals = facets.vertices[some], facets.vertex_normals[some]
-    found = np.empty((0, 4))
-    if count <= _NEIGHBOURS:
-        return Spheres(found[:, :3], found[:, 3], 0.0)
     tree = KDTree(points)
     around = tree.query(points, _NEIGHBOURS)[1]
     centres, radii, misfits = _fitted(points[around], normals[around])

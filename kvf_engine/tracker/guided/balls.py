@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import pdist
 
-from kvf_engine.arrays import Floats, norm
+from kvf_engine.arrays import Bools, Floats, norm
 from kvf_engine.guide.blob_pose import BlobPose
 from kvf_engine.guide.carriers import Carrier
 from kvf_engine.mesh.spheres import Spheres, find_spheres
@@ -20,6 +20,7 @@ from kvf_engine.tracker.shot import Shot, some_frames
 
 _ROUND = 0.93  # of the surface: less takes necks for creases; more fails on a coarse mesh
 _FURTHEST = 1.0  # radii from where a ball was expected: more takes a newcomer for a lost ball
+_LEAP = 8.0  # the same for a ball in the open: less loses a fast droplet; more lets it swap
 _UNLIKE = 0.25  # the logarithm of a change of radius that counts as much
 _PATIENCE = 12  # frames out of sight: fewer forget a ball that dives; more guess its place badly
 _SLIDES = 0.3  # radii by which neighbours' distances change: with less, they may be one solid
@@ -29,6 +30,7 @@ _SLIDES = 0.3  # radii by which neighbours' distances change: with less, they ma
 class _Ball:
     first: int  # frame
     path: list[Floats]  # its centre and radius on each frame from then on, up to its last sighting
+    is_clear: bool  # of all others, at that sighting
 
     def expected(self, frame: int) -> Floats:
         """At its last velocity, and with the number of frames since it was seen."""
@@ -62,14 +64,28 @@ def _follow(balls: list[_Ball], seen: Spheres, frame: int) -> None:
     recent = [ball for ball in balls if ball.first + len(ball.path) + _PATIENCE >= frame]
     expected = np.array([ball.expected(frame) for ball in recent]).reshape(-1, 5)
     sizes, since = expected[:, 3:].T[:, :, None]
-    travel = norm(seen.centres - expected[:, None, :3]) / (_FURTHEST * sizes)
-    costs = travel**2 / since + (np.log(seen.radii / sizes) / _UNLIKE) ** 2 + 0.02 * (since - 1)
+    travel = norm(seen.centres - expected[:, None, :3]) / sizes
+    unlike = (np.log(seen.radii / sizes) / _UNLIKE) ** 2
+    costs = (travel / _FURTHEST) ** 2 / since + unlike + 0.02 * (since - 1)
+    # A ball in the open has nothing to dive into or to come out of. Any close match goes first.
+    was_clear, is_clear = np.array([ball.is_clear for ball in recent], bool), _clear(seen)
+    may_leap = was_clear[:, None] & is_clear & (since == 1)
+    costs = np.minimum(costs, np.where(may_leap, 0.9 + 0.1 * ((travel / _LEAP) ** 2 + unlike), 1))
     sightings, new = np.column_stack([seen.centres, seen.radii]), np.ones(len(seen.radii), bool)
     for row, column in zip(*linear_sum_assignment(np.minimum(costs, 1)), strict=True):
         if costs[row, column] < 1:
-            path, new[column] = recent[row].path, False
-            path += list(np.linspace(path[-1], sightings[column], int(since[row, 0]) + 1)[1:])
-    balls += [_Ball(frame, [sighting]) for sighting in sightings[new]]
+            ball, new[column] = recent[row], False
+            ball.path += list(
+                np.linspace(ball.path[-1], sightings[column], int(since[row, 0]) + 1)[1:]
+            )
+            ball.is_clear = is_clear[column]
+    balls += [_Ball(frame, [sightings[k]], is_clear[k]) for k in np.flatnonzero(new)]
+
+
+def _clear(spheres: Spheres) -> Bools:
+    """(m,) those that overlap no other."""
+    centres, radii, _ = spheres
+    return (norm(centres - centres[:, None]) < radii + radii[:, None]).sum(axis=1) == 1
 
 
 def _slide(poses: list[BlobPose]) -> bool:

@@ -1,19 +1,22 @@
 """Meshed particles, from shape alone."""
 
 import numpy as np
+import pytest
 from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.spheres import find_spheres
 from tests.rigs import mesh_of, sequence
 
 RADII = np.array([0.5, 0.42, 0.5])
 
 
-def tracked(centres):
+def tracked(centres, radii=RADII):
     """The result, and the ball that each particle starts on."""
 
     def depths(points, at):
-        return np.linalg.norm(points[:, None] - at, axis=2) - RADII
+        return np.linalg.norm(points[:, None] - at, axis=2) - radii
 
     meshes = [
         mesh_of(lambda p, at=at: depths(p, at).min(axis=1), at.min(0) - 0.6, at.max(0) + 0.6, 0.07)
@@ -42,3 +45,17 @@ def test_balls_that_hang_together_turn_as_one_body():
     turns = Rotation.from_rotvec(np.outer(range(5), [0, 0, 0.15]))
     result, _ = tracked(np.array([turn.apply(cluster) for turn in turns]))
     assert np.abs(result.positions[-1] - turns[-1].apply(result.positions[0])).max() < 0.03
+
+
+def test_a_droplet_that_flies_further_than_its_radius_keeps_its_particles():
+    start = np.array([[-0.6, 0, 0], [0.6, 0.3, 0], [-1, 0, 1.2]])
+    travel = np.array([[0.6, 0, 0], [-0.6, 0, 0], [1.6, 0, 0]])
+    result, owners = tracked(np.linspace(start, start + travel, 5), [0.5, 0.42, 0.25])
+    paths = result.positions[:, owners == 2]
+    assert result.alive[:, owners == 2].all()
+    assert np.abs(paths[-1] - paths[0] - travel[2]).max() < 0.02
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_frame_has_no_spheres():
+    assert len(find_spheres(Facets(np.empty((0, 3)), np.empty((0, 3), int))).radii) == 0
