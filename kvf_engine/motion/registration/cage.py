@@ -89,7 +89,7 @@ class Cage:
 
     def gradients(self, pose: Floats) -> Floats:
         """(c, 3, 3) the deformation gradient F at the middle of each cube."""
-        spans = np.tensordot(pose.take(self.corners, axis=0), CORNERS / 2 - 0.25, (1, 0))
+        spans = pose.take(self.corners, axis=0).transpose(0, 2, 1) @ (CORNERS / 2 - 0.25)
         return spans / self.sizes[self.parts, None, None]
 
     def gathered(self, at_corners: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, group_medians, group_sums
+from kvf_engine.arrays import Floats, group_medians, group_sums, norm
 from kvf_engine.motion.direct import factorise
 from kvf_engine.motion.registration.elasticity import Strain, viscosity
 from kvf_engine.motion.registration.motion_since import FEW_SAMPLES, MotionSince
@@ -19,7 +19,9 @@ from kvf_engine.motion.registration.template import Template
 # Levenberg's. With less, a part that vanishes drifts off; more slows every step.
 _DAMPING = 1e-4
 _TRUST = 5.0  # the penalty where strain equals misfit: less stiffens joints; more follows noise
-_SETTLED = 0.005  # cells in one step: less wastes steps; more stops before a limb arrives
+# In cubes. Once no node moves further, only the last step is left. Less wastes steps; more stops
+# before a limb arrives.
+_SETTLED = 0.15
 # A cube yields past this energy density, or this many times its part's median. With less, a wall
 # that contracts evenly tears; with more, a swinging limb drags the skin of the body.
 _YIELD, _YIELD_IN_MEDIANS = 0.03, 10.0
@@ -39,20 +41,19 @@ class Fit:
 
     def relaxed(self, pose: Floats, stage: Stage) -> Floats:
         template, size = self.template, self.template.cube_size(pose)
-        penalty, settled = 0.0, False
-        for most, gap in zip(stage.penalties, stage.gaps, strict=True):
+        steps = list(zip(stage.penalties, stage.gaps, strict=True))
+        while steps:
+            most, gap = steps.pop(0)
             pairs = Pairs.of(template.posed(pose), self.target, size, adopts=gap >= 1)
             strain, weights = template.strain(pose), pairs.weights(gap * size)
             supported = self._supported_penalty(
                 strain, pairs.gaps / size, weights + 1e-12 * pairs.areas
             )
-            last, penalty = penalty, float(np.clip(supported, stage.least_penalty, most))
-            if settled and penalty < 1.5 * last:
-                break
+            penalty = float(np.clip(supported, stage.least_penalty, most))
             misfit = self._misfit(pairs, penalty * weights)
             start, pose = pose, self._motion.gauged(self.step(pose, strain, [misfit], penalty))
-            change = np.sqrt(np.square(pose - start).sum(axis=1).mean())
-            settled = change < _SETTLED * size / stage.coarseness
+            if norm(pose - start).max() < _SETTLED * size:
+                steps = steps[-1:]
         return pose
 
     def judged(self, pose: Floats) -> Outcome:

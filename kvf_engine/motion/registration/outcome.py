@@ -32,11 +32,11 @@ class Outcome(NamedTuple):
     def of(cls, template: Template, pose: Floats, target: Target) -> "Outcome":
         cage, there, size = template.cage, target.surfels, template.cube_size(pose)
         pairs, count = Pairs.of(template.posed(pose), target, size), len(cage.sizes)
-        # Detail that is finer than the samples would be missed by any pose.
         misses = _misses(pairs.gaps / size, pairs.distances / size)
-        misses /= np.maximum(_DETAIL * _misses(*(each / size for each in target.spacings)), 1)[
-            pairs.targets
-        ]
+        # Detail that is finer than the samples would be missed by any pose.
+        doubtful = np.flatnonzero(misses > 0.1)
+        gaps, distances = target.spacings(pairs.targets[doubtful])
+        misses[doubtful] /= np.maximum(_DETAIL * _misses(gaps / size, distances / size), 1)
         parts = template.surfels.parts[pairs.sources]
         backward = np.arange(len(misses)) >= len(template.cubes)
         areas = 2 * pairs.areas * ~np.append(template.surfels.on_rim, there.on_rim)

@@ -11,7 +11,7 @@ from kvf_engine.arrays import Floats, Ints, dot, unit
 from kvf_engine.mesh.cloud import Cloud
 from kvf_engine.motion.registration.surfels import Surfels
 
-_SLACK = 0.3  # of a search: less is slower; more pairs samples that are not neighbours
+_SLACK = 0.6  # of a search: less is slower; more pairs samples that are not neighbours
 _LEAST_USE = 0.15  # of a part: less lets a dying one jump to another; more strands a shrinking one
 # A sample is orphaned if its partner has one this many times as close, give or take so many cubes.
 # With less, noise orphans good samples; with more, a fast limb is given to its neighbour.
@@ -28,15 +28,15 @@ class Target:
     def cloud(self) -> Cloud:
         return self.cloud_of(self.surfels)
 
-    @cached_property
-    def spacings(self) -> tuple[Floats, Floats]:
-        """The larger gap and distance from each sample to its two nearest, which have no error."""
+    def spacings(self, which: Ints) -> tuple[Floats, Floats]:
+        """The larger gap and distance from these samples to their two nearest, with no error."""
         points, normals, *_ = self.surfels
         features = np.hstack([points, self.length * normals])
-        distances, others = KDTree(features).query(features, [2, 3])
+        distances, others = KDTree(features, balanced_tree=False).query(features[which], [2, 3])
         others = np.where(np.isfinite(distances), others, 0)
-        gaps = dot(points[others] - points[:, None], unit(normals[others] + normals[:, None]))
-        return np.abs(gaps).max(axis=1), np.nan_to_num(distances, posinf=0).max(axis=1)
+        facing = unit(normals[others] + normals[which, None])
+        gaps = np.abs(dot(points[others] - points[which, None], facing))
+        return gaps.max(axis=1), np.nan_to_num(distances, posinf=0).max(axis=1)
 
     def cloud_of(self, surfels: Surfels) -> Cloud:
         """With the rim far away, so that it meets only a rim."""

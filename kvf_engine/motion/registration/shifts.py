@@ -75,9 +75,12 @@ def part_shifts(
         likeness[rows], shifts[rows] = columns, other.centres[columns] - own.centres[rows]
         scales[rows] = np.where(has_grown, other.radii[columns] / own.radii[rows], 1)
     moved = source._replace(points=Shifts(own.centres, scales, shifts)(source.points, source.parts))
-    staying, going = (_distances(each, target, cell_size, count) for each in (source, moved))
-    waiting = _distances(target, source, cell_size, len(other.radii))[likeness]
-    is_leap = (norm(shifts) > own.radii) & (np.minimum(staying, waiting) < _AT_HAND * own.radii)
+    there = _cloud(target, cell_size)
+    staying, going = (_distances(each, there, count) for each in (source, moved))
+    is_leap = norm(shifts) > own.radii
+    if is_leap.any():
+        waiting = _distances(target, _cloud(source, cell_size), len(other.radii))[likeness]
+        is_leap &= np.minimum(staying, waiting) < _AT_HAND * own.radii
     borne_out = (going < staying) & ~is_leap
     taken = borne_out | (np.bincount(source.parts, minlength=count) < _FEW_SAMPLES)
     return Shifts(own.centres, np.where(taken, scales, 1), shifts * taken[:, None])
@@ -101,10 +104,13 @@ def _likenesses(own: Moments, other: Moments, cell_size: float) -> tuple[Ints, I
     return rows[found], columns[found], has_grown[rows, columns][found]
 
 
-def _distances(surfels: Surfels, others: Surfels, cell_size: float, count: int) -> Floats:
+def _cloud(surfels: Surfels, length: float) -> Cloud:
+    return Cloud(surfels.points, surfels.normals, length)
+
+
+def _distances(surfels: Surfels, others: Cloud, count: int) -> Floats:
     """(count,) the root mean square distance from each part to the others, normals included."""
-    there, here = (Cloud(each.points, each.normals, cell_size) for each in (others, surfels))
-    squares = there.nearest_to(here)[0] ** 2
+    squares = others.nearest_to(_cloud(surfels, others.length), slack=0.5)[0] ** 2
     sizes = np.bincount(surfels.parts, minlength=count)
     return np.where(
         sizes, np.sqrt(np.bincount(surfels.parts, squares, count) / np.maximum(sizes, 1)), np.inf

@@ -1,8 +1,10 @@
 """The surface that is deformed: its samples, in a cage."""
 
+import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import astuple, dataclass
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +46,11 @@ class Template:
         areas = np.concatenate([each.areas for each in templates])
         return cls(cage, surfels._replace(parts=cage.parts[cubes]), cubes, areas)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker gets one template with many jobs, and keeps what it has derived from it."""
+        arrays = astuple(self.cage), self.surfels, self.cubes, self.areas
+        return _unpickled, (pickle.dumps(arrays, pickle.HIGHEST_PROTOCOL),)
+
     @cached_property
     def embedding(self) -> Embedding:
         return Embedding(self.cage, self.cubes, self.surfels.points)
@@ -82,3 +89,9 @@ class Template:
     def turned(self, normals: Floats, cubes: Ints, pose: Floats) -> Floats:
         matrices = cofactors(self.cage.gradients(pose)).take(cubes, axis=0)
         return unit(np.einsum("nij,nj->ni", matrices, normals))
+
+
+@lru_cache(maxsize=1)
+def _unpickled(data: bytes) -> Template:
+    cage, *others = pickle.loads(data)
+    return Template(Cage(*cage), *others)

@@ -22,6 +22,7 @@ _MOST_FACES = 4_000_000  # in the frames that wait; heavier ones are looked at l
 _MORE_OPEN = 1.03
 # Its share of the first frame's cost. A later key adds its own error on the first frame to all.
 _CLEARLY_BETTER = 0.7
+_CHEAP = 0.06  # of the area: with less, sound keys get a rival; with more, a seam is kept
 
 
 def settled_records(
@@ -83,6 +84,9 @@ def _opened(scans: list[Scan | None], options: Options) -> tuple[Follower, list[
     widest = int(areas.argmax())
     if not areas.all() or not _MORE_OPEN * areas[0] < areas[widest] < 1.5 * areas[0]:
         return follower, records
+    cost = sum(record.cost for record in records)
+    if follower.losses == 0 and cost < _CHEAP * areas.sum():
+        return follower, records
     other, others = Follower(options), list[Record]()
     for frame in [*range(widest, -1, -1), *range(widest + 1, len(scans))]:
         if frame == widest + 1:
@@ -91,9 +95,7 @@ def _opened(scans: list[Scan | None], options: Options) -> tuple[Follower, list[
         others.append(other.advance(scans[frame], may_add_keys=frame == widest))
         if other.losses:
             return follower, records
-    if follower.losses == 0 and sum(r.cost for r in others) > _CLEARLY_BETTER * sum(
-        r.cost for r in records
-    ):
+    if follower.losses == 0 and sum(record.cost for record in others) > _CLEARLY_BETTER * cost:
         return follower, records
     if widest == len(scans) - 1:
         others.reverse()
