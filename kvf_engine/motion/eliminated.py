@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, group_means, tangent_frames, unit
+from kvf_engine.arrays import Floats, Ints, dot, group_means, group_sums, tangent_frames, unit
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import Ordering, factorise
@@ -17,6 +17,7 @@ from kvf_engine.motion.field import BandField
 from kvf_engine.motion.gauge import Holds, RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
 from kvf_engine.motion.merges import StrainReport
+from kvf_engine.motion.rest import pins_at_rest
 from kvf_engine.motion.springs import REACH_IN_CELLS, AttachedSprings, Springs
 from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
 from kvf_engine.surface.level_set import LevelSet
@@ -26,6 +27,9 @@ from kvf_engine.surface.projection import local_motion
 _SHIFT = 1e-10
 # Measured: past this many operations for a banded factorisation, iterating is quicker.
 _DIRECT_OPERATIONS = 3e8
+# Surface at rest is sliding in itself if that takes this share of the strain of pinning it. With
+# less, a turning vase leaves its handle to slide; with more, a rising blob drags its pool.
+_SLIDES = 0.1
 
 
 def solve_eliminated(
@@ -56,17 +60,30 @@ def eliminated_field(
     field = BandField(band.lattice, band.keys, band.simplices, normals, 0.0)
     held = _attached(springs.usable(), field, elements) if springs else None
     problem = _Problem(elements, normals, speeds, weights, held)
+    velocity = _solved(problem, is_guided=held is not None)
+    if not held and (pins := pins_at_rest(elements, weights, normals, speeds)):
+        pinned = _solved(replace(problem, held=pins), is_guided=False)
+        free, fixed = (
+            group_sums(elements.simplex_parts, weights * elements.volumes * elements.strains(each))
+            for each in (velocity, pinned)
+        )
+        velocity = np.where((free < _SLIDES * fixed)[elements.parts, None], velocity, pinned)
+    return replace(field, values=velocity, energy=elements.energy(velocity))
+
+
+def _solved(problem: "_Problem", is_guided: bool) -> Floats:
+    """The gauged velocity, solved a second time if surface is being made or destroyed."""
+    elements, weights, speeds = problem.elements, problem.weights, problem.speeds
+    guide, count = problem.held if is_guided else None, elements.parts.max() + 1
     velocity = problem.solve(elements.stiffness(weights))
-    count = elements.parts.max() + 1
-    if held:  # a guided slide strains the surface with no normal speed at all
-        speeds = np.sqrt(speeds**2 + held.squared_speeds(count)[elements.parts])
-    report = StrainReport.of(elements, weights, velocity, normals, speeds)
+    if guide:  # a guided slide strains the surface with no normal speed at all
+        speeds = np.sqrt(speeds**2 + guide.squared_speeds(count)[elements.parts])
+    report = StrainReport.of(elements, weights, velocity, problem.normals, speeds)
     if report.topology_change.any():
         stiffness = elements.stiffness(weights * report.stiffness)
-        damping = report.damping * (held.freedom(count) if held else 1.0)
+        damping = report.damping * (guide.freedom(count) if guide else 1.0)
         velocity = problem.solve(stiffness + gradient_damping(stiffness, damping[elements.parts]))
-    velocity = problem.gauged(velocity, report.noise)
-    return replace(field, values=velocity, energy=elements.energy(velocity))
+    return problem.gauged(velocity, report.noise)
 
 
 def _attached(springs: Springs, field: BandField, elements: Elements) -> AttachedSprings | None:

@@ -112,3 +112,27 @@ def test_the_registration_follows_a_twist_that_the_shape_hides():
     ball = ball_mesh(np.zeros(3))
     found = displaced(ball, ball, springs_on("all", truth - SPHERE))
     assert rms(found - truth) < 0.05 * rms(truth - SPHERE)
+
+
+def test_a_pool_at_rest_is_not_dragged_by_a_blob_that_leaves_it():
+    def pool_and_blob(points, t):
+        squares = [
+            np.square(points / [2.2, 1.8, 1.2]),
+            np.square(points - [0.6 + t, 0, 0.9 + t]) / 0.6,
+        ]
+        return 0.6 - 2 * sum(np.maximum(1 - each.sum(axis=1), 0) ** 3 for each in squares)
+
+    points = np.sqrt(1 - 0.3 ** (1 / 3)) * SPHERE * [2.2, 1.8, 1.2]
+    away = points[np.linalg.norm(points - [0.6, 0, 0.9], axis=1) > 1.2]
+    assert rms(velocity(pool_and_blob, away, None)) < 0.005
+
+
+def test_but_a_ball_that_turns_with_its_handle_is_not_pinned():
+    def ball_and_handle(points, t):
+        own = Rotation.from_rotvec([0, 0, -t]).apply(points)
+        return np.minimum(
+            np.linalg.norm(points, axis=1) - 1, ellipsoid(0.8, 0.3, 0.3)(own - [1.2, 0, 0]) / 6
+        )
+
+    away = SPHERE[SPHERE[:, 0] < 0]
+    assert rms(velocity(ball_and_handle, away, None) - np.cross([0, 0, 1], away)) < 0.01
