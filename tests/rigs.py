@@ -96,7 +96,19 @@ def remeshed(vertices, faces, resolution):
     low = resolution * (np.floor(vertices.min(axis=0) / resolution) - 1.37)
 
     def distance(points):
-        return igl.signed_distance(points, vertices, faces, sign)[0]
+        """Exact near the surface. Elsewhere only the sign matters, which a block shares."""
+        blocks = np.round((points - low) / resolution).astype(int) // 3
+        _, first, block_of = np.unique(
+            blocks @ [2**40, 2**20, 1], return_index=True, return_inverse=True
+        )
+        centres = low + resolution * (3 * blocks[first] + 1)
+        rough, _, feet, _ = igl.signed_distance(centres, vertices, faces, sign)
+        values, near = (
+            rough[block_of],
+            (np.linalg.norm(feet - centres, axis=1) < 3 * resolution)[block_of],
+        )
+        values[near] = igl.signed_distance(points[near], vertices, faces, sign)[0]
+        return values
 
     return mesh_of(distance, low, vertices.max(axis=0) + resolution, resolution)
 

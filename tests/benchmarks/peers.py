@@ -13,8 +13,8 @@ from tests.rigs import true_paths
 
 # The best of nine settings on the walking fox. The defaults are quicker, and less accurate.
 TUNED_DRIFT = {"alpha": 2000, "beta": 0.5, "tolerance": 1e-5}
-TUNED_RUST_DRIFT = {"alpha": 200, "beta": 0.5}
-TUNED_STIFFNESS = 0.03
+TUNED_RUST_DRIFT = {"alpha": 2000, "beta": 0.25}  # of six
+TUNED_STIFFNESS = 0.01  # of two
 
 
 def stam_schmidt_velocity(level_set, points, t):
@@ -90,23 +90,17 @@ def rust_point_drift(meshes, seeds, settings=TUNED_RUST_DRIFT):
     return np.array(paths)
 
 
-def optimal_step_icp(meshes, seeds, stiffness=TUNED_STIFFNESS, from_first=False):
-    """trimesh's `nricp_amberg` on 2,400 faces: of each frame, or of the first carried along."""
+def optimal_step_icp(meshes, seeds, stiffness=TUNED_STIFFNESS):
+    """trimesh's `nricp_amberg`, from 2,400 faces of each frame to the next."""
     import trimesh
 
-    steps = [[share * stiffness, 0, 0.5, 3] for share in (10, 3, 1)]
-    paths, template = [seeds], None
+    steps, paths = [[share * stiffness, 0, 0.5, 3] for share in (10, 3, 1)], [seeds]
     for before, after in itertools.pairwise(meshes):
-        if template is None or not from_first:
-            template = trimesh.Trimesh(*igl.decimate(*before, 2400)[:2], process=False)
-            _, faces, feet = igl.point_mesh_squared_distance(
-                paths[-1], template.vertices, template.faces
-            )
-            weights = trimesh.triangles.points_to_barycentric(template.triangles[faces], feet)
-            lifts = paths[-1] - feet
+        source = trimesh.Trimesh(*igl.decimate(*before, 2400)[:2], process=False)
+        _, faces, feet = igl.point_mesh_squared_distance(paths[-1], source.vertices, source.faces)
+        weights = trimesh.triangles.points_to_barycentric(source.triangles[faces], feet)
         target = trimesh.Trimesh(*after, process=False)
-        fitted = trimesh.registration.nricp_amberg(template, target, steps=steps, use_faces=False)
-        template = trimesh.Trimesh(fitted, template.faces, process=False)
-        moved = np.einsum("na,nad->nd", weights, template.triangles[faces]) + lifts
-        paths.append(igl.point_mesh_squared_distance(moved, *after)[2])
+        fitted = trimesh.registration.nricp_amberg(source, target, steps=steps, use_faces=False)
+        shifts = np.einsum("na,nad->nd", weights, (fitted - source.vertices)[source.faces[faces]])
+        paths.append(igl.point_mesh_squared_distance(paths[-1] + shifts, *after)[2])
     return np.array(paths)
