@@ -108,7 +108,7 @@ def _take_pages(
         check_voxel_count(shape[outer:])
         chosen = np.arange(len(pages)).reshape(shape[:outer])[index[:outer]]
     slices = []
-    for path, group in groupby((pages[i] for i in np.ravel(chosen)), attrgetter("path")):
+    for path, group in groupby((pages[int(i)] for i in chosen.flat), attrgetter("path")):
         with _opened(path) as file:
             for page in group:
                 pixels = _decoded(file.pages[page.number]).reshape(shape[outer:])
