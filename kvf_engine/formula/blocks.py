@@ -30,6 +30,7 @@ class Parameter(NamedTuple):
     name: Token
     size: int | None = None  # its number of components, if it has a type
     is_output: bool = False
+    is_int: bool = False
 
 
 class Routine(NamedTuple):
@@ -38,6 +39,7 @@ class Routine(NamedTuple):
     name: Token
     parameters: list[Parameter]
     body: "Block"
+    gives_int: bool = False
 
 
 Block = list[Statement | Branch | Loop | Routine]
@@ -83,7 +85,8 @@ def _next(pending: deque[list[Token]], depth: int) -> Block:
         return [_loop(tokens, under())]
     if is_signature(tokens) and pending and pending[0][0].kind == "BEGIN":
         name, listed = _signature(tokens)
-        return [Routine(name, [_parameter(words) for words in listed], under())]
+        parameters = [_parameter(words) for words in listed]
+        return [Routine(name, parameters, under(), gives_int=first.text == "int")]
     if is_signature(tokens) and first.text in (*TYPE_SIZES, "void"):  # a prototype
         return []
     return list(statements(tokens))
@@ -111,4 +114,4 @@ def _signature(tokens: list[Token]) -> tuple[Token, list[list[Token]]]:
 def _parameter(tokens: list[Token]) -> Parameter:
     *qualifiers, kind, name = tokens
     is_output = any(word.text in ("out", "inout") for word in qualifiers)
-    return Parameter(name, TYPE_SIZES.get(kind.text), is_output)
+    return Parameter(name, TYPE_SIZES.get(kind.text), is_output, kind.text == "int")

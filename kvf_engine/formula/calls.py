@@ -5,10 +5,11 @@ import math
 from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.phrase import Form, Phrase, aligned
+from kvf_engine.formula.phrase import Form, Phrase, aligned, typed_like
 from kvf_engine.formula.vectors import VECTOR_FUNCTIONS
 
 _MATHEMATICA_REVERSES = ("Log", "ArcTan")
+_STAY_WHOLE = ("abs", "sign", "min", "max", "clamp")
 
 
 def call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
@@ -28,7 +29,10 @@ def call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
         rows = [group.value]
     else:
         rows = aligned(arguments)
-    return Phrase(tuple(build(graph, *row) for row in rows), start, group.end, Form.CALL)
+    value = tuple(build(graph, *row) for row in rows)
+    if name in _STAY_WHOLE:
+        value = typed_like(value, arguments)
+    return Phrase(value, start, group.end, Form.CALL)
 
 
 def _vector_call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:

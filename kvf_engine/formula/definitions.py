@@ -10,7 +10,7 @@ from kvf_engine.formula.graph import ONE, SPACE, VARIABLES, ZERO, Graph
 from kvf_engine.formula.meaning import ARITHMETIC
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.names import Names
-from kvf_engine.formula.phrase import Form, Phrase, Value, combine
+from kvf_engine.formula.phrase import Form, Integer, Phrase, Value, combine, converted
 from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.statements import Statement
 from kvf_engine.formula.tokens import TYPE_SIZES, Token
@@ -33,8 +33,8 @@ class Definitions:
             value: Value = (ZERO,) * TYPE_SIZES[kind]
         else:
             value = self._updated(statement) if statement.updates else self._value(statement)
-        if kind == "int":
-            value = tuple(self.graph.apply("trunc", node) for node in value)
+        is_int = kind == "int" if kind else isinstance(names.own.get(name), Integer)
+        value = converted(self.graph, value, is_int)
         if self.hides(statement):
             what = "a variable" if name in VARIABLES else "a parameter"
             raise Mistake(f"{name} is {what} already. Choose another name.", head[0].start)

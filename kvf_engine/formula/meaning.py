@@ -17,7 +17,7 @@ from kvf_engine.formula.graph import ZERO, Graph
 from kvf_engine.formula.juxtaposition import juxtapose
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.names import Names
-from kvf_engine.formula.phrase import Form, Phrase, Value, combine
+from kvf_engine.formula.phrase import Form, Matrix, Phrase, Value, Whole, combine
 from kvf_engine.limits import MAX_FORMULA_OPERATIONS
 
 ARITHMETIC = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "%": "mod"}
@@ -46,7 +46,8 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         return phrase
 
     def number(self, token: lark.Token) -> Phrase:
-        return Phrase((self._graph.constant(float(token)),), *_span(token), Form.NUMBER)
+        value = (self._graph.constant(float(token)),)
+        return Phrase(Whole(value) if token.isdigit() else value, *_span(token), Form.NUMBER)
 
     def name(self, token: lark.Token) -> Phrase:
         return Phrase(self._names.use(str(token)), *_span(token), Form.NAME)
@@ -54,6 +55,8 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
     def components(self, vector: Phrase, letters: lark.Token) -> Phrase:
         axes = ["xyzw".index(letter) for letter in letters[1:]]
         start, end = _span(letters)
+        if isinstance(vector.value, Matrix):
+            raise Mistake("a matrix's columns are not read. Multiply it by a unit vector.", start)
         if len(vector.value) < max(2, max(axes) + 1):
             raise Mistake(f"what stands before {letters} has no such component.", start)
         return Phrase(tuple(vector.value[axis] for axis in axes), vector.start, end, Form.NAME)

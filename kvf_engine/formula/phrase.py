@@ -1,6 +1,7 @@
 """A part of a statement that has been understood."""
 
 import math
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import reduce
 from typing import NamedTuple
@@ -14,6 +15,17 @@ Value = tuple[int, ...]
 
 class Matrix(tuple[int, ...]):
     """A square one, column by column."""
+
+
+class Whole(tuple[int, ...]):
+    """A number written without a point. It counts as an int beside one, but 1/2 is a half."""
+
+
+class Integer(Whole):
+    """A shader's int, whose quotients are rounded towards zero."""
+
+
+_STAY_WHOLE = ("add", "subtract", "multiply", "mod", "negative", "select")
 
 
 class Form(Enum):
@@ -74,7 +86,28 @@ def combine(graph: Graph, operation: str, *operands: Phrase) -> Phrase:
     if has_matrix and operation == "multiply" and all(len(p.value) > 1 for p in operands):
         return Phrase(_matrix_product(graph, *operands), start, end)
     value = tuple(graph.apply(operation, *nodes) for nodes in aligned(list(operands)))
+    if operation in (*_STAY_WHOLE, "divide"):
+        typed = typed_like(value, operands[operation == "select" :])
+        if operation != "divide":
+            value = typed
+        elif isinstance(typed, Integer):
+            value = converted(graph, value, is_int=True)
     return Phrase(Matrix(value) if has_matrix else value, start, end)
+
+
+def typed_like(value: Value, operands: Sequence[Phrase]) -> Value:
+    """The result of an operation that takes whole numbers to whole numbers."""
+    kinds = {type(operand.value) for operand in operands}
+    if not kinds <= {Whole, Integer}:
+        return value
+    return Integer(value) if Integer in kinds else Whole(value)
+
+
+def converted(graph: Graph, value: Value, is_int: bool) -> Value:
+    """As a name, an argument or a function's result holds it."""
+    if is_int:
+        return Integer(graph.apply("trunc", node) for node in value)
+    return tuple(value) if isinstance(value, Whole) else value
 
 
 def _matrix_product(graph: Graph, left: Phrase, right: Phrase) -> Value:

@@ -87,7 +87,7 @@ class _Reader:
     def _call_with_variables(self, routine: Routine) -> Phrase:
         """A vector that comes first is the point. Other arguments go by their names."""
         arguments, word = [], routine.name
-        for index, (name, size, _) in enumerate(routine.parameters):
+        for index, (name, size, *_) in enumerate(routine.parameters):
             if index == 0 and size in (2, 3):
                 arguments.append(tuple(range(size)))
             else:

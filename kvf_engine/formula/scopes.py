@@ -50,7 +50,7 @@ class Scopes:
         self.routines: dict[str, list[Routine]] = {}  # the overloads of each, the latest first
         self.typed: set[str] = set()  # the names that were declared with a type
         self.axes: set[int] = set()  # those whose coordinates have been read
-        constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau}
+        constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau, "true": 1, "false": 0}
         self._constants = {
             name: (graph.constant(value),)
             for spellings, value in constants.items()

@@ -15,7 +15,7 @@ from kvf_engine.formula.graph import ONE, ZERO, Graph
 from kvf_engine.formula.meaning import Meaning
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.names import Names
-from kvf_engine.formula.phrase import Phrase, Value, combine
+from kvf_engine.formula.phrase import Phrase, Value, combine, converted
 from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.syntax import parse
 from kvf_engine.formula.tokens import Token
@@ -72,11 +72,12 @@ class Unroller:
         self.returns, self._leaving = [], {}
         with self._scope(position, sees_caller=False):
             for parameter, value in zip(routine.parameters, arguments, strict=True):
-                self.names.declare(canonical(parameter.name.text), value, bool(parameter.size))
+                held = converted(self.graph, value, parameter.is_int)
+                self.names.declare(canonical(parameter.name.text), held, bool(parameter.size))
             self.run(routine.body)
         if self.active != ZERO:
             raise Mistake(f"{routine.name.text} does not always return a value.", position)
-        value = self.chosen(self.returns).value
+        value = converted(self.graph, self.chosen(self.returns).value, routine.gives_int)
         self.active, self.returns, self._leaving = caller
         return value
 

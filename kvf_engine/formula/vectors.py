@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import ONE, ZERO, Graph
-from kvf_engine.formula.phrase import Matrix, Value
+from kvf_engine.formula.phrase import Matrix, Value, converted
 from kvf_engine.formula.tokens import TYPE_SIZES
 
 
@@ -51,7 +51,7 @@ VECTOR_FUNCTIONS = {
         name: VectorFunction(partial(_matrix if "mat" in name else _vector, size), (size, 1))
         for name, size in TYPE_SIZES.items()
     },
-    "int": VectorFunction(lambda g, nodes: (g.apply("trunc", *nodes),), (1,)),
+    "int": VectorFunction(partial(converted, is_int=True), (1,)),
     "distance": VectorFunction(_distance, (2, 4, 6, 8), 2),
     "normalize": VectorFunction(_normalize, (2, 3, 4), 1),
     "cross": VectorFunction(_cross, (6,), 2),
