@@ -1,4 +1,4 @@
-"""The size of a TIFF stack's voxels, from ImageJ's or OME's metadata."""
+"""The size of voxels in one unit; and a TIFF stack's, from ImageJ's or OME's metadata."""
 
 import html
 import math
@@ -37,7 +37,7 @@ def calibration(file: Any, series: int) -> Calibration:
         return Calibration()
     sides = [1 / across, 1 / down, abs(float(metadata.get("spacing", 1)))]
     units = [str(metadata.get(f"{axis}unit", metadata.get("unit", ""))) for axis in "xyz"]
-    found = _in_one_unit(sides, units)
+    found = in_one_unit(sides, units)
     if found.doubt or "spacing" in metadata:
         return found
     return found._replace(doubt=f"gives no slice spacing, which was taken as 1 {units[2]}".strip())
@@ -49,10 +49,10 @@ def _ome(xml: str, series: int) -> Calibration:
     if not {"X", "Y", "Z"} <= set(found):
         return Calibration()
     units = [html.unescape(found.get(f"{axis}Unit", "µm")) for axis in "XYZ"]
-    return _in_one_unit([float(found[axis]) for axis in "XYZ"], units)
+    return in_one_unit([float(found[axis]) for axis in "XYZ"], units)
 
 
-def _in_one_unit(sides: list[float], units: list[str]) -> Calibration:
+def in_one_unit(sides: list[float], units: list[str]) -> Calibration:
     if not all(0 < side < math.inf for side in sides):
         return Calibration()
     metres = [_METRES.get(unit.lower(), math.nan) for unit in units]

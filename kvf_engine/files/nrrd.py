@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats
 from kvf_engine.files.arrays import check_array_bytes
+from kvf_engine.files.calibration import in_one_unit
 from kvf_engine.files.reading import FormatError, damaged_as, reading
 from kvf_engine.files.stacks import NO_VOXEL_SIZE, Stack, Whole, has_frames
 from kvf_engine.files.ways_in import library
@@ -33,13 +34,8 @@ def nrrd_stack(path: Path) -> Stack:
         check_array_bytes(size := math.prod(shape) * dtype.itemsize)
         steps = _steps(header)
         axes, doubts = _axes(header.get("kinds"), steps)
-        matrix = np.eye(4)
-        spatial = steps[[axis in "xyz" for axis in axes]]
-        if spatial.shape == (3, 3) and np.isfinite(spatial).all():
-            matrix[:3] = np.column_stack([*spatial, header.get("space origin", [0] * 3)[:3]])
-        else:
-            doubts["voxel_size"] = NO_VOXEL_SIZE
-        unit = next(filter(None, header.get("space units", header.get("units", []))), "")
+        matrix, unit, doubt = _placement(header, steps, np.array([a in "xyz" for a in axes]))
+        doubts |= {"voxel_size": doubt} if doubt else {}
         voxels = Whole(partial(_read, path, file.tell(), header, size), has_frames(axes, shape))
         return Stack(shape, dtype, axes, voxels.take, matrix, unit, doubts)
 
@@ -50,9 +46,32 @@ def _steps(header: dict[str, Any]) -> Floats:
         return np.array(header["space directions"], float)[:, :3]
     spacings = header.get("spacings", np.full(header["dimension"], np.nan))
     steps = np.full((len(spacings), 3), np.nan)
-    for axis, index in enumerate(np.flatnonzero(np.isfinite(spacings))[:3]):
+    in_space = np.isfinite(spacings) & (np.array(header.get("kinds", "")) != "time")
+    for axis, index in enumerate(np.flatnonzero(in_space)[:3]):
         steps[index] = spacings[index] * np.eye(3)[axis]
     return steps
+
+
+def _placement(
+    header: dict[str, Any], steps: Floats, in_space: NDArray[np.bool_]
+) -> tuple[Floats, str, str]:
+    """The (4, 4) matrix from indices to the world, its unit, and any doubt of them."""
+    matrix, spatial = np.eye(4), steps[in_space]
+    if spatial.shape != (3, 3) or not np.isfinite(spatial).all():
+        return matrix, "", NO_VOXEL_SIZE
+
+    def along_space(field: str, default: Any) -> NDArray[Any]:
+        return np.array(header.get(field, [default] * len(steps)))[in_space]
+
+    # An axis's minimum is the side of its first cell, unless the samples are said to be nodes.
+    lows = along_space("axis mins", np.nan)
+    origin = np.nan_to_num(
+        lows + spatial.diagonal() / 2 * (along_space("centerings", "") != "node")
+    )
+    matrix[:3] = np.column_stack([*spatial, header.get("space origin", origin)[:3]])
+    units = [*map(str, header.get("space units", along_space("units", ""))[:3])]
+    scales, unit, doubt = in_one_unit([1.0] * 3, units)
+    return np.diag([*scales, 1.0]) @ matrix, unit, doubt
 
 
 def _axes(kinds: list[str] | None, steps: Floats) -> tuple[str, dict[str, str]]:

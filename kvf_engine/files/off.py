@@ -22,6 +22,8 @@ def parse_off(data: bytes) -> Polygons:
     lines = [line for line in text.lstrip()[header.end() :].split("\n") if line.strip()]
     if len(lines) < count + faces:
         raise FormatError("it has fewer lines than its header declares.")
+    if any(len(line.split()) > 3 for line in lines[count + faces :]):  # edges may follow
+        raise FormatError("it has more faces than its header declares.")
     rows = [line.split() for line in lines[: count + faces]]
     sizes = whole_corners(parse_numbers(" ".join(row[0] for row in rows[count:])))
     listed = [row[1 : 1 + size] for row, size in zip(rows[count:], sizes, strict=True)]

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from kvf_engine.files.polygons import check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.stacks import array_stack
 from kvf_engine.files.volumes import stack_frames
+from kvf_engine.limits import MAX_FRAMES
 from kvf_engine.scene.keys import SOURCES, check_table
 from kvf_engine.scene.schedule import schedule
 from kvf_engine.scene.sequences import mesh_frames
@@ -35,9 +37,13 @@ def mesh_sequence(meshes: Iterable[Any], **keys: Any) -> FrameSequence:
         keys: `transform` and `frames`, as in a scene's [surface].
     """
     check_table(keys, SOURCES["meshes"], "for mesh_sequence")
-    readers = [partial(_mesh, mesh, index) for index, mesh in enumerate(meshes)]
-    if not readers:
+    if not isinstance(meshes, Iterable):
+        raise InputError("meshes must be a list, with one mesh for each frame.")
+    # Copied at once, since a solver may yield the same arrays again with new values.
+    copies = [_mesh(mesh, index) for index, mesh in enumerate(islice(meshes, MAX_FRAMES + 1))]
+    if not copies:
         raise InputError("There are no meshes.")
+    readers = [partial(copies.__getitem__, index) for index in range(len(copies))]
     plan = schedule(len(readers), keys, {}, Path())
     return _surface(plan.source(mesh_frames(readers, plan), [], []))
 

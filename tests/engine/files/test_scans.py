@@ -80,6 +80,23 @@ def test_nrrd(tmp_path, name, encoding, time):
     assert scene.warnings == ()
 
 
+@pytest.mark.parametrize(("centering", "shift"), [("node", 0), ("cell", 0.5)])
+def test_nrrd_with_a_spacing_a_unit_and_a_minimum_for_each_axis(tmp_path, centering, shift):
+    spacings, affine = np.array([40, 0.5, 0.5, 0.001]), UPRIGHT.copy()
+    affine[:3, 3] = [5, 6, 7]
+    header = {
+        "kinds": ["time", "space", "space", "space"],
+        "spacings": spacings,
+        "units": ["ms", "um", "um", "mm"],
+        "axis mins": [0, 5, 6, 0.007] - shift * spacings,
+        "centerings": [centering] * 4,
+    }
+    nrrd.write(str(tmp_path / "a.nrrd"), movie(affine), header)
+    scene = load(tmp_path, "a.nrrd")
+    assert_ball(scene.surface, affine)
+    assert scene.warnings == ()
+
+
 def test_nrrd_says_what_it_assumed(tmp_path):
     nrrd.write(str(tmp_path / "a.nrrd"), movie()[0], {"spacings": [0.5, 0.5, 1]})
     assert_ball(load(tmp_path, "a.nrrd").surface, frames=[0])

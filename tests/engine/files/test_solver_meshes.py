@@ -101,6 +101,9 @@ def test_off(tmp_path, header, more):
     (tmp_path / "a.off").write_text("\n".join([header, *lines[:-1], "4 3 0"]))
     with pytest.raises(kvf.InputError, match="too few numbers"):
         read_mesh(tmp_path / "a.off")
+    (tmp_path / "a.off").write_text("\n".join([header, *lines, "3 0 1 2"]))
+    with pytest.raises(kvf.InputError, match="more faces"):
+        read_mesh(tmp_path / "a.off")
 
 
 @pytest.mark.parametrize("normal", ["-nan(ind)", "1.#QNAN0", "-1.#IND00"])
@@ -129,6 +132,17 @@ def test_other_formats_get_a_way_in(tmp_path, key, name, way):
     for spelling in (name, "."):
         with pytest.raises(kvf.InputError, match=way):
             scene_from_table({"surface": {key: spelling}}, tmp_path)
+
+
+def test_meshes_from_a_solver_that_reuses_its_array():
+    def solver():
+        vertices = np.array(CORNERS, float)
+        for _ in range(3):
+            yield vertices, QUADS
+            vertices += 1
+
+    for frame, read in enumerate(kvf.mesh_sequence(solver()).readers):
+        np.testing.assert_array_equal(read().vertices, np.add(CORNERS, frame))
 
 
 def test_meshes_from_memory():
