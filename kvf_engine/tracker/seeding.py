@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats, dot, norm
+from kvf_engine.arrays import Bools, Floats, dot, norm
 from kvf_engine.band.scan import inside
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
@@ -64,7 +64,8 @@ def _even(facets: Facets, count: int, settle: Settle, bounds: Floats) -> Floats:
                     push += _repulsion(moved - moved.take(column, axis=0), reach) * counts[:, None]
                 moved = moved + push - dot(push, normals)[:, None] * normals
         settled = settle(moved, normals)
-        keep = (settled.found & inside(settled.points, bounds))[:, None]
+        is_free = _firsts(np.concatenate([points, settled.points]))[count:]
+        keep = (settled.found & inside(settled.points, bounds) & is_free)[:, None]
         points = np.where(keep, settled.points, points)
         normals = np.where(keep, settled.normals, normals)
     return points
@@ -77,12 +78,21 @@ def _samples_within(
     tries = count
     for _ in range(4):
         points, normals, found, _ = settle(*sample(facets, tries)[:2])
-        good = np.flatnonzero(found & inside(points, bounds))
+        good = np.flatnonzero(found & inside(points, bounds) & _firsts(points))
         if len(good) >= count:
             chosen = good[np.linspace(0, len(good) - 1, count).astype(int)]
             return points[chosen], normals[chosen]
         tries = int(tries * min(1.01 * count / (len(good) + 1), 3)) + 3
     return sample(facets, count)[:2]
+
+
+def _firsts(points: Floats) -> Bools:
+    """Those that repeat no earlier one. Several can land on one corner, and would never part."""
+    # One number for each point sorts many times as fast as rows do.
+    keys = sum(axis * np.pi**power for power, axis in enumerate(points.T))
+    firsts = np.zeros(len(points), dtype=bool)
+    firsts[np.unique(keys, return_index=True)[1]] = True
+    return firsts
 
 
 def _repulsion(offsets: Floats, reach: float) -> Floats:

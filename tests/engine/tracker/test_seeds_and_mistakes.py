@@ -95,3 +95,9 @@ def test_a_surface_alone_is_enough(formula):
 def test_phi_that_is_flat_within_a_cell_of_the_surface_is_reported():
     with pytest.warns(kvf.TrackingWarning, match="flat or undefined"):
         kvf.track("clamp(hypot(x - t, y, z) - 1, -0.04, 0.04)", 10, [0, 0.1], bounds=BOX)
+
+
+def test_no_two_seeds_land_on_one_corner():
+    spikes = np.pad(np.random.default_rng(0).random((8, 8, 8)), 1)
+    seeds = kvf.track(kvf.volume_sequence(spikes, iso=0.8), 1500, [0.0]).positions[0]
+    assert len(np.unique(seeds, axis=0)) == 1500
