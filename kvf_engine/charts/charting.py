@@ -89,7 +89,7 @@ class Charting:
         """On the last frame recorded, knowing the step that sets out from it."""
         cover, own = self._cover, self._own
         # Where the guide is about to fail, patches take its texture over as it is.
-        takes_over = bool(cover and step and not step.poses)
+        takes_over = bool(cover and step and not (step.poses and step.poses[1]))
         suffices = cover and own and own.is_whole and (step is None or step.explained)
         if self._is_at_frame and (self._patches or takes_over or not suffices):
             frame, fades = len(self._stretched) - 1, any(len(s.sites) for s in self._showings)

@@ -30,9 +30,12 @@ def carry(
     particles: Particles, step: TimeStep, bounds: Floats, options: Options
 ) -> Iterator[Particles]:
     """The particles at each instant of any step."""
-    if step.poses is None:
+    before, after = step.poses or (None, None)
+    if step.poses:
+        particles = _bound(particles, before, step.reach)
+    if after is None:
         return advect(particles, particles.alive, step, bounds, options.project)
-    return iter([_follow(particles, *step.poses, step, bounds, options)])
+    return iter([_follow(particles, before, after, step, bounds, options)])
 
 
 def tolerance(snapshot: Snapshot) -> float:
@@ -48,7 +51,6 @@ def _follow(
     bounds: Floats,
     options: Options,
 ) -> Particles:
-    particles = _bound(particles, before, step.reach)
     assert particles.anchors is not None
     snapshot = step.instants[-1].snapshot
     indices, present = after.find(particles.anchors.pieces)

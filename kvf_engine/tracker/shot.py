@@ -77,8 +77,8 @@ class TimeStep:
     warnings: tuple[str, ...] = ()
     confidence: float = 1.0
     doubts: tuple[str, ...] = ()  # sentences, in which {frames} stands for all that have the doubt
-    # The material at both ends of a step with one instant. It may not be there at the start.
-    poses: tuple[Pose | None, Pose] | None = None
+    # The material at both ends of a step with one instant. It may not be there at one of them.
+    poses: tuple[Pose | None, Pose | None] | None = None
     reach: float = np.inf  # surface that is further from the poses is not their material
     explained: bool = False  # all the surface is, so a point that it covers is out of sight
 

@@ -32,7 +32,7 @@ class Advice:
     move: Move | None = None  # None where there is no guide, or a wrong one
     trusted: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # of the first samples
     explained: float = 0.0
-    poses: tuple[Pose | None, Pose] | None = None
+    poses: tuple[Pose | None, Pose | None] | None = None
     reach: float = np.inf
     doubts: tuple[str, ...] = ()
 
@@ -118,8 +118,10 @@ class CarrierAdviser:
         [old] = self._last or [next(self._poses)]
         self._last = [new] = [next(self._poses)]
         name = self._carrier.name
-        if before.is_empty or after.is_empty:
+        if before.is_empty:
             return Advice(poses=None if after.is_empty or new is None else (None, new))
+        if after.is_empty:  # newborn particles need their anchors to come back
+            return Advice(poses=old and (old, None), reach=reach(self._lift, before))
         if new is None or old is None:
             return refused(name, "is empty or not finite", new and (None, new))
         if new.era != old.era:

@@ -34,7 +34,10 @@ def object_steps(shot: FrameShot, rigid: Floats) -> Generator[TimeStep, None, No
             poses = None
             if step.poses:
                 before, after = step.poses
-                poses = before and _Moved(before, rigid[frame - 1]), _Moved(after, rigid[frame])
+                poses = (
+                    before and _Moved(before, rigid[frame - 1]),
+                    after and _Moved(after, rigid[frame]),
+                )
             yield replace(
                 step,
                 path_from=partial(_path, step, inverse[frame - 1], rigid[frame]),

@@ -336,6 +336,13 @@ def test_a_field_is_followed_on_a_surface_that_appears_later():
     np.testing.assert_allclose(end, start * 3**0.5 * np.exp(3j), atol=1e-2)
 
 
+def test_particles_come_back_after_an_empty_second_frame():
+    vertices, faces = remeshed_egg(0)
+    meshes = [(moved(vertices, pose(t)), faces) for t in range(4)]
+    meshes[1] = np.empty((0, 3)), np.empty((0, 3), int)
+    assert error(kvf.track(sequence(meshes), 100, range(4), **FAST)) < 1e-5
+
+
 def test_the_verdict_sees_a_surface_that_has_lost_its_particles():
     meshes = [
         (np.empty((0, 3)), np.empty((0, 3), int)) if t == 1 else remeshed_egg(t) for t in range(3)
