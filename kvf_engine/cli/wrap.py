@@ -29,9 +29,13 @@ class _Summary(NamedTuple):
 
     def text(self) -> str:
         meshes = "one mesh of" if self.segments == 1 else f"{self.segments:,} segments of up to"
+        faces, frames = (
+            f"{count:,} {noun}{'s' * (count != 1)}"
+            for count, noun in ((self.faces, "face"), (self.frames, "frame"))
+        )
         return (
-            f"Wrote {', '.join(self.out)}: {meshes} {self.faces:,} faces on {self.frames:,} "
-            f"frames, by {self.guide}, in {self.seconds:.1f} s\n"
+            f"Wrote {', '.join(self.out)}: {meshes} {faces} on {frames}, "
+            f"by {self.guide}, in {self.seconds:.1f} s\n"
             f"On the worst frames the distance from the source is {self.mean_distance:.2f} % of "
             f"the diagonal on average and {self.p99_distance:.2f} % at the 99th percentile; "
             f"{self.flipped:.2f} % of the faces are flipped."

@@ -26,12 +26,12 @@ from kvf_engine.wrap.ties import Ties, feet_on, predicted, trust
 _STIFFNESS = 5.0  # less passes the markers' noise on as strain; more blurs true strain
 # The stretch from which the membrane hardens, and by how much at most. Later or less, and a limb
 # whose markers have slipped is wrung out; sooner or more, and a joint drags its surroundings.
-_YIELD, _HARDEST = 1.3, 200.0
+_YIELD, _HARDEST = 1.3, 400.0
 _VISCOSITY = 0.5  # of the last frame in the wanted shape: less shimmers; more forgets the key
 _OUTLIER = 2.0  # a marker this far off counts half: less lags a fast limb; more follows strays
 # The surface's pull against the markers', in each round. Less leaves gaps; more copies the
 # remesher's noise, and keeps vertices from sliding to their places.
-_GRIPS = (5.0, 40.0, 150.0)
+_GRIPS = (10.0, 60.0, 300.0)
 _DEPTH = 2.0  # a point this far off counts half: less leaves bulges; more drags hidden parts out
 _OUTSIDE = 0.3  # the least trust outside the surface: less leaves spikes; more snags a neighbour
 _INERTIA = 1e-3  # holds a part that nothing else does; more would hold back the others

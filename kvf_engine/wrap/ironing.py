@@ -6,7 +6,7 @@ again, as in Lloyd's relaxation. Plain Laplacian smoothing would pull a thin lim
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, Ints, dot, group_sums, norm, unit
+from kvf_engine.arrays import Bools, Floats, Ints, dot, group_sums, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.tracker.shot import Snapshot
 
@@ -16,7 +16,6 @@ _PASSES = 8  # each takes in the ring around what is still wrong: fewer leave fo
 _FLIPPED = 0.01
 _SWEEPS = 8  # in a pass: fewer leave a deep pocket; more cost time
 _PACE = 0.6  # of the way to the centroid: less is slow; from 1 on, vertices overshoot and swing
-_FACING = 0.1  # the cosine under which a face is about to flip: more irons a true crease flat
 _DEEP = 0.4  # in cells or its own sides: less irons a face that cuts a bend; more leaves pockets
 _SINKING = 0.1  # in cells: less shows through a bent face; more comes out on a thin limb's far side
 
@@ -43,7 +42,7 @@ def ironed(mesh: Facets, surface: Snapshot, free: Bools) -> Facets:
 def faults(mesh: Facets, surface: Snapshot) -> Bools:
     """(m,) the faces that are turned against the nearest surface, or lie far from it."""
     feet, normals, found, _ = surface.nearest(mesh.centres)
-    turned = dot(normals, unit(mesh.area_normals)) < _FACING
+    turned = dot(normals, mesh.area_normals) <= 0
     far = norm(feet - mesh.centres) > _DEEP * np.maximum(surface.cell_size, np.sqrt(mesh.areas))
     return found & (turned | far)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, dot, norm
+from kvf_engine.arrays import Bools, Floats, dot, linked_groups, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
 from kvf_engine.mesh.sampling import sample
@@ -22,6 +22,8 @@ _BLUR = 1.5  # spacings over which a turn or a scale is found: less is noisy; mo
 # In cells. A vertex of the user's that is further off is something that the surface lacks, such
 # as a tooth or a whisker. Less leaves a rough retopology unfitted; more flattens such parts.
 _APART = 1.5
+# Of a part that is ironed. With fewer it would shrink to a point; more leave droplets folded.
+_FEWEST_VERTICES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class Template:
     def reduced_from(cls, surface: Snapshot, faces: int) -> "Template":
         rough = cls(reduced(surface.facets.outwards, faces), surface, False)
         smooth = ironed(rough.rest, surface, rough.free)
-        return cls(repaired(smooth.vertices, smooth.faces), surface, False)
+        rest = repaired(smooth.vertices, smooth.faces)
+        return cls(rest, surface, False) if len(rest.faces) == len(smooth.faces) else rough
 
     @cached_property
     def membrane(self) -> Membrane:
@@ -63,7 +66,9 @@ class Template:
     @cached_property
     def free(self) -> Bools:
         """(n,) the vertices that may be ironed: no rim, nor what a modeller placed with intent."""
-        rest, free = self.rest, ~self.membrane.on_rim
+        rest, membrane = self.rest, self.membrane
+        parts = linked_groups(*membrane.ends.T, len(rest.vertices))
+        free = ~membrane.on_rim & (np.bincount(parts)[parts] >= _FEWEST_VERTICES)
         if self.is_own:
             free &= vertex_areas(rest) < self.surface.cell_size**2 / 2
             free[rest.faces[faults(rest, self.surface)]] = False

@@ -101,6 +101,15 @@ def test_a_loop_ends_as_it_began(tmp_path):
     assert last == pytest.approx(first, abs=1e-12)
 
 
+def test_a_spray_with_too_few_faces_asks_for_more(tmp_path, capsys):
+    vertices, faces = egg(0.4)
+    places = 3 * np.mgrid[:5, :4, :2].reshape(3, -1, 1).transpose(1, 2, 0)
+    spray = np.vstack(vertices + places), np.vstack([faces + k * len(vertices) for k in range(40)])
+    arrays = wrapped(write_scene(tmp_path, [spray]), "--faces=100", "--tolerance=1")
+    assert igl.doublearea(arrays["vertices"][0], arrays["faces"]).min() > 0
+    assert "More faces would help" in capsys.readouterr().err
+
+
 def test_a_part_that_appears_starts_a_segment_unless_that_is_forbidden(tmp_path, capsys):
     def balls(*centres):
         def phi(points):
