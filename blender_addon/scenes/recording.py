@@ -93,7 +93,8 @@ class _Reading:
         recorder = kind(self._folder, self._use == "AUTO") if kind else None
         guide = ObjectGuide(self._folder)
         matrices: list[Floats] = []
-        pins, signatures, still = [], [], np.empty((0, 3))
+        pins, signatures = [], []
+        still: Floats = np.empty((0, 3))
         started = 0.0
         for done, frame in enumerate(self._frames, start=1):
             depsgraph: Any = yield from timeline.reach(frame)

@@ -37,8 +37,8 @@ def matches_blender(elements: Arrays, basis: Any) -> bool:
     cell = (
         matrix[:3, :3] * basis.data.resolution * (2 if basis.data.update_method == "HALFRES" else 1)
     )
-    side, thinnest = norm(cell.T).max(), norm(blobs.axes.swapaxes(1, 2)).min(axis=1)
-    share = min(_WORST_MISS, _SMOOTH_MISS * side / max(thinnest.min(), 1e-30))
+    side, thinnest = float(norm(cell.T).max()), norm(blobs.axes.swapaxes(1, 2)).min(axis=1)
+    share = min(_WORST_MISS, _SMOOTH_MISS * side / max(float(thinnest.min()), 1e-30))
     rounding = 1e-6 * np.abs(vertices).max()
     some = vertices[:: len(vertices) // _VERTICES + 1]
     if (~_near_surface(field, some, cell * (share + rounding / side))).sum() > _STRAYS:

@@ -117,7 +117,7 @@ def _with_stretch_of_rotation(elements: Arrays) -> Floats:
     """
     matrices, rotations = elements["matrix"].copy(), elements["rotation"]
     odd = np.abs(norm(rotations) - 1) > 1e-6
-    stretch = np.tile(np.eye(4), (odd.sum(), 1, 1))
+    stretch = np.tile(np.eye(4), (int(odd.sum()), 1, 1))
     pure = quaternion_matrices(_unit(rotations[odd]))
     stretch[:, :3, :3] = quaternion_matrices(rotations[odd]) @ pure.swapaxes(1, 2)
     centres = elements["location"][odd][..., None]

@@ -137,7 +137,7 @@ def _stretched_share(showings: list[Showing]) -> float:
             positions, shown = chart.positions[-1], chart.shown[-1][chart.faces].all(axis=1)
             weights = Facets(positions, chart.faces).areas * shown
             weights = weights * np.maximum(chart.opacities[-1][chart.faces].mean(axis=1), 0.05)
-            total += weights.sum()
+            total += float(weights.sum())
             if chart.hull is None:
-                stretched += weights[chart.face_stretches(positions) > STRETCHED].sum()
+                stretched += float(weights[chart.face_stretches(positions) > STRETCHED].sum())
     return stretched / total if total else 0.0

@@ -60,7 +60,7 @@ def _used(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
 def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The first of each distinct row of three, in sorted order, and every row's place there."""
     width = int(rows.max()) + 1
-    keys = rows[:, 2] * width + rows[:, 1]
+    keys: Ints = rows[:, 2] * width + rows[:, 1]
     if width >= 2**21:
         keys = ranked(keys)[1]  # so that all three fit one integer
     distinct, places = ranked(keys * width + rows[:, 0])
