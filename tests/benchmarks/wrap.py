@@ -10,6 +10,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
+from kvf_engine.mesh.repair import repaired
 from tests.benchmarks.clips import NoSampleDataError
 from tests.wraps import distances, wrapped, write_scene
 
@@ -23,7 +24,9 @@ def wrap():
         voxel = np.linalg.norm(np.ptp(clip["V"][0], axis=0)) / 100
         yield _scored(name, [_remeshed(vertices, clip["F"], voxel) for vertices in clip["V"]])
     frames = map(meshio.read, sorted((data / "fluid_jet").glob("*.ply")))
-    yield _scored("fluid_jet", [(frame.points, frame.cells_dict["triangle"]) for frame in frames])
+    # A third of the first frame's triangles are wound the wrong way.
+    sound = (repaired(frame.points, frame.cells_dict["triangle"]) for frame in frames)
+    yield _scored("fluid_jet", [(each.vertices, each.faces) for each in sound])
 
 
 def _remeshed(vertices, faces, voxel):

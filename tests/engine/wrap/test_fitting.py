@@ -74,6 +74,15 @@ def test_every_face_has_the_exact_strain(tmp_path, source, growth):
     assert errors.max() < 0.01
 
 
+def test_matching_gives_a_growing_ellipsoids_strain(tmp_path):
+    scene = tmp_path / "scene.toml"
+    scene.write_text(
+        '[surface]\nformula = "x^2 + 2 y^2 + 4 z^2 = (1 + 0.1 t)^2"\n'
+        '[time]\nstart = 0\nend = 2\nsteps = 2\n[solver]\nmethod = "matching"'
+    )
+    assert np.abs((1 + strains_of(scene)[-1]) / [1.2**2, 1.2, 1.2] - 1).max() < 0.01
+
+
 def test_unequal_strains_are_told_apart_and_counted_from_the_reference(tmp_path):
     x, y = np.mgrid[0:1:15j, 0:1:15j].reshape(2, -1)
     faces = igl.triangulated_grid(15, 15)[1]
