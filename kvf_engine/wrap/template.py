@@ -67,7 +67,7 @@ class Template:
     def free(self) -> Bools:
         """(n,) the vertices that may be ironed: no rim, nor what a modeller placed with intent."""
         rest, membrane = self.rest, self.membrane
-        parts = linked_groups(*membrane.ends.T, len(rest.vertices))
+        parts = linked_groups(rest.faces[:, :-1], rest.faces[:, 1:], len(rest.vertices))
         free = ~membrane.on_rim & (np.bincount(parts)[parts] >= _FEWEST_VERTICES)
         if self.is_own:
             free &= vertex_areas(rest) < self.surface.cell_size**2 / 2
