@@ -86,7 +86,7 @@ def predicted(
     products = (new[:, :, None] * old[:, None]).reshape(-1, 9)
     moments = np.column_stack([np.ones(len(old)), old, new, dot(old, old), products])
     places = points_on(mesh, lasting.faces, lasting.barycentric)
-    shares = np.ones(len(old))
+    shares: Floats = np.ones(len(old))
     for blurs in _BLURS:
         sums = places.T @ (shares[:, None] * moments)
         for _ in range(blurs):
