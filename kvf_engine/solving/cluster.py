@@ -120,7 +120,7 @@ class ClusterSolver:
             if time.monotonic() > deadline:
                 raise InputError(
                     f"The Dask scheduler at {self._address} has had no workers for {patience:g} s. "
-                    f"Start some with: dask worker {self._address} --nthreads 1 --nworkers auto"
+                    f"Start some with: dask worker {self._address} --nthreads 1 --nworkers -1"
                 )
             time.sleep(0.1)
 

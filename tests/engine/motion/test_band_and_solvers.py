@@ -1,5 +1,7 @@
 """The parts beneath the tracker, each against a slow and plain version of itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import skfem
@@ -73,7 +75,7 @@ def test_all_linear_solvers_agree():
     ordering = Ordering.of(matrix, elements.nodes)
     for solution in (
         factorise(matrix, ordering)(load),
-        factorise(matrix, Ordering(ordering.rank, 10**6, 0.0))(load),
+        factorise(matrix, replace(ordering, bandwidth=10**6))(load),
         solve_iteratively(matrix, load, elements.nodes, tangents),
     ):
         np.testing.assert_allclose(solution, expected, atol=1e-5 * np.abs(expected).max())
