@@ -22,7 +22,6 @@ _MOST_FACES = 4_000_000  # in the frames that wait; heavier ones are looked at l
 _MORE_OPEN = 1.03
 # Its share of the first frame's cost. A later key adds its own error on the first frame to all.
 _CLEARLY_BETTER = 0.7
-_CHEAP = 0.06  # of the area: with less, sound keys get a rival; with more, a seam is kept
 
 
 def settled_records(
@@ -85,8 +84,6 @@ def _opened(scans: list[Scan | None], options: Options) -> tuple[Follower, list[
     if not areas.all() or not _MORE_OPEN * areas[0] < areas[widest] < 1.5 * areas[0]:
         return follower, records
     cost = sum(record.cost for record in records)
-    if follower.losses == 0 and cost < _CHEAP * areas.sum():
-        return follower, records
     other, others = Follower(options), list[Record]()
     for frame in [*range(widest, -1, -1), *range(widest + 1, len(scans))]:
         if frame == widest + 1:
