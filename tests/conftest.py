@@ -1,7 +1,24 @@
+import atexit
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+_statuses = []
+
+
+def pytest_sessionfinish(exitstatus):
+    _statuses.append(int(exitstatus))
+
+
+@atexit.register
+def _leave_before_bpy_does():
+    """If a daemon thread, such as Dask's, keeps bpy alive, its sound thread hangs the exit."""
+    if _statuses and "bpy" in sys.modules:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(_statuses[-1])
 
 
 @pytest.fixture(scope="session")

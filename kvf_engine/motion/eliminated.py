@@ -21,6 +21,7 @@ from kvf_engine.motion.rest import pins_at_rest
 from kvf_engine.motion.springs import REACH_IN_CELLS, AttachedSprings, Springs
 from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
 from kvf_engine.surface.level_set import LevelSet
+from kvf_engine.surface.metaballs import Metaballs
 from kvf_engine.surface.projection import local_motion
 
 # Makes the matrix definite along the kernel and at hinges; far too small to bias anything else.
@@ -61,7 +62,9 @@ def eliminated_field(
     held = _attached(springs.usable(), field, elements) if springs else None
     problem = _Problem(elements, normals, speeds, weights, held)
     velocity = _solved(problem, is_guided=held is not None)
-    if not held and (pins := pins_at_rest(elements, weights, normals, speeds)):
+    # A metaball has no speed only where nothing moves. A formula's bar may be stretching there.
+    may_rest = not held and isinstance(level_set, Metaballs)
+    if may_rest and (pins := pins_at_rest(elements, weights, normals, speeds)):
         pinned = _solved(replace(problem, held=pins), is_guided=False)
         free, fixed = (
             group_sums(elements.simplex_parts, weights * elements.volumes * elements.strains(each))
@@ -128,7 +131,7 @@ class _Problem:
     def solve(self, stiffness: BlockMatrix) -> Floats:
         """The (n, d) velocity of least energy, up to the kernel."""
         tangents, normal_part = self._tangents, self.speeds[:, None] * self.normals
-        force = np.zeros_like(normal_part)
+        force: Floats = np.zeros_like(normal_part)
         if held := self.held:
             nodes = self.elements.simplices[held.cells]
             normals = unit(np.einsum("ka,kad->kd", held.barycentric, self.normals[nodes]))

@@ -7,6 +7,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -104,7 +105,7 @@ class _Closure:
 
     def closed(self) -> ParticleFrame:
         first, last, count = self._first, self._last, len(self._first.alive)
-        fields = {
+        fields: dict[str, Any] = {
             name: np.concatenate([getattr(first, name), getattr(last, name)[count:]])
             for name in ("positions", "alive", "orientations", "stretch")
             if getattr(first, name) is not None

@@ -83,7 +83,8 @@ def _fitted(
     """The finest fit, and its pose."""
     lobes = Lobes.of(source.smooth)
     are_blobs = lobes.are_blobs and not springs
-    hierarchy, pose = Hierarchy(source, lobes.labels if are_blobs else None), np.empty((0, 3))
+    hierarchy = Hierarchy(source, lobes.labels if are_blobs else None)
+    pose: Floats = np.empty((0, 3))
     moments = Moments.of_scan(source), Moments.of_scan(target)
     shifts = part_shifts(source.smooth, target.smooth, *moments, source.cell_size)
     coarser: Level | None = None

@@ -24,7 +24,7 @@ _EXACT = 1e-4  # cells: less is lost in single precision; more freezes a slow mo
 _NEIGHBOURS = 8  # fewer pin the line on which two surfaces cross; more free the edge of a change
 # The free fit wins at this share of the pinned one's cost. With less, a sliding box is stretched;
 # with more, a passing cut drags its block.
-_CLEARLY_BETTER = 0.3
+_CLEARLY_BETTER = 0.6
 _ON = 0.2  # cells: less misses what a coarse cage holds; more pins a limb under the skin
 _LEAST_TURN = 0.005  # squared radians: less pins a sliding plane; more frees a shallow dish
 _STIFFNESS = 300.0  # less lets a splash drag its pool; more spoils the single-precision solve

@@ -131,7 +131,7 @@ def _markers(record: Record, refined: Arrays, last: dict[Track, Markers]) -> dic
     """Each key's. Those on surface that has not moved stay exactly as they were."""
     keys, end = {}, 0
     for track in record.poses:
-        start, end = end, end + np.count_nonzero(~track.key.fine.template.surfels.on_rim)
+        start, end = end, end + int(np.sum(~track.key.fine.template.surfels.on_rim))
         markers = Markers.from_arrays(refined, "key").picked(slice(start, end))
         if record.stillness and track in last:
             markers = last[track].where(record.stillness.holds(*last[track][:2]), markers)

@@ -11,6 +11,7 @@ from kvf_engine.motion.registration.displacement import Displacement
 from kvf_engine.motion.registration.job import MatchJob
 from kvf_engine.motion.springs import Springs
 from kvf_engine.motion.velocity import Velocity, VelocityJob
+from kvf_engine.scene import scene_from_table
 from kvf_engine.surface.coerce import as_level_set
 from tests import rigs
 from tests.shapes import ellipsoid, rms
@@ -114,25 +115,29 @@ def test_the_registration_follows_a_twist_that_the_shape_hides():
     assert rms(found - truth) < 0.05 * rms(truth - SPHERE)
 
 
+def metaballs(*elements):
+    return scene_from_table({"surface": {"metaballs": list(elements)}}, ".").surface
+
+
 def test_a_pool_at_rest_is_not_dragged_by_a_blob_that_leaves_it():
-    def pool_and_blob(points, t):
-        squares = [
-            np.square(points / [2.2, 1.8, 1.2]),
-            np.square(points - [0.6 + t, 0, 0.9 + t]) / 0.6,
-        ]
-        return 0.6 - 2 * sum(np.maximum(1 - each.sum(axis=1), 0) ** 3 for each in squares)
-
-    points = np.sqrt(1 - 0.3 ** (1 / 3)) * SPHERE * [2.2, 1.8, 1.2]
-    away = points[np.linalg.norm(points - [0.6, 0, 0.9], axis=1) > 1.2]
-    assert rms(velocity(pool_and_blob, away, None)) < 0.005
+    keys = [{"time": t, "location": [0.6 + t, 0, 1.1 + t]} for t in (-1, 1)]
+    surface = metaballs({"radius": 2.2}, {"radius": 0.8, "keys": keys})
+    points = 2.2 * np.sqrt(1 - 0.3 ** (1 / 3)) * SPHERE
+    away = points[np.linalg.norm(points - [0.6, 0, 1.1], axis=1) > 1.2]
+    assert rms(velocity(surface, away, None)) < 0.005
 
 
-def test_but_a_ball_that_turns_with_its_handle_is_not_pinned():
-    def ball_and_handle(points, t):
-        own = Rotation.from_rotvec([0, 0, -t]).apply(points)
-        return np.minimum(
-            np.linalg.norm(points, axis=1) - 1, ellipsoid(0.8, 0.3, 0.3)(own - [1.2, 0, 0]) / 6
-        )
-
+def test_but_a_metaball_that_turns_with_its_handle_is_not_pinned():
+    keys = [{"time": t, "location": [1.2 * np.cos(t), 1.2 * np.sin(t), 0]} for t in (-0.1, 0.1)]
+    surface = metaballs({"radius": 1.74}, {"radius": 0.8, "keys": keys})
     away = SPHERE[SPHERE[:, 0] < 0]
-    assert rms(velocity(ball_and_handle, away, None) - np.cross([0, 0, 1], away)) < 0.01
+    assert rms(velocity(surface, away, None) - np.cross([0, 0, 1], away)) < 0.02
+
+
+def test_and_a_formula_of_a_bar_that_lengthens_stretches_evenly():
+    bar = "sqrt(max(abs(x) - 1 - t, 0)^2 + y^2 + z^2) - 0.4"
+    ring = unit(SPHERE * [0, 1, 1]) * 0.4
+    side = ring + np.outer(np.linspace(-1, 1, len(ring)), [1, 0, 0])
+    points = np.concatenate([side, 0.4 * SPHERE + np.sign(SPHERE) * [1, 0, 0]])
+    slope = np.polyfit(side[:, 0], velocity(bar, points, None)[: len(side), 0], 1)[0]
+    assert 0.5 < slope < 1

@@ -107,6 +107,14 @@ def test_but_a_block_that_slides_along_its_sides_takes_them_along():
     assert rms(result.positions[-1] - result.positions[0] - [0.2, 0, 0]) < 0.01
 
 
+def test_even_by_a_third_of_a_voxel():
+    def block(points, x):
+        return box(points - [x, 0, 0], (0.8, 0.3, 0.15)) - 0.1
+
+    result = track(frames_of(block, [0, 0.04, 0.08], 0.11))
+    assert rms(result.positions[-1] - result.positions[0] - [0.08, 0, 0]) < 0.015
+
+
 def test_balls_that_slide_past_each_other_neither_roll_nor_trade_particles():
     def centres(t):
         return np.array([[t - 0.4, 0.45, 0], [0.4 - t, -0.45, 0], [0, 0, 0.9 - t / 2]])
