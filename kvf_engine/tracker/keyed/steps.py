@@ -19,6 +19,7 @@ from kvf_engine.motion.registration.template import Template
 from kvf_engine.options import Options
 from kvf_engine.solving import solve_all
 from kvf_engine.tracker.frame_steps import standstill
+from kvf_engine.tracker.keyed.dropouts import Dropouts
 from kvf_engine.tracker.keyed.follower import Record, Track
 from kvf_engine.tracker.keyed.records import settled_records
 from kvf_engine.tracker.lookahead import twice
@@ -42,6 +43,10 @@ class _Plan(NamedTuple):
     record: Record
     refine: RefineJob | None
     match: MatchJob | None  # from the frame before, of the parts that no key explains on both
+
+    @property
+    def area(self) -> float:
+        return self.record.scan.facets.area if self.record.scan else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +85,13 @@ def matched_steps(
     jobs = (job for plan in submitted for job in _jobs(plan))
     with closing(solve_all(jobs, options)) as results:
         last: tuple[_Plan, dict[Track, Markers]] | None = None
+        dropouts = Dropouts()
         for plan in plans:
             solved = {type(job): next(results) for job in _jobs(plan)}
             keys = _markers(plan.record, solved.get(RefineJob, {}), last[1] if last else {})
             if last:
-                yield _step(*last, plan, keys, solved.get(MatchJob, {}))
+                step = _step(*last, plan, keys, solved.get(MatchJob, {}))
+                yield dropouts.checked(step, last[0].area, plan.area)
             last = plan, keys
 
 

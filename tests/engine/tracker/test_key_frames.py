@@ -1,5 +1,7 @@
 """From shape alone: what the keys remember, what stays still, and what is doubted."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -113,6 +115,19 @@ def test_even_by_a_third_of_a_voxel():
 
     result = track(frames_of(block, [0, 0.04, 0.08], 0.11))
     assert rms(result.positions[-1] - result.positions[0] - [0.08, 0, 0]) < 0.015
+
+
+@pytest.mark.parametrize(("present", "warns"), [((1, 1, 0, 1), True), ((1, 1, 0, 0), False)])
+def test_a_body_that_drops_out_for_a_frame_is_named(present, warns):
+    def bodies(points, is_present):
+        other = ball(points, (0.6, 0, 0), 0.4) if is_present else np.inf
+        return np.minimum(box(points - [-0.6, 0, 0], (0.3, 0.3, 0.3)), other)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kvf.TrackingWarning)
+        result = track(frames_of(bodies, present))
+    assert any("is back on frame 3" in each for each in result.warnings) == warns
+    assert (result.confidence[3] == 0) == warns
 
 
 def test_balls_that_slide_past_each_other_neither_roll_nor_trade_particles():
