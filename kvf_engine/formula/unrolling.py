@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import reduce
 from typing import NamedTuple
 
+from kvf_engine.formula.ambiguity import check_increments
 from kvf_engine.formula.blocks import Block, Branch, Loop, Routine, too_deep
 from kvf_engine.formula.definitions import Definitions
 from kvf_engine.formula.graph import ONE, ZERO, Graph
@@ -18,7 +19,7 @@ from kvf_engine.formula.names import Names
 from kvf_engine.formula.phrase import Phrase, Value, combine, converted
 from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.syntax import parse
-from kvf_engine.formula.tokens import Token
+from kvf_engine.formula.tokens import TYPE_SIZES, Token
 from kvf_engine.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_OPERATIONS
 
 
@@ -37,9 +38,12 @@ class Unroller:
         self.active = ONE  # the node that is 1 at the points which reach the present statement
         self._leaving: dict[str, int] = {}  # likewise for those that met break, and continue
         self._depth = self._work = 0
+        self._is_shader = not TYPE_SIZES.keys().isdisjoint(text.split())
 
     def evaluate(self, tokens: list[Token]) -> Phrase:
         self._work += len(tokens) * bool(self._depth)
+        if self._depth and self._is_shader:
+            check_increments(tokens)
         return self.meaning.transform(parse(self.names.resolve(tokens)))
 
     def run(self, block: Block) -> None:

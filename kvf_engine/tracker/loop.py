@@ -112,10 +112,11 @@ class _Closure:
         }
         fields["alive"][count:] = False
         warnings = last.warnings
-        if (share := len(self._strays) / max(count, 1)) > 0.01:
+        lost = np.count_nonzero(first.alive & ~last.alive[:count])
+        if (share := (len(self._strays) + lost) / max(count, 1)) > 0.01:
             warnings += (
-                f"{share:.0%} of the particles end the loop far from their start, so they vanish "
-                "for one frame and come back there.",
+                f"{share:.0%} of the particles are lost, or end the loop far from their start, "
+                "so they vanish and come back there.",
             )
         return replace(last, warnings=warnings, surface_distance=first.surface_distance, **fields)
 

@@ -36,6 +36,16 @@ def tumbling_metaball():
     return blob, motion
 
 
+def test_loop_closes_a_cycle_that_would_otherwise_stay_open(scene):
+    wave = "x^2 + y^2 + z^2 - 1 - 0.4*((x^2 - y^2)*cos(2*pi*t) + 2*x*y*sin(2*pi*t))"
+    tracker = add_formula(wave, frame_end=13, time_end=1)
+    for loop in (False, True):
+        tracker.kvf.loop = loop
+        bpy.ops.kvf.bake()
+        gap = np.abs(positions(tracker, 13) - positions(tracker, 1)).max()
+        assert gap < 1e-6 if loop else gap > 0.1
+
+
 def test_a_tumbling_metaball_with_a_sticky_texture(scene):
     blob, motion = tumbling_metaball()
     tracker = add_tracker(blob, frame_end=9, count=2000, reference_frame=5)

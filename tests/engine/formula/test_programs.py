@@ -186,6 +186,8 @@ def test_dimension(text, dimension):
         ("f(u) = u; f(x, y)", "do not fit f(u)"),
         ("f(u) = u; f + x", "needs its arguments"),
         ("void turn(inout vec2 q) { q = q.yx; } turn(p.xy); return p.x;", "inout"),
+        ("float f(vec3 p) { int i = 2; return p.x * --i; }", "-- is read only by itself"),
+        ("float f(vec3 p) { int i = 2; return i++ + p.x; }", "++ is read only by itself"),
         ("float d = x; for (;;) {} return d;", "unroll to over"),
         ("#define A A A\nA", "expands without end"),
         ("#if A\nfloat r = 1.;\n#else\nfloat r = 2.;\n#endif\nreturn x - r;", "#if is not read"),

@@ -69,6 +69,22 @@ def test_a_cycle_brings_the_particles_back_as_well_the_fourth_time_as_the_first(
     assert max(gaps) < 0.04
 
 
+def test_a_part_keeps_its_key_while_another_sprouts_new_surface():
+    def both(points, k):
+        angle, length = 0.5 * np.sin(k * np.pi / 4), 0.1 * (k + 1)
+        elbow = np.minimum(
+            capsule(points, (0, -0.7, 0), (0, -0.7, 0.8), 0.2),
+            capsule(turned(points, angle), (0, -0.7, 0), (0, -0.7, -0.8), 0.16),
+        )
+        sprout = capsule(points, (-0.6, 0.7, 0), (length - 0.6, 0.7, 0), 0.2)
+        return np.min([elbow, sprout, box(points - [-0.6, 0.7, 0], (0.3, 0.3, 0.4))], axis=0)
+
+    result = track(frames_of(both, range(17)))
+    elbow = result.positions[:, result.positions[0, :, 1] < 0]
+    assert result.alive[-1].all()
+    assert rms(elbow[16] - elbow[0]) < 0.015
+
+
 def test_a_fast_shin_is_not_taken_for_its_neighbour():
     result = track(frames_of(legs, [0, 0.8], 0.05), cell_size=0.07)
     assert shin_errors(result, [0, 0.8]).mean(axis=1).max() < 0.06
