@@ -17,6 +17,7 @@ from kvf_engine.tracker.guided import flow, trials, units
 from kvf_engine.tracker.guided.advice import Advice, Adviser, CarrierAdviser, check_motion
 from kvf_engine.tracker.guided.balls import ball_carrier
 from kvf_engine.tracker.guided.object_space import object_steps, rigid_parts
+from kvf_engine.tracker.guided.pins import ever_touch
 from kvf_engine.tracker.guided.steps import guided_steps
 from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.shot import Shot, Snapshot, TimeStep
@@ -162,12 +163,17 @@ class _Choice:
             f"{first + len(self.shot.times) - 1}, and was not used."
         )
 
-    @property
+    @cached_property
     def _pins(self) -> Floats | None:
         pins = self.guide.pins
         if pins is None or pins.size == 0:
             return None
-        return np.broadcast_to(pins, (len(self.shot.times), *pins.shape[1:]))
+        pins = np.broadcast_to(pins, (len(self.shot.times), *pins.shape[1:]))
+        # Frames give up their keys and anchors for pins, which useless ones are not worth.
+        if isinstance(self.shot, FrameShot) and not ever_touch(pins, self.shot.snapshots()):
+            self._set_aside("the pins")
+            return None
+        return pins
 
     @cached_property
     def _matrices(self) -> Floats | None:

@@ -1,5 +1,7 @@
 """Pins: points that the surface under them follows, as stiff springs."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -31,6 +33,14 @@ class Pins:
         self._heights = np.where(np.isnan(self._heights), heights, self._heights)
         feet[(np.abs(heights - self._heights) > _STRAYED * size) | (heights > _FAR * size)] = np.nan
         return feet
+
+
+def ever_touch(pins: Floats, surfaces: Iterable[Snapshot]) -> bool:
+    """Whether any of the (frames, k, d) pins is ever over the surface."""
+    return any(
+        not surface.is_empty and np.isfinite(Pins(len(each)).feet(each, surface)).any()
+        for each, surface in zip(pins, surfaces, strict=True)
+    )
 
 
 def pin_springs(feet: Floats, motions: Floats, cell_size: float) -> tuple[Springs, tuple[str, ...]]:
