@@ -2,14 +2,13 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, shots, speed, wrap
+from tests.benchmarks import accuracy, keys, shots, speed, wrap
 from tests.benchmarks.clips import NoSampleDataError
 
 
 def main():
-    cases = {
-        case.__name__: case for case in (*speed.CASES, *accuracy.CASES, *shots.CASES, *wrap.CASES)
-    }
+    modules = speed, keys, shots, accuracy, wrap
+    cases = {case.__name__: case for module in modules for case in module.CASES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"of {', '.join(cases)}; by default, all of speed")
     names = parser.parse_args().names or [case.__name__ for case in speed.CASES]

@@ -31,6 +31,8 @@ def capsule():
     ours = measured(_track_capsule, repeats=3)
     yield f"{theirs / ours.seconds:.0f} times as fast as NGSolve ({ours.seconds:.2f} s, {theirs} s)"
     yield f"RMS error {ours.value:.4f}, {ours.megabytes:.0f} MB"
+    alike = measured(_track_capsule, {"method": "saddle", "integrator": "euler"})
+    yield f"with the same problem and steps: {theirs / alike.seconds:.1f} times as fast"
 
 
 def cells():
@@ -100,10 +102,11 @@ def rebake():
 CASES = (capsule, cells, box, workers, particles, nodes, fox, rebake)
 
 
-def _track_capsule():
+def _track_capsule(method=None):
     reference, scene = np.load(REFERENCE / "capsule.npz"), kvf.load_scene("capsule")
     seeds, bounds = reference["seeds"][:4800], scene.options.bounds
-    result = kvf.track(scene.surface, seeds, scene.times, bounds=bounds, cell_size=0.0875)
+    options = {"bounds": bounds, "cell_size": 0.0875, **(method or {})}
+    result = kvf.track(scene.surface, seeds, scene.times, **options)
     return rms(result.positions[-1] - reference["converged"][:4800])
 
 
