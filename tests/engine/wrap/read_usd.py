@@ -2,6 +2,12 @@
 
 import json
 import sys
+from importlib.util import find_spec
+
+if not find_spec("pxr"):  # without usd-core, take the same library from Blender
+    import bpy
+
+    bpy.utils.expose_bundled_modules()
 
 from pxr import Usd, UsdGeom, UsdValidation
 

@@ -9,7 +9,6 @@ import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -95,10 +94,9 @@ def test_three_js_plays_the_segments_in_a_browser(segments, node_modules, tmp_pa
 
 
 def test_pixars_library_reads_the_usd(segments):
-    if not find_spec("pxr"):
-        pytest.skip("usd-core is not installed")
-    # In a process apart, since bpy has a USD of its own.
-    frames = json.loads(output_of(sys.executable, HERE / "read_usd.py", segments / "w.usda"))
+    # In a process apart, since usd-core and bpy's own USD do not share one.
+    output = output_of(sys.executable, HERE / "read_usd.py", segments / "w.usda")
+    frames = json.loads(output.splitlines()[0])
     for points, vertices in zip(frames, shown(segments), strict=True):
         assert np.reshape(points, (-1, 3)) == pytest.approx(vertices, abs=1e-5)
 
