@@ -8,13 +8,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-import skfem
 from scipy import sparse
 
 from kvf_engine.arrays import Floats, Ints, group_sums, linked_groups, ranked
 from kvf_engine.band.lattice import cut, edge_ends
 from kvf_engine.band.narrow_band import Band
-from kvf_engine.fem.forms import strain_energy
 from kvf_engine.motion.blocks import BlockMatrix
 
 
@@ -27,6 +25,10 @@ class Shapes:
     @classmethod
     def of(cls, vertices: Floats) -> "Shapes":
         """From the (shapes, d + 1, d) vertices of each."""
+        import skfem  # slow to import, and a guided bake may solve nothing
+
+        from kvf_engine.fem.forms import strain_energy
+
         count, corners, dimension = vertices.shape
         mesh_type, element = {
             2: (skfem.MeshTri, skfem.ElementTriP1),

@@ -10,7 +10,6 @@ from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.motion.eliminated import eliminated_field
 from kvf_engine.motion.field import BandField
 from kvf_engine.motion.normal import normal_energy, normal_velocity
-from kvf_engine.motion.saddle import saddle_field
 from kvf_engine.motion.springs import Springs
 from kvf_engine.surface.level_set import LevelSet
 
@@ -41,6 +40,8 @@ class VelocityJob:
     def __call__(self) -> Arrays:
         band = narrow_band(self.level_set, self.t, self.lattice, self.width, self.probes)
         if self.method == "saddle":
+            from kvf_engine.motion.saddle import saddle_field  # slow to import
+
             field = saddle_field(self.level_set, self.t, band, self.degree)
         elif self.method == "normal":
             energy = normal_energy(self.level_set, self.t, band)

@@ -8,7 +8,6 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import pdist
 
 from kvf_engine.arrays import Bools, Floats, norm
@@ -71,6 +70,8 @@ def _follow(balls: list[_Ball], seen: Spheres, frame: int) -> None:
     was_clear, is_clear = np.array([ball.is_clear for ball in recent], bool), _clear(seen)
     may_leap = was_clear[:, None] & is_clear & (since == 1)
     costs = np.minimum(costs, np.where(may_leap, 0.9 + 0.1 * ((travel / _LEAP) ** 2 + unlike), 1))
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
     sightings, new = np.column_stack([seen.centres, seen.radii]), np.ones(len(seen.radii), bool)
     for row, column in zip(*linear_sum_assignment(np.minimum(costs, 1)), strict=True):
         if costs[row, column] < 1:

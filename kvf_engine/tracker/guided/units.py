@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from kvf_engine.arrays import Floats, norm
 from kvf_engine.guide.velocities import Leap, MeshVelocities
@@ -98,5 +97,7 @@ def _least(cost: Callable[[float], float], largest: float) -> float:
     """By a scan in octaves below `largest`, and then Brent's method."""
     scales = largest / 2.0 ** np.arange(12)
     near = scales[np.argmin([cost(scale) for scale in scales])]
+    from scipy.optimize import minimize_scalar  # slow to import, and seldom needed
+
     options = {"xatol": near / 200}
     return float(minimize_scalar(cost, bounds=(near / 2, 2 * near), options=options).x)
