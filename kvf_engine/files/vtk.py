@@ -23,6 +23,7 @@ from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError, damaged_as, read_bytes, reading
 from kvf_engine.files.ways_in import library
 from kvf_engine.limits import MAX_SCENE_BYTES
+from kvf_engine.runtime import ONE_BLAS_THREAD
 
 _POINTS = re.compile(rb'(?:\nPOINTS +|NumberOfPoints=" *)(\d{1,30})')
 _CELLS = re.compile(rb'(?:\n(?:POLYGONS|CELLS) +|NumberOf(?:Cells|Polys)=" *)(\d{1,30})')
@@ -53,7 +54,7 @@ def _child() -> subprocess.Popen[bytes]:
     )
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "kvf_engine.files.vtk_child"],
-        env={**os.environ, "PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+        env={**os.environ, **ONE_BLAS_THREAD, "PYTHONPATH": path},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any
 
@@ -14,9 +15,13 @@ Job = Callable[[], Arrays]
 
 
 def run(job: Job) -> Arrays:
-    """On one BLAS thread: other cores have solves of their own, and small ones are faster so."""
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    with one_blas_thread():
         return job()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Other cores have solves of their own, and small products are faster so."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from kvf_engine.arrays import Arrays
+from kvf_engine.runtime import ONE_BLAS_THREAD
 from kvf_engine.solving import pipes
 
 # Ctrl-C reaches the whole process group, but is for the parent to act on. A job that needs
@@ -21,15 +22,6 @@ _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "sys.modules['bpy'] = None; from kvf_engine.solving.worker import serve; serve()"
 )
-_THREAD_COUNTS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "IGL_NUM_THREADS",
-)
-# Otherwise glibc returns every large temporary to the system, and faults its pages in again.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 _PIPE_BYTES = 2**20
 
 
@@ -46,7 +38,7 @@ class WorkerProcess:
             _command(),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_KEEP_MEMORY | os.environ | dict.fromkeys(_THREAD_COUNTS, "1"),
+            env={**os.environ, **ONE_BLAS_THREAD, "IGL_NUM_THREADS": "1"},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self._jobs = cast(IO[bytes], self._process.stdin)

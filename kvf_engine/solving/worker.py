@@ -11,6 +11,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO
 
+from kvf_engine.runtime import keep_freed_memory
 from kvf_engine.solving.job import run
 from kvf_engine.solving.pipes import GREETING, receive, send
 
@@ -22,6 +23,7 @@ def serve() -> None:
         # The closed pipe below is noticed only between calls into compiled code. This is not.
         with suppress(OSError, AttributeError):
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    keep_freed_memory()
     incoming, outgoing = _take_standard_streams()
     outgoing.write(GREETING)
     outgoing.flush()

@@ -1,7 +1,6 @@
 """One region of a label image, as a smooth indicator whose surface is at ½."""
 
 import numpy as np
-from scipy.ndimage import find_objects, gaussian_filter
 
 from kvf_engine.files.volume import Volume, translation
 
@@ -12,6 +11,8 @@ _MARGIN = 3
 
 def indicator(volume: Volume, labels: tuple[int, ...]) -> Volume:
     """Every voxel stays on its own side, so the blur loses no thin part and closes no gap."""
+    from scipy.ndimage import find_objects, gaussian_filter
+
     inside = np.isin(volume.values, labels)
     if not inside.any():
         return volume._replace(values=np.empty((0, 0, 0)))

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from kvf_engine.arrays import Floats, norm, tangent_frames
+from kvf_engine.arrays import Floats, norm, tangent_frames, unit
 
 
 class Material(NamedTuple):
@@ -37,8 +36,22 @@ class Material(NamedTuple):
 
     def quaternions(self, normals: Floats) -> Floats:
         """(n, 4) w, x, y, z, that turn X to the first tangent and Z to the normal."""
-        if len(normals) == 0:
-            return np.empty((0, 4))
         x, z = (np.pad(v, [(0, 0), (0, 3 - v.shape[1])]) for v in (self.tangents[:, 0], normals))
-        matrices = np.stack([x, np.cross(z, x), z], axis=2)
-        return Rotation.from_matrix(matrices).as_quat()[:, [3, 0, 1, 2]]
+        return _quaternions(x, np.cross(z, x), z)
+
+
+def _quaternions(*axes: Floats) -> Floats:
+    """Shepperd's method: each row of 4 q qᵀ is a multiple of q, and the longest is taken.
+
+    scipy gives the same, but checks every matrix at ten times the cost.
+    """
+    (a, d, g), (b, e, h), (c, f, i) = (axis.T for axis in axes)
+    outer = np.array(
+        [
+            [1 + a + e + i, h - f, c - g, d - b],
+            [h - f, 1 + a - e - i, b + d, c + g],
+            [c - g, b + d, 1 - a + e - i, f + h],
+            [d - b, c + g, f + h, 1 - a - e + i],
+        ]
+    )
+    return unit(outer[outer.diagonal().argmax(axis=1), :, np.arange(len(a))])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from kvf_engine.errors import TrackingWarning
 from kvf_engine.options import Options, Seeding, as_bounds
 from kvf_engine.result.result import Result
+from kvf_engine.solving.job import one_blas_thread
 from kvf_engine.tracker.planning import Surface
 from kvf_engine.tracker.run import track_frames
 
@@ -82,7 +83,8 @@ def track(
         cache=None if cache is None else Path(cache),
         first_frame=first_frame,
     )
-    result = Result.from_frames(track_frames(phi, seeds, times, options))
+    with one_blas_thread():
+        result = Result.from_frames(track_frames(phi, seeds, times, options))
     for message in result.warnings:
         warnings.warn(message, TrackingWarning, stacklevel=2)
     return result

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 
 # A package may import only from the layers before its own.
 LAYERS = [
-    {"arrays", "errors", "limits"},
+    {"arrays", "errors", "limits", "runtime"},
     {"options", "formula", "files", "mesh"},
     {"surface", "result", "solving"},
     {"band", "fem", "guide", "levelset"},
