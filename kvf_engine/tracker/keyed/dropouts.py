@@ -3,22 +3,49 @@
 from collections import deque
 from dataclasses import replace
 
-from kvf_engine.tracker.shot import TimeStep
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.mesh.sampling import sample
+from kvf_engine.options import Options
+from kvf_engine.tracker.shot import Snapshot, TimeStep
 
 _LONGEST = 3  # frames
 _SUDDEN = 0.8  # of the area, from one frame to the next: more would warn of fast merges
-_DOUBT = (
-    "Much of the surface vanishes at once and is back on {frames}, without its particles. "
-    "Replace the frames that lack it, or give it new particles with keep_even."
+_BARE = 0.1  # of the surface: half the least that can return, as its edge is within reach
+_PROBES = 4000
+_REACH = 2.0  # in the probes' spacings: less finds gaps between them; more hides a thin limb
+_BACK = "Much of the surface vanishes at once and is back on {frames}, "
+_DOUBT = _BACK + (
+    "without its particles. Replace the frames that lack it, or give it new particles with "
+    "keep_even."
 )
+_DOUBT_IF_FILLED = _BACK + "without the particles that it had. Replace the frames that lack it."
 
 
 class Dropouts:
-    def __init__(self) -> None:
+    def __init__(self, options: Options) -> None:
+        self._doubt = _DOUBT_IF_FILLED if options.keep_even or options.refill else _DOUBT
         self._falls: deque[bool] = deque(maxlen=_LONGEST)
+        self._last: Snapshot | None = None
 
     def checked(self, step: TimeStep, area_before: float, area_after: float) -> TimeStep:
         """The next step, with a doubt if it ends a dropout."""
-        is_back = area_before < _SUDDEN * area_after and any(self._falls)
+        before, self._last = self._last, step.instants[-1].snapshot
+        rebounds = area_before < _SUDDEN * area_after and any(self._falls)
         self._falls.append(area_after < _SUDDEN * area_before)
-        return replace(step, confidence=0.0, doubts=(*step.doubts, _DOUBT)) if is_back else step
+        if not rebounds or before is None or _bare_share(before, step) < _BARE:
+            return step
+        self._falls.clear()
+        return replace(step, confidence=0.0, doubts=(*step.doubts, self._doubt))
+
+
+def _bare_share(before: Snapshot, step: TimeStep) -> float:
+    """Of the surface after the step, to which it carries nothing. What only swells has none."""
+    if before.is_empty:
+        return 1.0
+    after, probes = step.instants[-1].snapshot, sample(before.facets, _PROBES)
+    landing = after.settle(*step.path_from(probes.points, probes.normals)(after.t))
+    reach = _REACH * (after.facets.area / _PROBES) ** (1 / (probes.points.shape[1] - 1))
+    gaps = KDTree(landing.points[landing.found]).query(sample(after.facets, _PROBES).points)[0]
+    return float(np.mean(gaps > reach))

@@ -85,7 +85,7 @@ def matched_steps(
     jobs = (job for plan in submitted for job in _jobs(plan))
     with closing(solve_all(jobs, options)) as results:
         last: tuple[_Plan, dict[Track, Markers]] | None = None
-        dropouts = Dropouts()
+        dropouts = Dropouts(options)
         for plan in plans:
             solved = {type(job): next(results) for job in _jobs(plan)}
             keys = _markers(plan.record, solved.get(RefineJob, {}), last[1] if last else {})

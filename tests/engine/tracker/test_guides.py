@@ -347,7 +347,8 @@ def test_the_verdict_sees_a_surface_that_has_lost_its_particles():
     meshes = [
         (np.empty((0, 3)), np.empty((0, 3), int)) if t == 1 else remeshed_egg(t) for t in range(3)
     ]
-    verdict = kvf.track(sequence(meshes), 100, range(3), **FAST).verdict
+    with pytest.warns(kvf.TrackingWarning, match="is back on frame 2, without its particles"):
+        verdict = kvf.track(sequence(meshes), 100, range(3), **FAST).verdict
     assert (verdict.worst.bald, verdict.worst_frame) == (1, 2)
     assert "bald on frame 12. Turn on Keep Even" in verdict.advice(10)[0]
 

@@ -146,6 +146,40 @@ def test_a_body_that_drops_out_for_a_frame_is_named(present, warns):
     assert (result.confidence[3] == 0) == warns
 
 
+@pytest.mark.parametrize("scale", [0.88, 0.7])
+def test_a_shape_that_shrinks_and_regrows_is_no_dropout(scale):
+    def egg(points, size):
+        return ellipsoid(0.9, 0.6, 0.5)(points / size)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", kvf.TrackingWarning)
+        result = track(frames_of(egg, [1, scale, 1], 0.1))
+    assert result.alive.all()
+    assert not any("is back" in each for each in result.warnings)
+    assert result.confidence.min() > 0
+
+
+@pytest.mark.parametrize("fills", [{}, {"keep_even": True}, {"refill": True}], ids=str)
+def test_a_dropout_is_named_once_with_advice_that_is_not_yet_taken(fills):
+    def balls(points, count):
+        centres = (-1, 0, 0), (0, 0, 0), (1, 0, 0)
+        return np.min([ball(points, centre, 0.35) for centre in centres[:count]], axis=0)
+
+    with pytest.warns(kvf.TrackingWarning) as caught:
+        track(frames_of(balls, [2, 1, 2, 3], 0.1), **fills)
+    [message] = [str(each.message) for each in caught if "is back" in str(each.message)]
+    assert "is back on frame 2," in message
+    assert ("keep_even" in message) == (not fills)
+
+
+def test_half_a_body_that_drops_out_is_named():
+    vertices, faces = frames_of(lambda p, _: ellipsoid(0.9, 0.6, 0.5)(p), [0], 0.1)[0]
+    half = faces[vertices[faces, 0].max(axis=1) < 0.1]
+    with pytest.warns(kvf.TrackingWarning) as caught:
+        track([(vertices, faces), (vertices, half), (vertices, faces)])
+    assert any("is back on frame 2," in str(each.message) for each in caught)
+
+
 def test_balls_that_slide_past_each_other_neither_roll_nor_trade_particles():
     def centres(t):
         return np.array([[t - 0.4, 0.45, 0], [0.4 - t, -0.45, 0], [0, 0, 0.9 - t / 2]])
