@@ -120,12 +120,12 @@ def test_a_block_stays_still_while_a_ball_cuts_it():
     assert np.percentile(moved, 99) < 1e-4
 
 
-def test_but_a_block_that_slides_along_its_sides_takes_them_along():
+def test_a_block_that_slides_along_its_sides_takes_them_along():
     result = track(frames_of(lambda p, x: box(p - [x, 0, 0], (0.9, 0.5, 0.4)) - 0.1, [0, 0.1, 0.2]))
     assert rms(result.positions[-1] - result.positions[0] - [0.2, 0, 0]) < 0.01
 
 
-def test_even_by_a_third_of_a_voxel():
+def test_a_block_that_slides_a_third_of_a_voxel_a_frame_takes_its_sides_along():
     def block(points, x):
         return box(points - [x, 0, 0], (0.8, 0.3, 0.15)) - 0.1
 
