@@ -7,7 +7,7 @@ from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.phrase import Form, Phrase
 from kvf_engine.formula.syntax import DECIMAL_COMMA
-from kvf_engine.formula.tokens import RESTRICTION, Token
+from kvf_engine.formula.tokens import RESTRICTION
 
 
 def quote(text: str, start: int, end: int) -> str:
@@ -17,14 +17,6 @@ def quote(text: str, start: int, end: int) -> str:
 
 def either(first: str, second: str, position: int) -> Mistake:
     return Mistake(f"this is ambiguous. Write {first} or {second}.", position)
-
-
-def check_increments(tokens: list[Token]) -> None:
-    """In a shader, --i changes i. Within an expression, the grammar would read two signs."""
-    for a, b in pairwise(tokens):
-        if a.kind == b.kind and a.kind in ("+", "-") and a.end == b.start:
-            cause = f"{a.kind * 2} is read only by itself. Write i{a.kind * 2}; as a statement."
-            raise Mistake(cause, a.start)
 
 
 def check_commas(text: str, items: tuple[Phrase, ...], most: float) -> None:

@@ -101,7 +101,7 @@ def _loop(header: list[Token], body: Block) -> Loop:
     first, condition, step = parts
     steps = Block()
     for part in filter(None, split_at(step, ",")):
-        steps += statements([part[2], *part[:2]] if outline(part) in ("++w", "--w") else part)
+        steps += statements(part)
     return Loop(keyword, list(statements(first)) if first else [], condition, steps, body)
 
 

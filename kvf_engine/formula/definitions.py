@@ -82,7 +82,7 @@ class Definitions:
         """The whole new value after `d += …` or `p.xz = …`."""
         word, *rest, _ = statement.head
         sign = rest.pop() if rest[-1].kind != "COMPONENTS" else None
-        whole, target = self.evaluate([word]).value, self.evaluate([word, *rest])
+        target = self.evaluate([word, *rest])
         new = target._replace(value=self._value(statement), start=statement.body[0].start)
         if sign:
             new = combine(self.graph, ARITHMETIC[sign.text], target, new)
@@ -90,6 +90,7 @@ class Definitions:
             return new.value
         if len(new.value) not in (1, len(target.value)):
             raise Mistake(f"this does not fit {word.text}{rest[0].text}.", statement.body[0].start)
+        whole = self.evaluate([word]).value  # only now, as the body may have changed it
         nodes = dict(zip(rest[0].text[1:], new.value * len(target.value), strict=False))
         return tuple(nodes.get(axis, node) for axis, node in zip("xyzw", whole, strict=False))
 

@@ -31,9 +31,11 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         graph: Graph,
         names: Names,
         inline: Callable[[Routine, list[Value], int], Value],
+        increment: Callable[[str], Value],
     ) -> None:
         super().__init__(visit_tokens=False)
         self._text, self._graph, self._names, self._inline = text, graph, names, inline
+        self._increment = increment
         self.first_written: dict[int, int] = {}  # from a node to its place in the text
 
     def _call_userfunc(self, tree: lark.ParseTree, new_children: Any = None) -> Phrase:
@@ -51,6 +53,9 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
 
     def name(self, token: lark.Token) -> Phrase:
         return Phrase(self._names.use(str(token)), *_span(token), Form.NAME)
+
+    def increment(self, token: lark.Token) -> Phrase:
+        return Phrase(self._increment(str(token)), *_span(token), Form.NAME)
 
     def components(self, vector: Phrase, letters: lark.Token) -> Phrase:
         axes = ["xyzw".index(letter) for letter in letters[1:]]

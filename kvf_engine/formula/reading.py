@@ -10,6 +10,7 @@ from kvf_engine.formula.clauses import clauses
 from kvf_engine.formula.definitions import nonempty_body
 from kvf_engine.formula.expression import Expression
 from kvf_engine.formula.graph import VARIABLES, ZERO, T
+from kvf_engine.formula.increments import lone_increment
 from kvf_engine.formula.last_lines import parted
 from kvf_engine.formula.macros import expanded
 from kvf_engine.formula.mistake import Mistake
@@ -100,7 +101,11 @@ class _Reader:
 
     def _without_label(self, statement: Statement) -> list[Token]:
         """Drops the `φ =` of φ = x² − y, but not the `z =` of z = x² − y."""
-        head, body, names = statement.head, statement.body, self._names
+        names = self._names
+        if not (statement.head or statement.keyword):
+            increment = lone_increment(statement.body, names, stands_alone=False)
+            statement = increment.statement(names) if increment else statement
+        head, body = statement.head, statement.body
         if not head:
             return body
         name = canonical(head[0].text)

@@ -46,10 +46,6 @@ def _statement(tokens: list[Token], keyword: str = "") -> Statement:
         tokens = tokens[1:-1] or tokens
     while len(tokens) > 1 and tokens[-1].kind in (",", "STOP"):  # a sentence's punctuation
         tokens = tokens[:-1]
-    if outline(tokens[:4]) in ("w++", "w--"):
-        name, sign, last = tokens
-        one = last._replace(kind="NUMBER", text="1")
-        return Statement([name, sign, last._replace(kind="=", text="=")], [one])
     head = _HEAD.match(outline(tokens))
     start = end = head.end() if head else 0
     listed = tokens[1:start]

@@ -28,6 +28,7 @@ bare_function: BARE_FUNCTION ("^" exponent)?
 !?exponent: power | ("+" | "-") exponent    -> signed
 !?atom: NUMBER                              -> number
     | NAME                                  -> name
+    | INCREMENT                             -> increment
     | group                                 -> brackets
     | BAR_OPEN choice BAR_CLOSE             -> bars
     | "\\frac" group group                  -> fraction
@@ -37,7 +38,7 @@ bare_function: BARE_FUNCTION ("^" exponent)?
 !group: "(" _list ")" | "[" _list "]" | "{" _list "}"
 !_list: choice ("," choice)*
 
-%declare NUMBER NAME FUNCTION BARE_FUNCTION COMPONENTS BAR_OPEN BAR_CLOSE
+%declare NUMBER NAME INCREMENT FUNCTION BARE_FUNCTION COMPONENTS BAR_OPEN BAR_CLOSE
 """
 
 DECIMAL_COMMA = (

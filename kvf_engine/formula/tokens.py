@@ -85,7 +85,9 @@ _PATTERNS = {
 _TOKEN = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _PATTERNS.items()), re.VERBOSE)
 _PROSE = re.compile(r"[ \t]*(?P<first_word>[^\W\d_]{2}\w*+)[\w ,.'-]*+(?=[\r\n]|$)")
 _SHADER = re.compile(r"\b(?:float[234]?|vec[234]|void|iTime)\b|#define[ \t]+[A-Z]")
-_HASH_COMMENT = re.compile(r"#(?!define)[^\r\n]*")
+_COMMENT = re.compile(
+    rf"/\*[\s\S]*?(?:\*/|\Z)|(?:#(?!define)|//|(?<![^\r\n;])[ \t]*+%)[^\r\n]*|%{_PROSE.pattern}"
+)
 _DEFINE = re.compile(r"#define[ \t]+(?=[a-zA-Z_])")
 _CONDITIONAL = re.compile(r"^[ \t]*#(?:if|ifn?def)\b(?![ \t]+GL_ES)", re.MULTILINE)
 _LINE_END = re.compile(r"[\r\n]")
@@ -96,7 +98,7 @@ def scan(text: str, names: set[str]) -> list[Token]:
     text = "".join(map(_plain, text))
     tokens: list[Token] = []
     words = {"pi", "tau", *names}
-    is_shader = _SHADER.search(_HASH_COMMENT.sub("", text)) is not None
+    is_shader = _SHADER.search(_COMMENT.sub(" ", text)) is not None
     if is_shader and "#endif" in text and (conditional := _CONDITIONAL.search(text)):
         raise Mistake("#if is not read. Keep the lines of one case only.", conditional.start())
     position = 0

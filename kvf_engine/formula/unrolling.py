@@ -9,17 +9,17 @@ from contextlib import contextmanager
 from functools import reduce
 from typing import NamedTuple
 
-from kvf_engine.formula.ambiguity import check_increments
 from kvf_engine.formula.blocks import Block, Branch, Loop, Routine, too_deep
 from kvf_engine.formula.definitions import Definitions
 from kvf_engine.formula.graph import ONE, ZERO, Graph
+from kvf_engine.formula.increments import Increment, increments, lone_increment
 from kvf_engine.formula.meaning import Meaning
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.names import Names
 from kvf_engine.formula.phrase import Phrase, Value, combine, converted
 from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.syntax import parse
-from kvf_engine.formula.tokens import TYPE_SIZES, Token
+from kvf_engine.formula.tokens import Token
 from kvf_engine.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_OPERATIONS
 
 
@@ -32,18 +32,23 @@ class Unroller:
     def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
         self.graph = Graph()
         self.names = Names(self.graph, parameters)
-        self.meaning = Meaning(text, self.graph, self.names, self.call)
+        self.meaning = Meaning(text, self.graph, self.names, self.call, self._increment)
         self.definitions = Definitions(self.graph, self.names, self.evaluate)
         self.returns: list[Return] = []
         self.active = ONE  # the node that is 1 at the points which reach the present statement
         self._leaving: dict[str, int] = {}  # likewise for those that met break, and continue
         self._depth = self._work = 0
-        self._is_shader = not TYPE_SIZES.keys().isdisjoint(text.split())
+        self._increments: dict[str, Increment] = {}  # by the text of the token for each
 
     def evaluate(self, tokens: list[Token]) -> Phrase:
         self._work += len(tokens) * bool(self._depth)
-        if self._depth and self._is_shader:
-            check_increments(tokens)
+        tokens = tokens.copy()
+        for increment in reversed(increments(tokens, self.names)):
+            taken = tokens[increment.first : increment.stop]
+            text = "".join(token.text for token in taken)
+            self._increments[text] = increment
+            token = Token("INCREMENT", text, taken[0].start, taken[-1].end)
+            tokens[increment.first : increment.stop] = [token]
         return self.meaning.transform(parse(self.names.resolve(tokens)))
 
     def run(self, block: Block) -> None:
@@ -60,6 +65,8 @@ class Unroller:
                 self.give(self.evaluate(step.head + step.body))
             elif step.head:
                 self.definitions.define(step, self.active)
+            elif increment := lone_increment(step.body, self.names, stands_alone=True):
+                self.definitions.define(increment.statement(self.names), self.active)
             else:
                 self._leave(step.body)
 
@@ -91,6 +98,12 @@ class Unroller:
             return combine(self.graph, "select", condition, each.phrase, later)
 
         return reduce(earlier, returns[-2::-1], returns[-1].phrase)
+
+    def _increment(self, text: str) -> Value:
+        increment = self._increments[text]
+        old = self.evaluate(increment.target).value
+        self.definitions.define(increment.statement(self.names), self.active)
+        return self.evaluate(increment.target).value if increment.is_prefix else old
 
     @contextmanager
     def _scope(self, position: int, sees_caller: bool = True) -> Iterator[None]:
