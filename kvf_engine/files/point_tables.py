@@ -1,11 +1,13 @@
 """Finding the coordinates in a table of text. Where that would take a guess, it is refused."""
 
 import re
+import warnings
 from collections import Counter
 
 import numpy as np
 
 from kvf_engine.arrays import Floats
+from kvf_engine.errors import TrackingWarning
 from kvf_engine.files.delimited import (
     NUMBER,
     count_numbers,
@@ -32,10 +34,30 @@ def parse_points(text: str, dimension: int | None, coordinates_first: bool) -> F
     lines = list(numbered_lines(text))
     head = [line for _, line in lines[:_SAMPLE_LINES]]
     delimiter = find_delimiter([line for line in head if not is_comment(line)])
-    layout = _named_layout(head, delimiter)
-    if layout is None:
-        layout = _bare_layout(head, delimiter, dimension, coordinates_first)
-    return read_rows(lines[layout.first_row :], delimiter, layout)
+    named = _named_layout(head, delimiter)
+    layout = named or _bare_layout(head, delimiter, dimension, coordinates_first)
+    points = read_rows(lines[layout.first_row :], delimiter, layout)
+    if not named and (names := _foreign_names(head, delimiter, layout)):
+        # Without the file's name, so that Python shows it once for a whole sequence.
+        message = (
+            f"In a file of points, the columns {', '.join(repr(name[:40]) for name in names)} were "
+            f"taken as {', '.join('xyz'[: len(names)])}, in that order. Rename them to say which "
+            "is which."
+        )
+        warnings.warn(message, TrackingWarning, stacklevel=2)
+    return points
+
+
+def _foreign_names(lines: list[str], delimiter: str, layout: RowLayout) -> list[str]:
+    """What a header calls the columns that were chosen by their places, if there is one."""
+    for line in lines[: layout.first_row]:
+        cells = _names(line, delimiter)
+        shift = layout.width - len(cells)  # R gives its row numbers no name
+        if shift in (0, min(layout.columns[0], 1)):
+            names = [cells[column - shift] for column in layout.columns]
+            if not count_numbers(names):
+                return names
+    return []
 
 
 def _is_row(line: str, delimiter: str) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kvf_engine.errors import InputError
+from kvf_engine.errors import InputError, TrackingWarning
 from kvf_engine.files.point_tables import parse_points
 from kvf_engine.files.points import read_points
 from kvf_engine.files.reading import FormatError
@@ -33,7 +33,6 @@ SPELLINGS = {
     "houdini.csv": table("{x},{y},{z},0,1", "P[x],P[y],P[z],N[x],N[y]\n"),
     "units.txt": table("{i} {z} {y} {x}", "ID Z (mm) Y (mm) X (mm)\n"),
     "unit_row.csv": table("{x},{y},{z}", "pos_x,pos_y,pos_z\nm,m,m\n"),
-    "other_names.csv": table("{x},{y},{z}", "east,north,up\n"),
     "german.csv": table("{i};{x};{y};{z}", "sep=;\nNr;X;Y;Z\n", comma=True),
     "german_bare.csv": table("{x};{y};{z}", comma=True),
     "quoted_commas.csv": table('"{x}","{y}","{z}"', comma=True),
@@ -53,10 +52,28 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_tables_as_people_write_them(tmp_path, name):
     (tmp_path / name).write_text(SPELLINGS[name], encoding="utf-8")
     np.testing.assert_array_equal(read_points(tmp_path / name, 3), POINTS)
+
+
+FOREIGN = {
+    "plain.csv": table("{x},{y},{z}", "lat,lon,height\n"),
+    "unit_row.csv": table("{x},{y},{z}", "A survey\nlat,lon,height\ndeg,deg,m\n"),
+    "index.csv": table("{i},{x},{y},{z}", ",lat,lon,height\n"),
+    "r.txt": table('"{i}" {x} {y} {z}', '"lat" "lon" "height"\n'),
+    "savetxt.txt": table("{x} {y} {z}", "# lat lon height\n"),
+    "colours.xyz": table("{x} {y} {z} 255 0 0", "lat lon height r g b\n"),
+}
+
+
+@pytest.mark.parametrize("name", FOREIGN)
+def test_columns_with_foreign_names_are_taken_in_order_with_a_warning(tmp_path, name):
+    (tmp_path / name).write_text(FOREIGN[name])
+    with pytest.warns(TrackingWarning, match="'lat', 'lon', 'height' were taken as x, y, z,"):
+        np.testing.assert_array_equal(read_points(tmp_path / name, 3), POINTS)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
@@ -121,6 +138,7 @@ def test_what_numpy_writes_comes_back(points, delimiter, header):
     np.testing.assert_array_equal(parse_points(text.getvalue(), 3, False), points)
 
 
+@pytest.mark.filterwarnings("ignore::kvf_engine.TrackingWarning")
 @settings(max_examples=300, derandomize=True, deadline=None)
 @given(st.lists(st.sampled_from([*'012.,;\t "#-exyz\n\n', "1,2,3\n", "x,y,z\n", "²", "nan"])))
 def test_any_text_gives_points_or_a_message(pieces):
