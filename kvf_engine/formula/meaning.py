@@ -151,22 +151,36 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
             pair = (right, left) if ">" in symbol else (left, right)
             tests.append(combine(self._graph, _RELATIONS[symbol.replace(">", "<")], *pair))
         if len(tests) > 1:
-            return self.both(*tests)
+            return self._connect("multiply", tuple(tests))
         return tests[0]._replace(form=Form.RELATION, parts=sides, text=str(items[1]))
 
     equation = comparison
 
+    def when(self, condition: Phrase) -> Phrase:
+        self._names.guard(condition, holds=True)
+        return condition
+
+    provided = when
+
+    def unless(self, condition: Phrase) -> Phrase:
+        self._names.guard(condition, holds=False)
+        return condition
+
+    def otherwise(self, then: Phrase) -> Phrase:
+        self.unless(self._names.guards.pop().condition)
+        return then
+
     def both(self, *conditions: Phrase) -> Phrase:
+        del self._names.guards[1 - len(conditions) :]
         return self._connect("multiply", conditions)
 
     def either(self, *conditions: Phrase) -> Phrase:
+        del self._names.guards[1 - len(conditions) :]
         return self._connect("maximum", conditions)
 
     def conditional(self, condition: Phrase, then: Phrase, otherwise: Phrase) -> Phrase:
+        self._names.guards.pop()
         return combine(self._graph, "select", condition, then, otherwise)
-
-    def python_conditional(self, then: Phrase, condition: Phrase, otherwise: Phrase) -> Phrase:
-        return self.conditional(condition, then, otherwise)
 
     def _connect(self, operation: str, conditions: tuple[Phrase, ...]) -> Phrase:
         truths = [

@@ -4,8 +4,9 @@ import math
 import re
 import unicodedata
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from kvf_engine.errors import InputError
 from kvf_engine.formula.blocks import Routine
@@ -36,6 +37,14 @@ def _spelt_out(char: str) -> str:
     return char
 
 
+class Guard(NamedTuple):
+    """Of an arm of ?: or the right side of && or ||, which only some points reach."""
+
+    condition: Phrase
+    holds: bool  # at those points
+    scopes: list[MutableMapping[str, Value]]  # that outlast the arm
+
+
 class Scopes:
     """The user's own names come before the built-in ones."""
 
@@ -49,6 +58,7 @@ class Scopes:
         self.given = set(self.own)  # the variables and parameters
         self.routines: dict[str, list[Routine]] = {}  # the overloads of each, the latest first
         self.typed: set[str] = set()  # the names that were declared with a type
+        self.guards: list[Guard] = []  # around what is being evaluated, the innermost last
         self.axes: set[int] = set()  # those whose coordinates have been read
         constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau, "true": 1, "false": 0}
         self._constants = {
@@ -70,6 +80,9 @@ class Scopes:
         finally:
             self.own = outer
 
+    def guard(self, condition: Phrase, holds: bool) -> None:
+        self.guards.append(Guard(condition, holds, self.own.maps))
+
     def declare(self, name: str, value: Value, is_typed: bool) -> None:
         if is_typed:
             self.typed.add(name)
@@ -80,15 +93,25 @@ class Scopes:
         self.own[name] = value
 
     def assign(self, name: str, value: Value, condition: int, position: int) -> None:
-        """Where `condition` is 0, a name from an outer scope keeps its value."""
+        """Where `condition` is 0 or a guard fails, a name from an outer scope keeps its value."""
         if name in SHADER_NAMES and name not in self.own:
             self.own.maps[-1][name] = self._shader_value(name)
         home = next((scope for scope in self.own.maps if name in scope), self.own.maps[0])
         if home is not self.own.maps[0] and condition != ONE:
-            nodes = ((condition,), value, home[name])
-            phrases = (Phrase(each, position, position) for each in nodes)
-            value = combine(self._graph, "select", *phrases).value
+            value = self._selected((condition,), value, home[name], position)
+        for test, holds, scopes in reversed(self.guards):
+            if not any(scope is home for scope in scopes):
+                break
+            if len(test.value) > 1:
+                cause = f"this is a vector, but must be a number to decide whether {name} changes."
+                raise Mistake(cause, test.start)
+            sides = (value, home[name]) if holds else (home[name], value)
+            value = self._selected(test.value, *sides, position)
         home[name] = value
+
+    def _selected(self, condition: Value, then: Value, otherwise: Value, position: int) -> Value:
+        phrases = (Phrase(each, position, position) for each in (condition, then, otherwise))
+        return combine(self._graph, "select", *phrases).value
 
     def value(self, name: str) -> Value | None:
         if name in self.own:

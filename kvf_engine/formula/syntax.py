@@ -9,14 +9,19 @@ from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.tokens import Token
 
 # A leading ! keeps a rule's symbols in the tree, where their columns are needed for messages.
+# The rules when, otherwise, unless and provided end where a part begins that not all points reach.
 _GRAMMAR = r"""
 ?start: choice | equation
 !equation: choice "=" choice
 ?choice: either
-    | either "?" choice ":" choice          -> conditional
+    | when otherwise choice                 -> conditional
     | either "if" either "else" choice      -> python_conditional
-?either: both ("or" both)*
-?both: comparison ("and" comparison)*
+when: either "?"
+otherwise: choice ":"
+?either: unless* both
+unless: both "or"
+?both: provided* comparison
+provided: comparison "and"
 !?comparison: sum (("<" | "<=" | ">" | ">=" | "==" | "!=") sum)*
 !?sum: term (("+" | "-") term)*
 !?term: factor (("*" | "/" | "%") factor)*
@@ -57,18 +62,28 @@ def _parser() -> tuple[lark.Lark, dict[str, str]]:
 def parse(tokens: Iterable[Token]) -> lark.ParseTree:
     parser, terminals = _parser()
     state = parser.parse_interactive("")
-    last = Token("", "", 0, 0)
+    last, has_else = Token("", "", 0, 0), False
     for token in tokens:
         kind = terminals.get(token.kind, token.kind)
         try:
             state.feed_token(lark.Token(kind, token.text, token.start, end_pos=token.end))
         except lark.UnexpectedToken:
             raise Mistake(_unexpected(last, token), token.start) from None
-        last = token
+        last, has_else = token, has_else or token.kind == "else"
     try:
-        return state.feed_token(lark.Token("$END", ""))
+        tree = state.feed_token(lark.Token("$END", ""))
     except lark.UnexpectedToken:
         raise Mistake(f"something is missing after {last.text}.", last.end) from None
+    return _conditions_first(tree) if has_else else tree
+
+
+def _conditions_first(tree: lark.ParseTree) -> lark.ParseTree:
+    """a if c else b becomes c ? a : b, as a tree is evaluated from left to right."""
+    for node in list(tree.find_data("python_conditional")):
+        then, condition, otherwise = node.children
+        node.data = "conditional"
+        node.children = [lark.Tree("when", [condition]), lark.Tree("otherwise", [then]), otherwise]
+    return tree
 
 
 def _unexpected(last: Token, token: Token) -> str:

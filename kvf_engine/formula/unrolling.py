@@ -49,7 +49,11 @@ class Unroller:
             self._increments[text] = increment
             token = Token("INCREMENT", text, taken[0].start, taken[-1].end)
             tokens[increment.first : increment.stop] = [token]
-        return self.meaning.transform(parse(self.names.resolve(tokens)))
+        guards = len(self.names.guards)
+        try:
+            return self.meaning.transform(parse(self.names.resolve(tokens)))
+        finally:  # a helper is tried as a value, and reading goes on after its Mistake
+            del self.names.guards[guards:]
 
     def run(self, block: Block) -> None:
         for step in block:

@@ -67,6 +67,8 @@ C, S = cos(2 * t + 1), sin(2 * t + 1)
 RING = length(length(C * x - S * y, z) - 1, S * x + C * y) - 0.2
 BLEND = -np.log(np.exp(-8 * (length(x - 0.1, y, z) - 0.4)) + np.exp(-8 * RING)) / 8
 
+COUNTER = "float n = 0.; float bump(float by) { n += by; return by; }\n"
+
 CASES = [
     (
         length(x - t, y, z) - 1,
@@ -143,6 +145,23 @@ CASES = [
         "x + 1 + 0||y| - 0| % the float",
         "% a float\nx + 1 + 0||y| - 0|",
     ),
+    (
+        np.where(x < 0, y, 0),
+        COUNTER + "float a = x < 0. ? bump(y) : 5.; return n;",
+        COUNTER + "float a = x >= 0. ? 5. : bump(y); return n;",
+        COUNTER + "float a = bump(y) if x < 0. else 5.; return n;",
+        COUNTER + "return x >= 0. ? 0.*bump(1.) : n + y;",
+        COUNTER + "bool b = x < 0. && bump(y) > 0.; return n;",
+        COUNTER + "bool b = x >= 0. || bump(y) > 0.; return n;",
+        COUNTER + "bool b = x >= 0. || x < 9. && bump(y) > 9. && bump(1.) > 0.; return n;",
+        COUNTER + "if (x < 0. && bump(1.) > 0.) return n*y; return n;",
+        COUNTER + "bool b = false && bump(1.) > 0.; if (x < 0.) b = true && bump(y) > 0.; n",
+        COUNTER + "float f(float u) { return u < 9. ? bump(u) : bump(7.); }\n"
+        "float a = x < 0. ? f(y) : 0.; return n;",
+        "float f(vec3 p) { int i = 0; float a = p.x < 0. ? i++ : 3.; return i*p.y; }",
+        "float two() { int i = 0; while (i < 2) i++; return i; }\nx < 0. ? two()*y/2. : 0.",
+        "vec2 q = vec2(0); float set() { q.y = y; return 0.; } if (x < 0.) q.x = set(); q.y",
+    ),
     (BLEND, WHOLE_SHADER),
     (x + 3 * y, "(mat2(1., 2., 3., 4.)*p.xy).x", "(p.xy*(2.*mat2(.5, 1.5, 0., 0.))).x"),
     (7 * x + 15 * y, "mat2 m = mat2(1, 2, 3, 4); (m*m*mat2(1)*p.xy).x"),
@@ -216,6 +235,7 @@ def test_dimension(text, dimension):
         ("f(u) = u; f(x, y)", "do not fit f(u)"),
         ("f(u) = u; f + x", "needs its arguments"),
         ("void turn(inout vec2 q) { q = q.yx; } turn(p.xy); return p.x;", "inout"),
+        (COUNTER + "vec3 a = p > 0. ? bump(1.) : 0.; n + x", "to decide whether n changes"),
         ("float d = x; d++;", "φ is missing"),
         ("float d = x; --d;", "φ is missing"),
         ("vec3 q = p; return --q.xy.x;", "-- changes a name or its components"),
