@@ -17,7 +17,7 @@ from kvf_engine.tracker.guided import flow, trials, units
 from kvf_engine.tracker.guided.advice import Advice, Adviser, CarrierAdviser, check_motion
 from kvf_engine.tracker.guided.balls import ball_carrier
 from kvf_engine.tracker.guided.object_space import object_steps, rigid_parts
-from kvf_engine.tracker.guided.pins import ever_touch
+from kvf_engine.tracker.guided.pins import ever_near
 from kvf_engine.tracker.guided.steps import guided_steps
 from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.shot import Shot, Snapshot, TimeStep
@@ -58,10 +58,6 @@ class _Choice:
         asked = {"transform": [self._transform], "velocities": [self._velocities]}
         kinds = (self._field, self._given, *asked.get(self.guide.use, found))
         chosen = next(filter(None, (kind() for kind in kinds)), None) or self.shape()
-        if self.guide.use in asked and chosen.name == SHAPE_ALONE and not self.warnings:
-            self.warnings.append(
-                f"The guide's {self.guide.use} cannot be found, so shape alone was tracked."
-            )
         if self._pins is not None:
             name = "pins" if chosen.name == SHAPE_ALONE else f"{chosen.name}, and pins"
             chosen = replace(chosen, name=name, carrier=None)
@@ -108,10 +104,11 @@ class _Choice:
 
     def _velocities(self) -> Guidance | None:
         shot = self.shot
-        if not isinstance(shot, FrameShot):
-            return None
-        middle = shot.snapshot(len(shot.times) // 2)
-        if shot.start.frame.velocities is None and middle.frame.velocities is None:
+        if not isinstance(shot, FrameShot) or (
+            shot.start.frame.velocities is None
+            and shot.snapshot(len(shot.times) // 2).frame.velocities is None
+        ):
+            self._if_asked("velocities", "cannot be found")
             return None
         if (unit := units.find_unit(shot, self._matrices, self.guide.fps)) is None:
             self._set_aside(units.NAME)
@@ -131,6 +128,8 @@ class _Choice:
             self._set_aside(name)
         elif self._pins is None:
             return Guidance(f"shape, within {name}", partial(object_steps, shot, rigid))
+        else:
+            self._if_asked("transform", "cannot be combined with pins on a shape that deforms")
         return None
 
     def shape(self) -> Guidance:
@@ -157,11 +156,18 @@ class _Choice:
         return mesh_pose(mesh.vertices, mesh.faces)
 
     def _set_aside(self, name: str) -> None:
-        first = self.options.first_frame
         self.warnings.append(
-            f"The guide, {name}, does not fit the surface on frames {first} to "
-            f"{first + len(self.shot.times) - 1}, and was not used."
+            f"The guide, {name}, does not fit the surface on {self._frames}, and was not used."
         )
+
+    def _if_asked(self, use: str, obstacle: str) -> None:
+        if self.guide.use == use:
+            self.warnings.append(f"The guide's {use} {obstacle}, so the shape was tracked instead.")
+
+    @property
+    def _frames(self) -> str:
+        first = self.options.first_frame
+        return f"frames {first} to {first + len(self.shot.times) - 1}"
 
     @cached_property
     def _pins(self) -> Floats | None:
@@ -170,8 +176,10 @@ class _Choice:
             return None
         pins = np.broadcast_to(pins, (len(self.shot.times), *pins.shape[1:]))
         # Frames give up their keys and anchors for pins, which useless ones are not worth.
-        if isinstance(self.shot, FrameShot) and not ever_touch(pins, self.shot.snapshots()):
-            self._set_aside("the pins")
+        if isinstance(self.shot, FrameShot) and not ever_near(pins, self.shot.snapshots()):
+            self.warnings.append(
+                f"No pin comes near the surface on {self._frames}, so the pins were not used."
+            )
             return None
         return pins
 
@@ -180,7 +188,9 @@ class _Choice:
         matrices = self.guide.transform
         if matrices is None and isinstance(self.shot, FrameShot):
             matrices = self.shot.sequence.matrices
-        if matrices is not None and not np.isfinite(matrices).all():
+        if matrices is None:
+            self._if_asked("transform", "cannot be found")
+        elif not np.isfinite(matrices).all():
             frame = self.options.first_frame + np.isfinite(matrices).all(axis=(1, 2)).argmin()
             self.warnings.append(
                 f"The guide's transform is not finite on frame {frame}, and was not used."

@@ -18,7 +18,7 @@ _DOUBT = "Some pins have left the surface or are not finite on {frames}, and wer
 
 
 class Pins:
-    """Remembers how high each pin was over the surface when it was first seen."""
+    """Remembers how high each pin was over the surface when it first came near."""
 
     def __init__(self, count: int) -> None:
         self._heights = np.full(count, np.nan)
@@ -30,13 +30,14 @@ class Pins:
         landing = surface.nearest(pins[finite])
         feet[finite] = np.where(landing.found[:, None], landing.points, np.nan)
         heights, size = norm(feet - pins), surface.area ** (1 / (pins.shape[1] - 1))
-        self._heights = np.where(np.isnan(self._heights), heights, self._heights)
-        feet[(np.abs(heights - self._heights) > _STRAYED * size) | (heights > _FAR * size)] = np.nan
+        near = heights <= _FAR * size
+        self._heights = np.where(np.isnan(self._heights) & near, heights, self._heights)
+        feet[(np.abs(heights - self._heights) > _STRAYED * size) | ~near] = np.nan
         return feet
 
 
-def ever_touch(pins: Floats, surfaces: Iterable[Snapshot]) -> bool:
-    """Whether any of the (frames, k, d) pins is ever over the surface."""
+def ever_near(pins: Floats, surfaces: Iterable[Snapshot]) -> bool:
+    """Whether any of the (frames, k, d) pins is ever near enough to the surface to act on it."""
     return any(
         not surface.is_empty and np.isfinite(Pins(len(each)).feet(each, surface)).any()
         for each, surface in zip(pins, surfaces, strict=True)

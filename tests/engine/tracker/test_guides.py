@@ -95,6 +95,44 @@ def test_pins_turn_a_ball():
     assert error(result) < 0.03
 
 
+@pytest.mark.parametrize("away", [np.nan, 9.0])
+def test_pins_that_arrive_late_act_from_then_on(away):
+    pins = np.array([moved(1.05 * np.eye(3), pose(t)) for t in range(4)])
+    pins[0] += away
+    with pytest.warns(kvf.TrackingWarning, match="Some pins .* on frame 1,"):
+        result = kvf.track(rolling(4), 200, range(4), guide={"pins": pins}, **FAST)
+    assert result.guide == "pins"
+    truth = moved(result.positions[1], pose(3) @ np.linalg.inv(pose(1)))
+    assert np.linalg.norm(result.positions[3] - truth, axis=1).max() < 0.06
+
+
+@pytest.mark.parametrize("use", ["velocities", "transform"])
+def test_useless_pins_and_a_missing_guide_are_both_named(use):
+    with pytest.warns(kvf.TrackingWarning):
+        result = kvf.track(
+            rolling(2), 50, range(2), guide={"use": use, "pins": [[0, 5, 0]]}, **FAST
+        )
+    assert result.guide == "shape alone"
+    assert list(result.warnings) == [
+        f"The guide's {use} cannot be found, so the shape was tracked instead.",
+        "No pin comes near the surface on frames 0 to 1, so the pins were not used.",
+    ]
+
+
+def test_a_transform_that_gives_way_to_pins_is_not_called_missing():
+    meshes = []
+    for t in range(3):
+        vertices, faces = remeshed_egg(t, spin=0, speed=0)
+        meshes.append((moved(vertices * (1 + 0.05 * t), pose(t)), faces))
+    guide = {
+        "use": "transform",
+        "transform": [pose(t) for t in range(3)],
+        "pins": [moved((1 + 0.05 * t) * np.eye(3), pose(t)) for t in range(3)],
+    }
+    with pytest.warns(kvf.TrackingWarning, match="transform cannot be combined with pins"):
+        assert kvf.track(sequence(meshes), 50, range(3), guide=guide, **FAST).guide == "pins"
+
+
 def test_a_mesh_that_keeps_its_vertices_is_followed_exactly():
     vertices, faces = remeshed_egg(0)
     twisted = [
