@@ -13,9 +13,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from kvf_engine.arrays import Floats, Ints, dot, norm, unit
+from kvf_engine.arrays import Bools, Floats, Ints, dot, norm, unit
 from kvf_engine.errors import InputError
 from kvf_engine.result.frame import ParticleFrame
+from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.tracker.material import Material
 from kvf_engine.tracker.shot import Shot, Snapshot
 
@@ -25,6 +26,7 @@ _SAME_SHAPE = (
 # How far the middle of a gap may be from the surface, in its own lengths. With less, a ball that
 # ends turned pops back; with more, particles slide through the air to another blob.
 _SAG = 0.25
+_CROWDED = 0.5  # spacings from another particle: Keep Even hides a seed at somewhat less
 _PROBES, _NEIGHBOURS = 2000, 8  # to see how the surface turns: fewer blur limbs; more cost time
 
 
@@ -46,7 +48,9 @@ def looped(frames: Iterator[ParticleFrame], shot: Shot, project: bool) -> Iterat
     with tempfile.TemporaryFile() as spool:
         first = last = next(frames)
         yield first
+        losses = _Losses(first)
         for last in frames:
+            losses.note(last)
             pickle.dump(last, spool, pickle.HIGHEST_PROTOCOL)
         spool.seek(0)
         if last is first:
@@ -57,7 +61,25 @@ def looped(frames: Iterator[ParticleFrame], shot: Shot, project: bool) -> Iterat
             share = (frame.time - first.time) / (last.time - first.time)
             frame = closure.spread(frame, share, shot.snapshot(number), project)
             yield closure.without_strays(frame) if number == final - 1 else frame
-        yield closure.closed()
+        yield closure.closed(int(losses.lost.sum()))
+
+
+class _Losses:
+    """Which of the first frame's particles are gone, other than by giving way in a crowd."""
+
+    def __init__(self, first: ParticleFrame) -> None:
+        self.lost: Bools = np.zeros_like(first.alive)
+        self._seeds = self._shown = first.alive
+        self._reach = _CROWDED * typical_spacing(first.positions[first.alive])
+
+    def note(self, frame: ParticleFrame) -> None:
+        shown = self._seeds & frame.alive[: len(self._seeds)]
+        self.lost[shown] = False
+        if len(gone := np.flatnonzero(self._shown & ~shown)):
+            living = KDTree(frame.positions[frame.alive], balanced_tree=False)
+            gaps = living.query(frame.positions[gone], distance_upper_bound=self._reach)[0]
+            self.lost[gone] = np.isinf(gaps)
+        self._shown = shown
 
 
 class _Closure:
@@ -103,7 +125,7 @@ class _Closure:
         alive[self._strays] = False
         return replace(frame, alive=alive)
 
-    def closed(self) -> ParticleFrame:
+    def closed(self, lost: int) -> ParticleFrame:
         first, last, count = self._first, self._last, len(self._first.alive)
         fields: dict[str, Any] = {
             name: np.concatenate([getattr(first, name), getattr(last, name)[count:]])
@@ -112,7 +134,6 @@ class _Closure:
         }
         fields["alive"][count:] = False
         warnings = last.warnings
-        lost = np.count_nonzero(first.alive & ~last.alive[:count])
         if (share := (len(self._strays) + lost) / max(count, 1)) > 0.01:
             warnings += (
                 f"{share:.0%} of the particles are lost, or end the loop far from their start, "

@@ -58,6 +58,24 @@ def test_frames_loop_too_and_later_particles_leave():
     np.testing.assert_array_equal(result.positions[-1, :200], result.positions[0, :200])
 
 
+@pytest.mark.parametrize("keep_even", [False, True])
+def test_particles_that_are_lost_on_the_way_are_counted(keep_even):
+    """The circle on the right is gone in the middle of the shot."""
+    formula = "min(hypot(x + 1, y) - 0.5, hypot(x - 1, y) - 0.1 - 0.4 cos t)"
+    options = {"bounds": [[-2, -1], [2, 1]], "keep_even": keep_even, "workers": 1}
+    with pytest.warns(kvf.TrackingWarning, match="of the particles are lost") as caught:
+        result = kvf.track(formula, 100, TIMES, loop=True, **options)
+    share = int(str(caught[-1].message).partition("%")[0])
+    assert (0 < share < 40) if keep_even else (share == np.sum(result.positions[0, :100, 0] > 0))
+
+
+def test_particles_that_keep_even_removes_are_not_counted_as_lost():
+    options = {"bounds": [[-2, -2], [2, 2]], "keep_even": True, "workers": 1}
+    result = kvf.track("hypot(x, y) - 0.6 - 0.45 cos t", 100, TIMES, loop=True, **options)
+    assert result.alive[-2, :100].mean() < 0.7
+    assert not result.warnings
+
+
 def test_a_shot_that_is_no_cycle_is_refused():
     with pytest.raises(kvf.InputError, match="loop needs a last frame that has the shape"):
         kvf.track("(x - t)^2 + y^2 + z^2 = 1", 10, [0, 1], loop=True)
