@@ -46,6 +46,6 @@ def _bare_share(before: Snapshot, step: TimeStep) -> float:
         return 1.0
     after, probes = step.instants[-1].snapshot, sample(before.facets, _PROBES)
     landing = after.settle(*step.path_from(probes.points, probes.normals)(after.t))
-    reach = _REACH * (after.facets.area / _PROBES) ** (1 / (probes.points.shape[1] - 1))
+    reach = _REACH * np.sqrt(after.facets.area / _PROBES)
     gaps = KDTree(landing.points[landing.found]).query(sample(after.facets, _PROBES).points)[0]
     return float(np.mean(gaps > reach))
