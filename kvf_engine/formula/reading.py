@@ -9,6 +9,7 @@ from kvf_engine.formula.blocks import Routine, nested
 from kvf_engine.formula.clauses import clauses
 from kvf_engine.formula.definitions import nonempty_body
 from kvf_engine.formula.expression import Expression
+from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import VARIABLES, ZERO, T
 from kvf_engine.formula.increments import lone_increment
 from kvf_engine.formula.last_lines import parted
@@ -23,6 +24,8 @@ from kvf_engine.limits import MAX_FORMULA_LENGTH
 
 # What shaders call the function that gives the distance to the whole scene.
 _SCENE_NAMES = ("map", "scene", "sdf", "scenesdf", "sdscene", "getdist", "de")
+# Functions whose names a user might also give to φ.
+_NOUNS = ("length", "norm", "sign", "square", "power", "step", "mix", "dot")
 
 
 def read(text: str, parameters: Mapping[str, float]) -> Expression:
@@ -122,7 +125,16 @@ class _Reader:
                     head[-1].start,
                 )
             return head + body
+        if name in FUNCTIONS and len(head) > len("a(x)=") and self._is_call(statement):
+            return head + body
         return nonempty_body(statement)
+
+    def _is_call(self, statement: Statement) -> bool:
+        """As in hypot(x, y) = z. But length(x, y, z) = x + y only borrows a function's name."""
+        head, body, mentions = statement.head, statement.body, self._names.mentions
+        if head[0].text not in _NOUNS:
+            return True
+        return any(mentions(body, axis) and not mentions(head[1:], axis) for axis in "xyz")
 
     def _level_set(self, phrase: Phrase) -> Phrase:
         """An equation's surface is where its sides agree; so is the boundary of an inequality."""

@@ -100,6 +100,8 @@ CASES = [
     (0.7 * x + 0.2, "αx + r₁", r"\alpha x + r_{1}", "alpha*x + r_1"),
     (z - x * y, "z = xy", "z(x, y) = xy"),
     (x * y - 1, "xy = 1"),
+    (np.hypot(x, y) - z, "hypot(x, y) = z", "distance(x, y, z) = hypot(x, y) - z"),
+    (np.maximum(x, y) - 1, "max(x, y) = 1"),
     (2 * (x + 1) - y, "a(x + 1) = y"),
     (2 * x - y, "a(x) = y"),
     (1.5 - np.hypot(x, y), "R = hypot(x, y)"),
