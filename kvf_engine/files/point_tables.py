@@ -1,13 +1,11 @@
 """Finding the coordinates in a table of text. Where that would take a guess, it is refused."""
 
 import re
-import warnings
 from collections import Counter
 
 import numpy as np
 
 from kvf_engine.arrays import Floats
-from kvf_engine.errors import TrackingWarning
 from kvf_engine.files.delimited import (
     NUMBER,
     count_numbers,
@@ -29,23 +27,20 @@ _NAME_THEM = "Add a first line that names the columns, with x, y and z among the
 _SAMPLE_LINES = 200  # fewer may all be a preamble; the search for a header is quadratic in them
 
 
-def parse_points(text: str, dimension: int | None, coordinates_first: bool) -> Floats:
-    """(n, 2 or 3) points. In a point cloud's format, any extra columns follow the coordinates."""
+def parse_points(
+    text: str, dimension: int | None, coordinates_first: bool
+) -> tuple[Floats, list[str]]:
+    """(n, 2 or 3) points, and the header's names for their columns if those are not axes' names.
+
+    In a point cloud's format, any extra columns follow the coordinates.
+    """
     lines = list(numbered_lines(text))
     head = [line for _, line in lines[:_SAMPLE_LINES]]
     delimiter = find_delimiter([line for line in head if not is_comment(line)])
     named = _named_layout(head, delimiter)
     layout = named or _bare_layout(head, delimiter, dimension, coordinates_first)
     points = read_rows(lines[layout.first_row :], delimiter, layout)
-    if not named and (names := _foreign_names(head, delimiter, layout)):
-        # Without the file's name, so that Python shows it once for a whole sequence.
-        message = (
-            f"In a file of points, the columns {', '.join(repr(name[:40]) for name in names)} were "
-            f"taken as {', '.join('xyz'[: len(names)])}, in that order. Rename them to say which "
-            "is which."
-        )
-        warnings.warn(message, TrackingWarning, stacklevel=2)
-    return points
+    return points, [] if named else _foreign_names(head, delimiter, layout)
 
 
 def _foreign_names(lines: list[str], delimiter: str, layout: RowLayout) -> list[str]:

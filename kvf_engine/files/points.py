@@ -1,5 +1,7 @@
 """Seed points from a file of any known kind."""
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats
+from kvf_engine.errors import TrackingWarning
 from kvf_engine.files.arrays import check_real, npy_header, npz_headers, read_npy, read_npz
 from kvf_engine.files.meshes import read_mesh
 from kvf_engine.files.point_tables import parse_points
@@ -22,10 +25,16 @@ _SUFFIXES = (*_MESHES, ".stl", ".npy", ".npz", *_SPREADSHEETS, *_POINT_CLOUDS)
 _ARRAY_NAMES = ("seeds", "points", "vertices")
 
 
-def read_points(path: Path, dimension: int | None = None) -> Floats:
+def _warn(message: str) -> None:
+    warnings.warn(message, TrackingWarning, stacklevel=2)
+
+
+def read_points(
+    path: Path, dimension: int | None = None, warn: Callable[[str], None] = _warn
+) -> Floats:
     """(n, d) points in the file's order. Without a `dimension`, the file decides on 2 or 3."""
     with reading(path):
-        points = _read(path, dimension)
+        points = _read(path, dimension, warn)
         if points.size == 0:
             raise FormatError("it holds no points.")
         _check_shape(points.shape)
@@ -40,7 +49,7 @@ def read_points(path: Path, dimension: int | None = None) -> Floats:
         return points
 
 
-def _read(path: Path, dimension: int | None) -> NDArray[Any]:
+def _read(path: Path, dimension: int | None, warn: Callable[[str], None]) -> NDArray[Any]:
     match path.suffix.lower():
         case suffix if suffix in _MESHES:
             return read_mesh(path).vertices
@@ -56,7 +65,14 @@ def _read(path: Path, dimension: int | None) -> NDArray[Any]:
             data = read_bytes(path)
             if data.count(b"\n") > 1.01 * MAX_PARTICLES:  # some lines are no points
                 _check_count(data.count(b"\n"))
-            return parse_points(decode(data), dimension, suffix in _POINT_CLOUDS)
+            points, names = parse_points(decode(data), dimension, suffix in _POINT_CLOUDS)
+            if names:
+                warn(
+                    f"The columns {', '.join(repr(name[:40]) for name in names)} were taken as "
+                    f"{', '.join('xyz'[: len(names)])}, in that order. Rename them to say which "
+                    "is which."
+                )
+            return points
     raise FormatError(way_in(path, _SUFFIXES))
 
 

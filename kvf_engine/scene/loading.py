@@ -45,12 +45,13 @@ def scene_from_table(
     # The quick checks come first: reading the frames may take a while.
     options = _options(table)
     dimension = _dimension(source_of(surface), options)
-    seeds, seed_files = _seeds(particles, folder, dimension)
+    warnings: list[str] = []
+    seeds, seed_files = _seeds(particles, folder, dimension, warnings)
     source = load_source(surface, table.get("time", {}), folder, allow_python)
     guide, guide_files = load_guide(table.get("guide", {}), surface.get("parameters", {}), folder)
     options = replace(options, guide=guide)
     files = (*source.files, *seed_files, *guide_files)
-    return Scene(source.surface, source.times, seeds, options, source.warnings, files)
+    return Scene(source.surface, source.times, seeds, options, (*warnings, *source.warnings), files)
 
 
 def _options(table: Table) -> Options:
@@ -71,7 +72,7 @@ def _dimension(source: str, options: Options) -> int | None:
 
 
 def _seeds(
-    particles: Table, folder: Path, dimension: int | None
+    particles: Table, folder: Path, dimension: int | None, warnings: list[str]
 ) -> tuple[Floats | Seeding, tuple[Path, ...]]:
     if "file" not in particles:
         count = whole(particles.get("count", Seeding.count))
@@ -82,4 +83,5 @@ def _seeds(
         if key in particles:
             raise InputError(f"[particles] has both file and {key}. Remove one of them.")
     path = resolve(text("file", particles["file"]), folder)
-    return read_points(path, dimension), (path,)
+    points = read_points(path, dimension, lambda doubt: warnings.append(f"{path.name}: {doubt}"))
+    return points, (path,)

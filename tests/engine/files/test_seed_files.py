@@ -9,6 +9,7 @@ from kvf_engine.errors import InputError, TrackingWarning
 from kvf_engine.files.point_tables import parse_points
 from kvf_engine.files.points import read_points
 from kvf_engine.files.reading import FormatError
+from kvf_engine.scene import scene_from_table
 
 POINTS = np.array([[0.5, -1.25, 5648349.125], [1.5, 2, 3.125], [-0.001, 0.25, 7], [2.5, 3.5, 4.5]])
 
@@ -74,6 +75,9 @@ def test_columns_with_foreign_names_are_taken_in_order_with_a_warning(tmp_path, 
     (tmp_path / name).write_text(FOREIGN[name])
     with pytest.warns(TrackingWarning, match="'lat', 'lon', 'height' were taken as x, y, z,"):
         np.testing.assert_array_equal(read_points(tmp_path / name, 3), POINTS)
+    keys = {"surface": {"formula": "x + y + z"}, "particles": {"file": name}}
+    [warning] = scene_from_table(keys, tmp_path).warnings
+    assert warning.startswith(f"{name}: The columns 'lat'")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
@@ -135,7 +139,7 @@ def test_numpy_files(tmp_path):
 def test_what_numpy_writes_comes_back(points, delimiter, header):
     text = io.StringIO()
     np.savetxt(text, points, delimiter=delimiter, header=header.format(delimiter))
-    np.testing.assert_array_equal(parse_points(text.getvalue(), 3, False), points)
+    np.testing.assert_array_equal(parse_points(text.getvalue(), 3, False)[0], points)
 
 
 @pytest.mark.filterwarnings("ignore::kvf_engine.TrackingWarning")
@@ -143,7 +147,7 @@ def test_what_numpy_writes_comes_back(points, delimiter, header):
 @given(st.lists(st.sampled_from([*'012.,;\t "#-exyz\n\n', "1,2,3\n", "x,y,z\n", "²", "nan"])))
 def test_any_text_gives_points_or_a_message(pieces):
     try:
-        points = parse_points("".join(pieces), None, True)
+        points, _ = parse_points("".join(pieces), None, True)
     except FormatError:
         return
     assert points.shape[1] in (2, 3)
