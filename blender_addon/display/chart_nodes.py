@@ -2,7 +2,7 @@
 
 from bpy.types import NodeSocket
 
-from kvf_engine.charts.atlas import LEAST_OPACITY, LEAST_REMOTENESS, SHARPNESS, SLOTS
+from kvf_engine.charts.atlas import LEAST_OPACITY, LEAST_REMOTENESS, OPACITY_POWER, SHARPNESS, SLOTS
 
 from .chart_faces import MAPS, SLOT, living_faces
 from .graph import GeometryGraph
@@ -91,7 +91,10 @@ def _read_slot(
         "Rest": (graph.carry(face["rest"], local), point),
         "Step": (graph.vector("DIVIDE", way, face["apart"]), (0, 0, 0)),
         "Normal": (graph.vector("NORMALIZE", graph.turn(face["for normals"], normal)), normal),
-        "Opacity": (graph.math("MAXIMUM", graph.math("POWER", opacity, 2), LEAST_OPACITY), 0),
+        "Opacity": (
+            graph.math("MAXIMUM", graph.math("POWER", opacity, OPACITY_POWER), LEAST_OPACITY),
+            0,
+        ),
         "Remoteness": (graph.math("MAXIMUM", remoteness, LEAST_REMOTENESS), 1e30),
     }
     # An empty slot costs nothing, since a switch works out only what it passes on.

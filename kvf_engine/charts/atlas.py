@@ -23,6 +23,8 @@ SLOTS = 4
 # The power of the distance by which a weight falls. Lower, and a wider neck shows two textures at
 # once; higher, and the seam is narrower than the surface's faces, and so jagged.
 SHARPNESS = 16
+# That of the opacity. Lower, and a fade shows two textures for longer; higher, and it is a pop.
+OPACITY_POWER = 3
 # Where every chart has faded, this leaves the nearest in charge.
 LEAST_OPACITY = 1e-3
 # A point at the very centre of a blob must not weigh infinitely.
@@ -51,7 +53,7 @@ class Atlas:
     cores: Floats  # (v, 3) the half sides of that core
     reaches: Floats  # (v,) on a shell, the distance that counts as a blob's radius does
     positions: Floats  # (s, 3) vertex after vertex, from `starts`
-    opacities: Floats  # (s,) from 0 to 1; a weight goes as the square, which narrows a blend
+    opacities: Floats  # (s,) from 0 to 1
     slots: Ints  # (s,) the same all over a chart, or −1 where it is not shown
 
     def arrays(self) -> Arrays:
@@ -165,7 +167,7 @@ class ChartFrame:
             atlas.through(faces, atlas.coordinates[vertices], local),
             atlas.through(faces, atlas.rest[vertices], local),
             (after - before) / np.maximum(end - start, 1)[:, None],
-            np.maximum(opacity**2, LEAST_OPACITY),
+            np.maximum(opacity**OPACITY_POWER, LEAST_OPACITY),
             np.maximum(remoteness, LEAST_REMOTENESS),
         )
 

@@ -114,7 +114,7 @@ def test_a_chart_that_stretches_is_renewed_gradually(skin_of, source):
     first = [(w * (np.linalg.norm(c, axis=2) < 1.2)).sum(axis=1).mean() for _, c, w in frames]
     assert min(first[:7]) > 0.99
     assert first[-1] < 0.01
-    assert np.abs(np.diff(first)).max() < 0.45
+    assert np.abs(np.diff(first)).max() < 0.55
     assert_allclose(frames[-1][0].rest, frames[-1][0].vertices / radii[-1], atol=0.08)
 
 
