@@ -21,7 +21,7 @@ from kvf_engine.tracker.shot import Snapshot, TimeStep
 
 # A vertex past this stretch is renewed along with a spent one this many edges away, so that patches
 # are few and large. With a lower stretch or more edges, a neck would renew its blobs.
-_WORN, _WORN_RINGS = 1.35, 6
+_WORN, _WORN_RINGS = 1.25, 6
 # A patch is cut when this share of the surface is bare, or after this many frames for any less.
 # Sooner, and small patches would crowd the slots; later, and bare surface would smear.
 _BARE_SHARE, _PATIENCE = 0.02, 4

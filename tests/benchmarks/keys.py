@@ -1,17 +1,31 @@
 """A long remeshed walk from shape alone, through the command line: its time and its memory."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tests import rigs
 from tests.benchmarks.clips import load_clip
 from tests.benchmarks.release import ROOT, release_checkout
+
+# A child's peak of memory counts its parent's, so a small process stands between.
+_WATCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+"""
+
+
+class _Cost(NamedTuple):
+    wall: float
+    processor: float
+    megabytes: float  # on Linux
 
 
 def keys():
@@ -28,25 +42,25 @@ def keys():
         one, two = (_bake(folder, "*", ROOT, workers) for workers in (1, 2))
         half = _bake(folder, "0*", ROOT, 1)
         release = _bake(folder, "0*", release_checkout(), 1)
-    yield f"{half[0] / release[0]:.2f} of the release's time ({half[0]:.0f} s, {release[0]:.0f} s)"
-    yield f"two workers are {one[0] / two[0]:.2f} times as fast as one ({one[0]:.0f} s)"
-    yield f"200 frames take {one[1] / half[1]:.2f} times the memory of 100 ({one[1]:.0f} MB)"
+    yield (
+        f"{half.processor / release.processor:.2f} of the release's processor time "
+        f"({half.processor:.0f} s, {release.processor:.0f} s)"
+    )
+    yield f"two workers are {one.wall / two.wall:.2f} times as fast as one ({one.wall:.0f} s)"
+    yield (
+        f"200 frames take {one.megabytes / half.megabytes:.2f} times the memory of 100 "
+        f"({one.megabytes:.0f} MB)"
+    )
 
 
 def _bake(folder, numbers, checkout, workers):
-    """Seconds, and the peak in megabytes on Linux."""
     scene = folder / "scene.toml"
     scene.write_text(f'[surface]\nmeshes = "frame_{numbers}.npz"\n[particles]\ncount = 2000\n')
     flags = ["--out", folder / "out.npz", "--no-cache", f"--workers={workers}"]
+    command = [sys.executable, "-c", _WATCHER, sys.executable, "-m", "kvf_engine", "track", scene]
     started = time.perf_counter()
-    child = subprocess.Popen(
-        [sys.executable, "-m", "kvf_engine", "track", scene, *flags],
-        cwd=checkout,
-        stdout=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    return time.perf_counter() - started, usage.ru_maxrss / 1e3
+    done = subprocess.run([*command, *flags], cwd=checkout, capture_output=True, check=True)
+    return _Cost(time.perf_counter() - started, *map(float, done.stdout.split()[-2:]))
 
 
 CASES = (keys,)
