@@ -60,8 +60,12 @@ class BlobPose(Pose):
 
     def covered(self, indices: Ints, points: Floats, landings: Floats, tolerance: float) -> Bools:
         """However far a neck lifts the surface off a blob, the blob's side of it is its own."""
-        buried = self.remoteness(indices, points) > self.owners(points)[1] + _BURIED
-        return buried | self.disowns(indices, landings)
+        covered = self.remoteness(indices, points) > self.owners(points)[1] + _BURIED
+        # Over a shorter way, no two remotenesses can change by enough.
+        shortest = (_DISOWNED - _BURIED) / 2 / norm(self._inverses.reshape(-1, 9)).max()
+        far = np.flatnonzero(~covered & (norm(landings - points) > shortest))
+        covered[far] = self.disowns(indices[far], landings[far])
+        return covered
 
     def disowns(self, indices: Ints, points: Floats) -> Bools:
         return self.remoteness(indices, points) > self.owners(points)[1] + _DISOWNED
@@ -90,10 +94,15 @@ class BlobPose(Pose):
         return replace(self, era=before.era + (not same))
 
     def remoteness(self, indices: Ints, points: Floats) -> Floats:
-        q = np.einsum("...ij,...j->...i", self._inverses[indices], points - self.centres[indices])
-        if self.cores.any():
-            q -= q.clip(-self.cores[indices], self.cores[indices])
-        return norm(q)
+        """Axis by axis, which is several times as fast as with a matrix for each pair."""
+        x, y, z = (points[..., i] - self.centres[:, i].take(indices) for i in range(3))
+        squares: Floats = np.zeros(x.shape)
+        for (a, b, c), core in zip(self._inverses.transpose(1, 2, 0), self.cores.T, strict=True):
+            q = a.take(indices) * x + b.take(indices) * y + c.take(indices) * z
+            if core.any():
+                q = np.maximum(np.abs(q) - core.take(indices), 0)
+            squares += q * q
+        return np.sqrt(squares)
 
     def candidates(self, points: Floats) -> Ints:
         """(n, k) blobs among which each point's least remote is."""

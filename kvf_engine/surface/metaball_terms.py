@@ -28,12 +28,12 @@ class Supports:
 
     def pairs(self, points: Floats) -> tuple[Ints, Ints]:
         """Points and elements, among which are all those where one is in the other's support."""
-        centres, radii = self.poses.centre, self._radii
-        if len(centres) * len(points) <= _FEW_PAIRS:
-            # About a centre, or far from the origin the squares would cancel.
-            x, c = (each - centres[:1].sum(axis=0) for each in (points, centres))
+        radii = self._radii
+        if len(radii) * len(points) <= _FEW_PAIRS:
+            middle, centres, limits = self._about_first
+            x = points - middle
             with np.errstate(all="ignore"):
-                near = c @ x.T - (dot(c, c) - radii**2)[:, None] / 2 > dot(x, x) / 2
+                near = centres @ x.T - limits > dot(x, x) / 2
             return np.divmod(np.flatnonzero(near), len(points) or 1)[::-1]
         finite = np.flatnonzero(np.abs(points).max(axis=1) < 1e150)
         tree = KDTree(points[finite], balanced_tree=False, compact_nodes=False)
@@ -43,6 +43,13 @@ class Supports:
             rows.append(finite[found["i"]])
             elements.append(members[found["j"]])
         return np.concatenate(rows), np.concatenate(elements)
+
+    @cached_property
+    def _about_first(self) -> tuple[Floats, Floats, Floats]:
+        """Its centre, all centres c from there, and (c² − r²) / 2. From afar, squares would cancel."""
+        middle = self.poses.centre[:1].sum(axis=0)
+        centres = self.poses.centre - middle
+        return middle, centres, (dot(centres, centres) - self._radii**2)[:, None] / 2
 
     @cached_property
     def _by_size(self) -> list[tuple[Ints, KDTree]]:

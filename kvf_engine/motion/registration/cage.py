@@ -141,7 +141,7 @@ class Embedding:
     def gradients(self, pose: Floats) -> Floats:
         """(s, 3, 3) the deformation gradient at each point."""
         corners = pose.take(self.cage.corners[self.cubes], axis=0)
-        return corners.transpose(0, 2, 1) @ hat_gradients(self._local) / self._sizes[:, None, None]
+        return corners.transpose(0, 2, 1) @ self._slopes
 
     def load(self, forces: Floats) -> Floats:
         """(n, 3) the vector of Σ f · v(x), for (s, 3) forces f."""
@@ -163,6 +163,10 @@ class Embedding:
     def _local(self) -> Floats:
         lowest = self.cage.rest[self.cage.corners[self.cubes, 0]]
         return (self.points - lowest) / self._sizes[:, None]
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return hat_gradients(self._local) / self._sizes[:, None, None]
 
     @cached_property
     def _weights(self) -> sparse.csc_matrix:

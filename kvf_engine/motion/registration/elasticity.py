@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, dot
+from kvf_engine.arrays import Floats, cross, dot
 from kvf_engine.mesh.affine import cofactors
 from kvf_engine.motion.registration.cage import CORNERS, FIRST, SECOND, Cage, hat_gradients
 
@@ -73,7 +73,7 @@ def nearest_rotations(matrices: Floats) -> Floats:
     """Polar decomposition by Higham's iteration, or by the SVD for a matrix that is nearly flat."""
     sizes = np.sqrt(np.einsum("nij,nij->n", matrices, matrices) / 3)[:, None, None]
     rotations = matrices / np.maximum(sizes, 1e-300)
-    flat = dot(cofactors(rotations)[:, 0], rotations[:, 0]) < 0.2
+    flat = dot(cross(rotations[:, 1], rotations[:, 2]), rotations[:, 0]) < 0.2
     rotations[flat] = np.eye(3)
     for _ in range(5):
         adjugates = cofactors(rotations)
