@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 # More would make memory grow with the shot; less has more frames parsed twice.
-_BUDGET_BYTES = 128_000_000
+_BUDGET_BYTES = 32_000_000
 
 
 class KeptFrames:
