@@ -48,7 +48,8 @@ def _moves(definition: Statement, unroller: Unroller) -> bool:
     name = canonical(definition.head[0].text)
     if name not in VARIABLES:
         return False
-    nodes = [*unroller.names.own[name], *unroller.evaluate(definition.body).value]
+    with unroller.names.trial():
+        nodes = [*unroller.names.own[name], *unroller.evaluate(definition.body).value]
     return derivatives(unroller.graph, nodes, VARIABLES.index(name))[:2] == [ONE, ONE]
 
 

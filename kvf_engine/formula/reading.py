@@ -24,8 +24,6 @@ from kvf_engine.limits import MAX_FORMULA_LENGTH
 
 # What shaders call the function that gives the distance to the whole scene.
 _SCENE_NAMES = ("map", "scene", "sdf", "scenesdf", "sdscene", "getdist", "de")
-# Functions whose names a user might also give to φ.
-_NOUNS = ("length", "norm", "sign", "square", "power", "step", "mix", "dot")
 
 
 def read(text: str, parameters: Mapping[str, float]) -> Expression:
@@ -125,16 +123,18 @@ class _Reader:
                     head[-1].start,
                 )
             return head + body
-        if name in FUNCTIONS and len(head) > len("a(x)=") and self._is_call(statement):
-            return head + body
-        return nonempty_body(statement)
+        return head + body if self._is_call(statement) else nonempty_body(statement)
 
     def _is_call(self, statement: Statement) -> bool:
         """As in hypot(x, y) = z. But length(x, y, z) = x + y only borrows a function's name."""
         head, body, mentions = statement.head, statement.body, self._names.mentions
-        if head[0].text not in _NOUNS:
-            return True
-        return any(mentions(body, axis) and not mentions(head[1:], axis) for axis in "xyz")
+        function = FUNCTIONS.get(head[0].text.lower())
+        if not function or not function.fewest <= len(statement.parameters) <= function.most:
+            return False
+        listed, used = ({a for a in "xyz" if mentions(each, a)} for each in (head[1:], body))
+        if used:
+            return not used <= listed
+        return len(listed) < 3 or all(token.kind != "WORD" or token.text == "t" for token in body)
 
     def _level_set(self, phrase: Phrase) -> Phrase:
         """An equation's surface is where its sides agree; so is the boundary of an inequality."""

@@ -73,12 +73,22 @@ class Scopes:
 
     @contextmanager
     def scope(self, sees_caller: bool) -> Iterator[None]:
-        outer = self.own
+        outer, typed = self.own, set(self.typed)
         self.own = outer.new_child() if sees_caller else ChainMap({}, outer.maps[-1])
         try:
             yield
         finally:
-            self.own = outer
+            self.own, self.typed = outer, typed
+
+    @contextmanager
+    def trial(self, but_for: str = "") -> Iterator[None]:
+        """What is evaluated within changes no name, except the one."""
+        before = [dict(scope) for scope in self.own.maps]
+        try:
+            yield
+        finally:
+            for scope, values in zip(self.own.maps, before, strict=True):
+                scope.update({name: values[name] for name in values.keys() - {but_for}})
 
     def guard(self, condition: Phrase, holds: bool) -> None:
         self.guards.append(Guard(condition, holds, self.own.maps))

@@ -100,8 +100,18 @@ CASES = [
     (0.7 * x + 0.2, "αx + r₁", r"\alpha x + r_{1}", "alpha*x + r_1"),
     (z - x * y, "z = xy", "z(x, y) = xy"),
     (x * y - 1, "xy = 1"),
-    (np.hypot(x, y) - z, "hypot(x, y) = z", "distance(x, y, z) = hypot(x, y) - z"),
+    (np.hypot(x, y) - z, "hypot(x, y) = z", "Hypot[x, y] = z", "s = z; length(x, y) = s"),
     (np.maximum(x, y) - 1, "max(x, y) = 1"),
+    (x**2 + y**2 + z**2 - 1, "dot(p, p) = 1"),
+    (
+        x + y - z,  # these only borrow a function's name
+        "floor(x, y, z) = x + y - z",
+        "smin(x, y, z) = x + y - z",
+        "square(x, y, t) = x + y - z",
+        "d = x + y - z; length(x, y, z) = d",
+    ),
+    (x * z, "float g(float u) {return u;} u = z; v = g(1.); x * --u"),  # this u has no type
+    (x + y, "float u = 1.; g(x, y) = u++ + x; x + u * y"),  # g is never called
     (2 * (x + 1) - y, "a(x + 1) = y"),
     (2 * x - y, "a(x) = y"),
     (1.5 - np.hypot(x, y), "R = hypot(x, y)"),
