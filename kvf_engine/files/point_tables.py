@@ -22,6 +22,7 @@ _WORD = r"(?:pt?|pos(?:ition)?|points?|co(?:ord(?:inate)?s?)?|loc(?:ation)?|cent
 _AXIS = re.compile(
     rf"{_WORD}?[\W_]*([xyz])\]?(?:[\W_]*(?:{_WORD}|[mcuµμn]?m))?|{_WORD}[\W_]*([012])\]?"
 )
+_PLACE = re.compile(r"\W*(lat|lon|east|north|height|alt|elev|depth|row|col|slice|[b-z]\b)", re.I)
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
 _NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
 _SAMPLE_LINES = 200  # fewer may all be a preamble; the search for a header is quadratic in them
@@ -50,7 +51,8 @@ def _foreign_names(lines: list[str], delimiter: str, layout: RowLayout) -> list[
         shift = layout.width - len(cells)  # R gives its row numbers no name
         if shift in (0, min(layout.columns[0], 1)):
             names = [cells[column - shift] for column in layout.columns]
-            if not count_numbers(names):
+            may_be_prose = is_comment(line) or not re.search("[,;|\t]", line)
+            if not count_numbers(names) and (not may_be_prose or any(map(_PLACE.match, names))):
                 return names
     return []
 

@@ -60,6 +60,13 @@ def test_tables_as_people_write_them(tmp_path, name):
     np.testing.assert_array_equal(read_points(tmp_path / name, 3), POINTS)
 
 
+@pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
+@pytest.mark.parametrize("title", ["# exported from Houdini\n", "Scan of bunny\n"])
+def test_a_title_of_three_words_names_no_columns(tmp_path, title):
+    (tmp_path / "seeds.xyz").write_text(table("{x} {y} {z}", title))
+    np.testing.assert_array_equal(read_points(tmp_path / "seeds.xyz", 3), POINTS)
+
+
 FOREIGN = {
     "plain.csv": table("{x},{y},{z}", "lat,lon,height\n"),
     "unit_row.csv": table("{x},{y},{z}", "A survey\nlat,lon,height\ndeg,deg,m\n"),
