@@ -18,10 +18,11 @@ _DOUBT = "Some pins have left the surface or are not finite on {frames}, and wer
 
 
 class Pins:
-    """Remembers how high each pin was over the surface when it first came near."""
+    """Remembers how high each pin was over the surface; of one that came late, its lowest."""
 
     def __init__(self, count: int) -> None:
         self._heights = np.full(count, np.nan)
+        self._is_late = np.zeros(count, dtype=bool)
 
     def feet(self, pins: Floats, surface: Snapshot) -> Floats:
         """(k, d) the surface under each pin, or NaN if the pin has strayed."""
@@ -31,7 +32,10 @@ class Pins:
         feet[finite] = np.where(landing.found[:, None], landing.points, np.nan)
         heights, size = norm(feet - pins), surface.area ** (1 / (pins.shape[1] - 1))
         near = heights <= _FAR * size
-        self._heights = np.where(np.isnan(self._heights) & near, heights, self._heights)
+        is_new = np.isnan(self._heights)
+        self._is_late |= is_new & ~near
+        arriving = near & (is_new | self._is_late)
+        self._heights[arriving] = np.fmin(self._heights, heights)[arriving]
         feet[(np.abs(heights - self._heights) > _STRAYED * size) | ~near] = np.nan
         return feet
 

@@ -9,8 +9,11 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
+from kvf_engine.options import Options
 from kvf_engine.scene import scene_from_table
 from kvf_engine.surface.frames import Frame, FrameSequence
+from kvf_engine.tracker.guided.pins import Pins
+from kvf_engine.tracker.planning import plan_shot
 from tests.rigs import mesh_of, sequence
 
 pytestmark = pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
@@ -104,6 +107,15 @@ def test_pins_that_arrive_late_act_from_then_on(away):
     assert result.guide == "pins"
     truth = moved(result.positions[1], pose(3) @ np.linalg.inv(pose(1)))
     assert np.linalg.norm(result.positions[3] - truth, axis=1).max() < 0.06
+
+
+def test_a_pin_that_comes_down_slowly_acts_once_it_has_landed():
+    surface, pins = plan_shot(rolling(2), [0, 1], Options()).start, Pins(1)
+    [spot] = surface.nearest(np.array([[0.0, 0, 9]])).points
+    lifts = [2, 1.2, 1, 0.8, 0.6, 0.4, 0.2, 0, 0, 0.6]
+    acts = [np.isfinite(pins.feet(spot + np.array([[0, 0, h]]), surface)).all() for h in lifts]
+    assert acts[:3] == [False] * 3
+    assert acts[-5:] == [True] * 4 + [False]
 
 
 @pytest.mark.parametrize("use", ["velocities", "transform"])
