@@ -1,6 +1,7 @@
-"""How the engine's own processes are set up: `kvf` and its workers. No host's process is."""
+"""How the engine's own processes are set up: `kvf` and its workers."""
 
 import ctypes
+import os
 import sys
 from contextlib import suppress
 
@@ -12,10 +13,16 @@ ONE_BLAS_THREAD = dict.fromkeys(
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
+def limit_blas_threads() -> None:
+    """Before numpy loads, and unless the user has chosen a number."""
+    if not ONE_BLAS_THREAD.keys() & os.environ.keys():
+        os.environ.update(ONE_BLAS_THREAD)
+
+
 def keep_freed_memory() -> None:
     """Otherwise glibc returns every large temporary to the system, and faults it in again."""
-    if sys.platform == "linux":
+    if sys.platform == "linux" and not any(name.startswith("MALLOC_") for name in os.environ):
         with suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, 2**25)
-            mallopt(_M_TRIM_THRESHOLD, 2**28)
+            mallopt(_M_TRIM_THRESHOLD, 2**29)

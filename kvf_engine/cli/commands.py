@@ -11,7 +11,7 @@ from typing import NoReturn
 from kvf_engine import __version__
 from kvf_engine.cli.lifetime import Stopped, stoppable
 from kvf_engine.errors import InputError
-from kvf_engine.runtime import ONE_BLAS_THREAD, keep_freed_memory
+from kvf_engine.runtime import keep_freed_memory, limit_blas_threads
 
 COMMANDS = {
     "track": "carry particles along a scene's surface",
@@ -27,7 +27,7 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0, or 2 for bad input, or 128 plus the signal that stopped the run."""
     if "numpy" not in sys.modules:  # or this is someone else's process
-        os.environ.update(ONE_BLAS_THREAD | dict(os.environ))
+        limit_blas_threads()
         keep_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

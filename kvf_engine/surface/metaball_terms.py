@@ -46,7 +46,10 @@ class Supports:
 
     @cached_property
     def _about_first(self) -> tuple[Floats, Floats, Floats]:
-        """Its centre, all centres c from there, and (c² − r²) / 2. From afar, squares would cancel."""
+        """The first centre, each centre c from there, and (c² − r²) / 2.
+
+        Measured from a distant origin, the squares would cancel.
+        """
         middle = self.poses.centre[:1].sum(axis=0)
         centres = self.poses.centre - middle
         return middle, centres, (dot(centres, centres) - self._radii**2)[:, None] / 2
