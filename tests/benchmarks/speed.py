@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import kvf_engine as kvf
+import kvf_engine.fem.forms  # these two would load on first use, within the timing
+import kvf_engine.scene.loading
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.options import Options
