@@ -61,14 +61,13 @@ class Definitions:
 
     def _define_helper(self, statement: Statement) -> None:
         """One whose parameters have values, like g(x, y), is also a value: plain g."""
-        word, names, used = statement.head[0], self.names, set(self.names.axes)
+        word, names = statement.head[0], self.names
         with names.trial(but_for=canonical(word.text)):
             if not statement.body or all(each.text in VARIABLES for each in statement.parameters):
                 self.define(statement._replace(parameters=()))
             elif all(map(names.is_known, statement.parameters)):
                 with suppress(Mistake):
                     self.define(statement._replace(parameters=()))
-        names.axes = used
         name, helper = canonical(word.text), _helper(statement, list(statement.parameters))
         if name not in self.names.given:
             names.routines[name] = [helper]

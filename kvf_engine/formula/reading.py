@@ -24,6 +24,8 @@ from kvf_engine.limits import MAX_FORMULA_LENGTH
 
 # What shaders call the function that gives the distance to the whole scene.
 _SCENE_NAMES = ("map", "scene", "sdf", "scenesdf", "sdscene", "getdist", "de")
+# Functions whose names nobody would give to φ.
+_NEVER_LABELS = ("hypot", "max", "min", "atan2", "arctan2", "pow", "mod", "dot")
 
 
 def read(text: str, parameters: Mapping[str, float]) -> Expression:
@@ -127,14 +129,21 @@ class _Reader:
 
     def _is_call(self, statement: Statement) -> bool:
         """As in hypot(x, y) = z. But length(x, y, z) = x + y only borrows a function's name."""
-        head, body, mentions = statement.head, statement.body, self._names.mentions
-        function = FUNCTIONS.get(head[0].text.lower())
+        name = statement.head[0].text.lower()
+        function = FUNCTIONS.get(name)
         if not function or not function.fewest <= len(statement.parameters) <= function.most:
             return False
-        listed, used = ({a for a in "xyz" if mentions(each, a)} for each in (head[1:], body))
-        if used:
-            return not used <= listed
-        return len(listed) < 3 or all(token.kind != "WORD" or token.text == "t" for token in body)
+        try:
+            listed = self._axes_of([[parameter] for parameter in statement.parameters])
+            used = self._axes_of([statement.body])
+        except Mistake:  # it is met again when the formula is read in earnest
+            return False
+        return name in _NEVER_LABELS or not used or not used <= listed
+
+    def _axes_of(self, expressions: list[list[Token]]) -> set[int]:
+        with self._names.trial():
+            roots = [node for each in expressions for node in self._unroller.evaluate(each).value]
+        return {node for node in self._graph.needed_for(roots) if node < T}
 
     def _level_set(self, phrase: Phrase) -> Phrase:
         """An equation's surface is where its sides agree; so is the boundary of an inequality."""

@@ -82,13 +82,16 @@ class Scopes:
 
     @contextmanager
     def trial(self, but_for: str = "") -> Iterator[None]:
-        """What is evaluated within changes no name, except the one."""
-        before = [dict(scope) for scope in self.own.maps]
+        """What is evaluated within reads no axis, and changes no name except the one."""
+        before, axes = [dict(scope) for scope in self.own.maps], set(self.axes)
         try:
             yield
         finally:
+            self.axes = axes
             for scope, values in zip(self.own.maps, before, strict=True):
-                scope.update({name: values[name] for name in values.keys() - {but_for}})
+                kept = {name: value for name, value in scope.items() if name == but_for}
+                scope.clear()
+                scope.update(values | kept)
 
     def guard(self, condition: Phrase, holds: bool) -> None:
         self.guards.append(Guard(condition, holds, self.own.maps))

@@ -102,7 +102,10 @@ CASES = [
     (x * y - 1, "xy = 1"),
     (np.hypot(x, y) - z, "hypot(x, y) = z", "Hypot[x, y] = z", "s = z; length(x, y) = s"),
     (np.maximum(x, y) - 1, "max(x, y) = 1"),
-    (x**2 + y**2 + z**2 - 1, "dot(p, p) = 1"),
+    (x**2 + y**2 + z**2 - 1, "dot(p, p) = 1", "dot(p, p) = cos(0)"),
+    (np.hypot(x, y) - 1 - x / 2, "hypot(x, y) = 1 + x/2"),
+    (x + y, "d = x + y; step(x, y) = d", "length(x, y) = dot(p.xy, vec2(1.))"),
+    (x + z, "float g() {p.x += 1.; return p.x;} h(x, y) = g(); p.x + p.z"),
     (
         x + y - z,  # these only borrow a function's name
         "floor(x, y, z) = x + y - z",
