@@ -22,7 +22,12 @@ _WORD = r"(?:pt?|pos(?:ition)?|points?|co(?:ord(?:inate)?s?)?|loc(?:ation)?|cent
 _AXIS = re.compile(
     rf"{_WORD}?[\W_]*([xyz])\]?(?:[\W_]*(?:{_WORD}|[mcuµμn]?m))?|{_WORD}[\W_]*([012])\]?"
 )
-_PLACE = re.compile(r"\W*(lat|lon|east|north|height|alt|elev|depth|row|col|slice|[b-z]\b)", re.I)
+# What a column may be called, but not a word of a title.
+_COLUMN = re.compile(
+    r"lat(itude)?|lon(g|gitude)?|(east|north)(ing)?|height|alt(itude)?|depth|row|col|slice"
+    r"|[b-z]|[xyz].|.*[\d_].*",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
 _NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
 _SAMPLE_LINES = 200  # fewer may all be a preamble; the search for a header is quadratic in them
@@ -51,10 +56,14 @@ def _foreign_names(lines: list[str], delimiter: str, layout: RowLayout) -> list[
         shift = layout.width - len(cells)  # R gives its row numbers no name
         if shift in (0, min(layout.columns[0], 1)):
             names = [cells[column - shift] for column in layout.columns]
-            may_be_prose = is_comment(line) or not re.search("[,;|\t]", line)
-            if not count_numbers(names) and (not may_be_prose or any(map(_PLACE.match, names))):
+            is_header = re.search('[,;|\t"]', line) or sum(map(_is_column, names)) >= 2
+            if is_header and not count_numbers(names):
                 return names
     return []
+
+
+def _is_column(name: str) -> bool:
+    return _COLUMN.fullmatch(name[:40]) is not None
 
 
 def _is_row(line: str, delimiter: str) -> bool:

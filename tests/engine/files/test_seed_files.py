@@ -61,10 +61,19 @@ def test_tables_as_people_write_them(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
-@pytest.mark.parametrize("title", ["# exported from Houdini\n", "Scan of bunny\n"])
+@pytest.mark.parametrize(
+    "title", ["# exported from Houdini\n", "Scan of bunny\n", "Long bone scan\n"]
+)
 def test_a_title_of_three_words_names_no_columns(tmp_path, title):
     (tmp_path / "seeds.xyz").write_text(table("{x} {y} {z}", title))
     np.testing.assert_array_equal(read_points(tmp_path / "seeds.xyz", 3), POINTS)
+
+
+@pytest.mark.parametrize("header", ["# z_px y_px x_px\n", "zc yc xc\n", "x3 x2 x1\n"])
+def test_axes_under_other_names_are_not_swapped_in_silence(tmp_path, header):
+    (tmp_path / "seeds.txt").write_text(table("{x} {y} {z}", header))
+    with pytest.warns(TrackingWarning, match="in that order"):
+        read_points(tmp_path / "seeds.txt", 3)
 
 
 FOREIGN = {
