@@ -10,7 +10,7 @@ from kvf_engine.motion.springs import Springs
 from kvf_engine.tracker.shot import Snapshot
 
 _AREA_IN_CELLS = 30.0  # that a pin speaks for. Less, and it slips; more, and it puckers the surface
-# A pin is no longer over its spot if it rises or sinks by the first share of the surface's size,
+# A pin is no longer over its spot if it rises by the first share of the surface's size,
 # or is further off than the second. Smaller, and an empty placed by eye would be refused.
 _STRAYED, _FAR = 0.1, 0.25
 _SOME = 0.2  # of the pins; a region that holds still may lose a few at its edge
@@ -18,11 +18,10 @@ _DOUBT = "Some pins have left the surface or are not finite on {frames}, and wer
 
 
 class Pins:
-    """Remembers how high each pin was over the surface; of one that came late, its lowest."""
+    """Remembers the least height of each pin over the surface."""
 
     def __init__(self, count: int) -> None:
-        self._heights = np.full(count, np.nan)
-        self._is_late = np.zeros(count, dtype=bool)
+        self._lowest = np.full(count, np.nan)
 
     def feet(self, pins: Floats, surface: Snapshot) -> Floats:
         """(k, d) the surface under each pin, or NaN if the pin has strayed."""
@@ -32,11 +31,8 @@ class Pins:
         feet[finite] = np.where(landing.found[:, None], landing.points, np.nan)
         heights, size = norm(feet - pins), surface.area ** (1 / (pins.shape[1] - 1))
         near = heights <= _FAR * size
-        is_new = np.isnan(self._heights)
-        self._is_late |= is_new & ~near
-        arriving = near & (is_new | self._is_late)
-        self._heights[arriving] = np.fmin(self._heights, heights)[arriving]
-        feet[(np.abs(heights - self._heights) > _STRAYED * size) | ~near] = np.nan
+        self._lowest[near] = np.fmin(self._lowest, heights)[near]
+        feet[(heights - self._lowest > _STRAYED * size) | ~near] = np.nan
         return feet
 
 
