@@ -14,8 +14,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def limit_blas_threads() -> None:
-    """Before numpy loads, and unless the user has chosen a number."""
-    if not ONE_BLAS_THREAD.keys() & os.environ.keys():
+    """Before numpy loads, and unless the user has asked for more."""
+    if all(os.environ.get(name, "") in ("", "1") for name in ONE_BLAS_THREAD):
         os.environ.update(ONE_BLAS_THREAD)
 
 

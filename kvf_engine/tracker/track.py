@@ -12,6 +12,7 @@ from kvf_engine.errors import TrackingWarning
 from kvf_engine.options import Options, Seeding, as_bounds
 from kvf_engine.result.result import Result
 from kvf_engine.solving.job import one_blas_thread
+from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import FrameSequence
 from kvf_engine.tracker.planning import Surface
 from kvf_engine.tracker.run import track_frames
@@ -85,8 +86,8 @@ def track(
         cache=None if cache is None else Path(cache),
         first_frame=first_frame,
     )
-    # A φ of the user's own may have a use for its threads.
-    with one_blas_thread() if isinstance(phi, FrameSequence) else nullcontext():
+    # A Python φ may have a use for its threads.
+    with one_blas_thread() if isinstance(phi, str | Formula | FrameSequence) else nullcontext():
         result = Result.from_frames(track_frames(phi, seeds, times, options))
     for message in result.warnings:
         warnings.warn(message, TrackingWarning, stacklevel=2)

@@ -17,7 +17,9 @@ print(max((pool["num_threads"] for pool in threadpoolctl.threadpool_info()), def
 """
 
 
-@pytest.mark.parametrize(("chosen", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "2"}, 2)])
+@pytest.mark.parametrize(
+    ("chosen", "threads"), [({}, 1), ({"MKL_NUM_THREADS": "1"}, 1), ({"OMP_NUM_THREADS": "2"}, 2)]
+)
 def test_the_threads_of_the_command(chosen, threads):
     clean = {name: value for name, value in os.environ.items() if name not in ONE_BLAS_THREAD}
     command = [sys.executable, "-c", COUNT_THREADS]
