@@ -24,8 +24,8 @@ _AXIS = re.compile(
 )
 # What a column may be called, but not a word of a title.
 _COLUMN = re.compile(
-    r"lat(itude)?|lon(g|gitude)?|(east|north)(ing)?|height|alt(itude)?|depth|row|col|slice"
-    r"|[b-z]|[xyz].|.*[\d_].*",
+    r"(lat(itude)?|lon(g|gitude)?|lng|(east|north)(ing)?|height|alt(itude)?|elev(ation)?|depth"
+    r"|row|col|slice)s?|[b-z]|[xyz].|.*[\d_].*",
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")

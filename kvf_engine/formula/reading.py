@@ -133,12 +133,14 @@ class _Reader:
         function = FUNCTIONS.get(name)
         if not function or not function.fewest <= len(statement.parameters) <= function.most:
             return False
+        if name in _NEVER_LABELS:
+            return True
         try:
             listed = self._axes_of([[parameter] for parameter in statement.parameters])
             used = self._axes_of([statement.body])
-        except Mistake:  # it is met again when the formula is read in earnest
+        except Mistake:  # a label's arguments need no values, and the body is read again
             return False
-        return name in _NEVER_LABELS or not used or not used <= listed
+        return not used or not used <= listed
 
     def _axes_of(self, expressions: list[list[Token]]) -> set[int]:
         with self._names.trial():

@@ -69,7 +69,10 @@ def test_a_title_of_three_words_names_no_columns(tmp_path, title):
     np.testing.assert_array_equal(read_points(tmp_path / "seeds.xyz", 3), POINTS)
 
 
-@pytest.mark.parametrize("header", ["# z_px y_px x_px\n", "zc yc xc\n", "x3 x2 x1\n"])
+@pytest.mark.parametrize(
+    "header",
+    ["# z_px y_px x_px\n", "zc yc xc\n", "x3 x2 x1\n", "lat lng elev\n", "rows cols slices\n"],
+)
 def test_axes_under_other_names_are_not_swapped_in_silence(tmp_path, header):
     (tmp_path / "seeds.txt").write_text(table("{x} {y} {z}", header))
     with pytest.warns(TrackingWarning, match="in that order"):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy import cos, exp, log, pi, sin, sqrt
 
+from kvf_engine.errors import InputError
 from kvf_engine.surface.formula import Formula
 
 POINTS = np.random.default_rng(0).uniform(-1.5, 1.5, (40, 3))
@@ -150,3 +151,8 @@ def test_the_users_names_come_before_the_built_in_ones():
 )
 def test_dimension(text, dimension):
     assert Formula(text).dimension() == dimension
+
+
+def test_an_unknown_name_on_the_left_of_an_equation_is_no_label():
+    with pytest.raises(InputError, match="unknown name q"):
+        Formula("hypot(x, q) = z")
