@@ -33,10 +33,10 @@ def point_at_surface(tracker: Object) -> None:
     """Only faults need it. Otherwise Blender would work out a surface that nobody looks at."""
     player = Player.find(tracker, PARTICLES)
     if player and player.version > 1:
-        surface = next(iter(source_objects(tracker)), None)
-        if has_surface(tracker):
-            surface = surface_of(tracker)
-        player.update({"Surface": surface if player["Color By"] == MODES.index("faults") else None})
+        surface = None
+        if player["Color By"] == MODES.index("faults"):
+            surface = surface_of(tracker) if has_surface(tracker) else main_source(tracker)
+        player.update({"Surface": surface})
 
 
 def are_particles_hidden(settings: Any) -> bool:
@@ -60,6 +60,10 @@ def hide_source(settings: Any, hidden: bool) -> None:
             hiding.hide_source(member, stand_in)
         else:
             hiding.show_source(member)
+
+
+def main_source(tracker: Object) -> Object | None:
+    return next(iter(source_objects(tracker)), None)
 
 
 def source_objects(tracker: Object) -> list[Object]:

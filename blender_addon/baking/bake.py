@@ -9,7 +9,7 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
-from ..appearance import source_objects
+from ..appearance import main_source
 from ..scenes.tables import find_scene_file
 from ..scenes.timeline import Timeline, baked_frames
 from ..scenes.writing import write_tracker_scene
@@ -82,7 +82,7 @@ def may_run_python(settings: Any) -> bool:
 
 def _mesh_owner(tracker: Object) -> Handle | None:
     """The object from which Object Info gets the whole source. It gets no instancer's copies."""
-    source: Any = next(iter(source_objects(tracker)), None)
+    source: Any = main_source(tracker)
     if source is None or source.instance_type != "NONE":
         return None
     systems = {system.settings.render_type for system in source.particle_systems}
@@ -91,7 +91,7 @@ def _mesh_owner(tracker: Object) -> Handle | None:
 
 def dress(tracker: Object, timeline: Timeline, afresh: bool) -> None:
     """Keep My Texture, on the tracker's surface."""
-    source = next(iter(source_objects(tracker)), None)
+    source = main_source(tracker)
     surface, donor = surface_of(tracker), settings_of(tracker).texture_object
     assert surface is not None
     try:

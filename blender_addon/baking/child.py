@@ -22,10 +22,6 @@ _GRACE_SECONDS = 0.3
 _CRASHES = {-signal.SIGSEGV, -signal.SIGILL, 0xC0000005, 0xC000001D, 0xC0000135, 0xC0000142}
 
 
-class Killed(InputError):
-    """Something else ended the child, so its work says nothing about the input."""
-
-
 def run_kvf(stage: str, arguments: Sequence[str], folder: Path) -> Steps[dict[str, Any]]:
     """Runs in `folder`, and gives the child's summary. Closing the steps ends the child."""
     log = folder / "stderr.txt"
@@ -106,5 +102,5 @@ def _explain(status: int, last: dict[str, Any], log: Path) -> InputError:
         advice = " Install Microsoft's latest Visual C++ Redistributable." * (status > 0)
         return InputError(f"The engine crashed in a library, with status {status}.{advice}")
     if status < 0 or not output:
-        return Killed("The bake's process was killed. If memory ran out, raise the cell size.")
+        return InputError("The bake's process was killed. If memory ran out, raise the cell size.")
     return InputError(f"The engine failed; the console has details: {output.splitlines()[-1]}")

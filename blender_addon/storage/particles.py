@@ -13,6 +13,7 @@ from bpy.types import Mesh
 
 from kvf_engine.arrays import Bools, Floats, Ints
 from kvf_engine.errors import InputError
+from kvf_engine.mesh.affine import transformed
 
 from .attributes import deselect, padded, read_attribute, write_attribute
 from .record import Record
@@ -108,7 +109,7 @@ def read_particles(mesh: Any, record: Record) -> dict[str, Any]:
 
     unplace = np.linalg.pinv(placement(mesh, record.size))
     origins = read_attribute(mesh, "position")[skipped + np.searchsorted(ids[skipped:], every)]
-    origins = origins @ unplace[:3, :3].T + unplace[:3, 3]
+    origins = transformed(origins, unplace)
     positions, unborn = by_frame(POSITION), ~alive.any(axis=0)
     positions[:, unborn] = origins[unborn]
     return {

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
-from ..appearance import source_objects
+from ..appearance import main_source
 from ..baking.bake import may_run_python, scratch_folder
 from ..baking.child import run_kvf
 from ..scenes.timeline import Timeline
@@ -46,7 +46,7 @@ def wrap(tracker: Object, timeline: Timeline) -> Steps[list[str]]:
         result = read_wrap(folder / _WRAP)
 
     tracker = handle.get()
-    source: Any = next(iter(source_objects(tracker)), None)
+    source: Any = main_source(tracker)
     title = f"{(own.get() if own else source or tracker).name} Wrap"
     if own:
         try:

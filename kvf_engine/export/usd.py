@@ -15,19 +15,19 @@ from kvf_engine.result.result import Result
 _FAR = 100  # times the cloud's size: further out, single precision shows as jitter
 _ITEMS_AT_ONCE = 1 << 16
 
-_OPENING = """\
+OPENING = """\
 #usda 1.0
 (
-    defaultPrim = "Particles"
+    defaultPrim = "{name}"
     startTimeCode = {first}
     endTimeCode = {last}
     framesPerSecond = {fps}
     timeCodesPerSecond = {fps}
     metersPerUnit = 1
-    upAxis = "Z"
+    upAxis = "{up}"
 )
 
-def Points "Particles"
+def {kind} "{name}"
 {{
 """
 
@@ -56,7 +56,8 @@ def write_usd(result: Result, path: Path, radius: float, first_frame: int, fps: 
     values["width"] = lambda _: np.full(len(result.ids), 2 * radius)
     same_particles = all((alive == result.alive[0]).all() for alive in result.alive)
     with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
-        file.write(_OPENING.format(first=frames[0], last=frames[-1], fps=float(fps)))
+        span = {"first": frames[0], "last": frames[-1], "fps": float(fps)}
+        file.write(OPENING.format(kind="Points", name="Particles", up="Z", **span))
         if offset.any():
             file.write(f"    double3 xformOp:translate = {tuple(offset.tolist())}\n")
             file.write('    uniform token[] xformOpOrder = ["xformOp:translate"]\n')

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from kvf_engine.arrays import Floats, Ints, dot
 from kvf_engine.guide.numbering import keeps_neighbours, lasting_ids
 from kvf_engine.guide.pose import Pose
-from kvf_engine.mesh.affine import inverses
+from kvf_engine.mesh.affine import inverses, rotation_parts
 
 # Fewer neighbours turn a marker by their noise, and more turn it with the next limb.
 _NEIGHBOURS = 8
@@ -65,6 +65,5 @@ class MarkerPose(Pose):
             np.square(offsets).sum(axis=(1, 2))[:, None, None] + 1e-300 for offsets in (old, new)
         ]
         # The identity breaks the tie where the neighbours lie on a line.
-        left, _, right = np.linalg.svd(new.transpose(0, 2, 1) @ old + 1e-9 * spreads[0] * np.eye(3))
-        left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-        return np.sqrt(spreads[1] / spreads[0]) * (left @ right)
+        turns = rotation_parts(new.transpose(0, 2, 1) @ old + 1e-9 * spreads[0] * np.eye(3))
+        return np.sqrt(spreads[1] / spreads[0]) * turns

@@ -40,6 +40,13 @@ def inverses(matrices: Floats) -> Floats:
     return adjugates.transpose(0, 2, 1) * scales[:, None, None]
 
 
+def rotation_parts(matrices: Floats) -> Floats:
+    """The rotations nearest to (m, d, d) matrices, by Kabsch's method."""
+    left, _, right = np.linalg.svd(matrices)
+    left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+    return left @ right
+
+
 def stretches(before: Floats, after: Floats) -> Floats:
     """(m, 2) the least and the greatest principal stretch, between (m, 3, 3) triangles' corners."""
     (a, b, c), (p, q, r) = (

@@ -13,6 +13,7 @@ from kvf_engine.files.kept import KeptFrames
 from kvf_engine.files.meshes import MESH_SUFFIXES, Mesh, read_mesh
 from kvf_engine.files.sequences import find_sequence
 from kvf_engine.files.vtk import read_pvd
+from kvf_engine.mesh.affine import transformed
 from kvf_engine.scene.keys import Table
 from kvf_engine.scene.paths import resolve
 from kvf_engine.scene.schedule import Schedule, check_frame_count, schedule
@@ -62,7 +63,7 @@ def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) 
 def _frame(read: Callable[[], Mesh], matrix: Floats) -> Frame:
     (vertices, faces, velocities), linear = read(), matrix[:3, :3]
     return Frame(
-        vertices @ linear.T + matrix[:3, 3],
+        transformed(vertices, matrix),
         faces[:, ::-1].copy() if np.linalg.det(linear) < 0 else faces,
         None if velocities is None else velocities @ linear.T,
     )

@@ -10,6 +10,7 @@ from kvf_engine.arrays import Floats, Ints, dot, ranked
 from kvf_engine.errors import InputError
 from kvf_engine.files.volume import Volume
 from kvf_engine.limits import MAX_SURFACE_VOXELS
+from kvf_engine.mesh.affine import transformed
 from kvf_engine.mesh.libigl import libigl
 from kvf_engine.surface.frames import Frame
 
@@ -75,7 +76,7 @@ def iso_surface(volume: Volume, iso: float, inside_above: bool) -> Frame:
     low, high = (cells.min(axis=0) - 1).clip(0), cells.max(axis=0) + 3
     cropped = matrix.copy()
     cropped[:3, 3] += matrix[:3, :3] @ low
-    vertices = vertices @ matrix[:3, :3].T + matrix[:3, 3]
+    vertices = transformed(vertices, matrix)
     values = values[tuple(map(slice, low, high))].copy()
     return VoxelFrame(vertices, faces, values=values, matrix=cropped, iso=iso)
 

@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from kvf_engine.arrays import Bools, Floats, Ints, dot, norm, unit
 from kvf_engine.errors import InputError
+from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.tracker.material import Material
@@ -147,9 +148,7 @@ class _Closure:
         moments = (new - new[:, :1]).transpose(0, 2, 1) @ (old - old[:, :1])
         # The identity breaks the tie where a patch is a line or a point.
         sizes = np.abs(moments).sum(axis=(1, 2), keepdims=True) + 1e-200
-        left, _, right = np.linalg.svd(moments / sizes + 1e-6 * np.eye(moments.shape[1]))
-        left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
-        return left @ right
+        return rotation_parts(moments / sizes + 1e-6 * np.eye(moments.shape[1]))
 
     def _with_material(
         self, frame: ParticleFrame, which: Ints, normals: Floats, share: float

@@ -27,7 +27,7 @@ def ironed(mesh: Facets, surface: Snapshot, free: Bools) -> Facets:
     for _ in range(_PASSES):
         wrong = suspects[faults(Facets(vertices, suspects), surface)]
         if len(wrong) == 0:
-            break
+            return Facets(vertices, faces)
         spot = np.unique(_around(wrong, faces))
         spot = spot[free[spot]]
         suspects = _around(spot, faces)

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from kvf_engine.arrays import Floats, cross, dot
-from kvf_engine.mesh.affine import cofactors
+from kvf_engine.mesh.affine import cofactors, rotation_parts
 from kvf_engine.motion.registration.cage import CORNERS, FIRST, SECOND, Cage, hat_gradients
 
 
@@ -81,7 +81,5 @@ def nearest_rotations(matrices: Floats) -> Floats:
             rotations + adjugates / dot(adjugates[:, 0], rotations[:, 0])[:, None, None]
         ) / 2
     if flat.any():
-        left, _, right = np.linalg.svd(matrices[flat])
-        left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-        rotations[flat] = left @ right
+        rotations[flat] = rotation_parts(matrices[flat])
     return rotations

@@ -7,33 +7,18 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.export.usd import write_array, write_samples
+from kvf_engine.export.usd import OPENING, write_array, write_samples
 from kvf_engine.files.atomic import replacing
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
 from kvf_engine.wrap.writers.playback import Playback
-
-_OPENING = """\
-#usda 1.0
-(
-    defaultPrim = "Wrap"
-    startTimeCode = {first}
-    endTimeCode = {last}
-    framesPerSecond = {fps}
-    timeCodesPerSecond = {fps}
-    metersPerUnit = 1
-    upAxis = "{up}"
-)
-
-def Xform "Wrap"
-{{
-"""
 
 
 def write_usd(wrap: Wrap, path: Path, playback: Playback) -> None:
     first, frames = playback.first_frame, len(wrap.times)
     fps, up = float(playback.fps), playback.up.upper()
     with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
-        file.write(_OPENING.format(first=first, last=first + frames - 1, fps=fps, up=up))
+        span = {"first": first, "last": first + frames - 1, "fps": fps}
+        file.write(OPENING.format(kind="Xform", name="Wrap", up=up, **span))
         for name in _material_names(wrap.segments[0].layout):
             file.write(f'def Material "{name}"\n{{\n}}\n')
         for number, segment in enumerate(wrap.segments, start=1):
