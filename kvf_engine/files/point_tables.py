@@ -8,6 +8,7 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.files.delimited import (
     NUMBER,
+    SPACES,
     count_numbers,
     find_delimiter,
     is_comment,
@@ -25,8 +26,7 @@ _AXIS = re.compile(
 # What a column may be called, but not a word of a title.
 _COLUMN = re.compile(
     r"(lat(itude)?|lon(g|gitude)?|lng|(east|north)(ing)?|height|alt(itude)?|elev(ation)?|depth"
-    r"|row|col|slice)s?|[b-z]|[xyz].|.*[\d_].*",
-    re.IGNORECASE,
+    r"|row|col|slice)s?|[b-z]|[xyz].|\D.*[\d_].*"
 )
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
 _NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
@@ -52,18 +52,29 @@ def parse_points(
 def _foreign_names(lines: list[str], delimiter: str, layout: RowLayout) -> list[str]:
     """What a header calls the columns that were chosen by their places, if there is one."""
     for line in lines[: layout.first_row]:
-        cells = _names(line, delimiter)
-        shift = layout.width - len(cells)  # R gives its row numbers no name
-        if shift in (0, min(layout.columns[0], 1)):
-            names = [cells[column - shift] for column in layout.columns]
-            is_header = re.search('[,;|\t"]', line) or sum(map(_is_column, names)) >= 2
-            if is_header and not count_numbers(names):
-                return names
+        marks = [mark for mark in ";\t|," if mark in _UNIT.sub("", line)]
+        for mark in (*marks, SPACES):  # a header may be parted otherwise than its rows
+            cells = _names(line, mark)
+            shift = layout.width - len(cells)  # R gives its row numbers no name
+            if shift in (0, min(layout.columns[0], 1)):
+                names = [cells[column - shift] for column in layout.columns]
+                if not count_numbers(names) and _is_header(line, names, mark, delimiter):
+                    return names
     return []
 
 
-def _is_column(name: str) -> bool:
-    return _COLUMN.fullmatch(name[:40]) is not None
+def _is_header(line: str, names: list[str], mark: str, delimiter: str) -> bool:
+    """Whether a line, which `mark` parts into as many cells as a row has, is more than a title."""
+    words = [name.lower().split() for name in names]
+    if sum(any(_COLUMN.fullmatch(word[:40]) for word in name) for name in words) >= 2:
+        return True
+    if mark == SPACES:
+        return all(f'"{name}"' in line for name in names)
+    if mark == delimiter and not is_comment(line):
+        return True
+    # Unlike the parts of a sentence, names are alike: one word each, or with a word in common.
+    are_words = all(len(name) == 1 and not name[0][0].isdigit() for name in words)
+    return are_words or bool(set(words[0]).intersection(*words))
 
 
 def _is_row(line: str, delimiter: str) -> bool:
@@ -101,7 +112,8 @@ def _names(line: str, delimiter: str) -> list[str]:
     if re.match(r"\s*(//|[#%](?![,;\t]))", line):  # but "#" alone may head a column
         line = line.lstrip(" #/%")
     names = split(line, delimiter)
-    return names if len(names) > 1 else re.split(r"[\s,;]+", line.strip())
+    is_list = delimiter == SPACES and all(name.endswith((",", ";")) for name in names[:-1])
+    return re.split(r"[\s,;]+", line.strip()) if is_list or len(names) < 2 else names
 
 
 def _bare_layout(

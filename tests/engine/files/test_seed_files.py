@@ -42,6 +42,7 @@ SPELLINGS = {
     "title.csv": table("{x},{y},{z}\n,,\n", "Scan 12, 2024,,\n\nx,y,z\n"),
     "title.xyz": table("{x} {y} {z}", "Scan 12 of 20 from Größe\n"),
     "savetxt.txt": table("{y:.18e} {x:.18e} {z:.18e}", "# y x z\n"),
+    "listed.txt": table("{z} {y} {x}", "# z, y, x\n"),
     "prose.txt": table("{x} {y} {z} # note", "# y is up and x is east\n"),
     "cloudcompare.asc": table("{x} {y} {z} 255 0 0", "//X Y Z R G B\n4\n"),
     "colours.xyz": table("{x} {y} {z} 255 0 0"),
@@ -61,20 +62,49 @@ def test_tables_as_people_write_them(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
+@pytest.mark.parametrize("delimiter", " ,;\t")
 @pytest.mark.parametrize(
-    "title", ["# exported from Houdini\n", "Scan of bunny\n", "Long bone scan\n"]
+    "title",
+    [
+        "# exported from Houdini",
+        "Scan of bunny",
+        "Long bone scan",
+        "# Bunny, left ear",
+        "Bunny, left ear",
+        "// Bunny; left ear",
+        "# Bunny,\tleft ear",
+        '# "Bunny" left ear',
+        "# Stanford bunny, left ear, first scan",
+        "# Bunny, scan 2, take 3",
+        "# Bunny, Stanford, 2024-05-01",
+    ],
 )
-def test_a_title_of_three_words_names_no_columns(tmp_path, title):
-    (tmp_path / "seeds.xyz").write_text(table("{x} {y} {z}", title))
+def test_a_title_names_no_columns(tmp_path, title, delimiter):
+    row = delimiter.join(["{x}", "{y}", "{z}"])
+    (tmp_path / "seeds.xyz").write_text(table(row, f"{title}\n"))
     np.testing.assert_array_equal(read_points(tmp_path / "seeds.xyz", 3), POINTS)
 
 
+@pytest.mark.parametrize("delimiter", " ,;\t")
 @pytest.mark.parametrize(
     "header",
-    ["# z_px y_px x_px\n", "zc yc xc\n", "x3 x2 x1\n", "lat lng elev\n", "rows cols slices\n"],
+    [
+        "# z_px y_px x_px",
+        "zc yc xc",
+        "x3 x2 x1",
+        "lat lng elev",
+        "rows cols slices",
+        "# lat, lng, elev",
+        "# right, up, forward",
+        "right\tup\tforward",
+        '"right" "up" "forward"',
+        "# axis 2, axis 1, axis 0",
+        "# Northing (m), Easting (m), Height above sea",
+    ],
 )
-def test_axes_under_other_names_are_not_swapped_in_silence(tmp_path, header):
-    (tmp_path / "seeds.txt").write_text(table("{x} {y} {z}", header))
+def test_axes_under_other_names_are_not_swapped_in_silence(tmp_path, header, delimiter):
+    row = delimiter.join(["{x}", "{y}", "{z}"])
+    (tmp_path / "seeds.txt").write_text(table(row, f"{header}\n"))
     with pytest.warns(TrackingWarning, match="in that order"):
         read_points(tmp_path / "seeds.txt", 3)
 
@@ -85,6 +115,7 @@ FOREIGN = {
     "index.csv": table("{i},{x},{y},{z}", ",lat,lon,height\n"),
     "r.txt": table('"{i}" {x} {y} {z}', '"lat" "lon" "height"\n'),
     "savetxt.txt": table("{x} {y} {z}", "# lat lon height\n"),
+    "listed.txt": table("{x} {y} {z}", "# lat, lon, height\n"),
     "colours.xyz": table("{x} {y} {z} 255 0 0", "lat lon height r g b\n"),
 }
 
