@@ -1,5 +1,6 @@
 """The [guide] table: its files become readers and arrays, which are checked as `track`'s are."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ _ARRAYS = ("vertices", "faces", "points", "ids", "radii", "axes")
 
 
 def load_guide(
-    table: Table, parameters: Table, folder: Path
+    table: Table, parameters: Table, folder: Path, warn: Callable[[Path, str], None]
 ) -> tuple[Guide | str, tuple[Path, ...]]:
     """The option `guide`, and the files that it reads. Each of them is read once, as a check."""
     if not table:
@@ -34,7 +35,7 @@ def load_guide(
         if key in values:
             paths = listed_files(key, values[key], folder, suffixes)
             files += paths
-            values[key] = [partial(_read, key, path) for path in paths]
+            values[key] = [partial(_read, key, path, partial(warn, path)) for path in paths]
             if len(paths) == 1 and paths[0].suffix == ".npy" and map_npy(paths[0]).ndim == 3:
                 values[key] = map_npy(paths[0])
     guide = as_guide(values, parameters)
@@ -48,10 +49,10 @@ def load_guide(
     return guide, tuple(files)
 
 
-def _read(key: str, path: Path) -> Any:
+def _read(key: str, path: Path, warn: Callable[[str], None]) -> Any:
     """An .npz may hold NaN, as what Blender evaluates may. That spoils one frame, not the shot."""
     if path.suffix.lower() != ".npz":
-        return read_mesh(path)[:2] if key == "meshes" else read_points(path, 3)
+        return read_mesh(path)[:2] if key == "meshes" else read_points(path, 3, warn)
     with reading(path):
         shapes = {
             name: header.shape for name, header in npz_headers(path).items() if name in _ARRAYS

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from kvf_engine.arrays import Floats
@@ -45,13 +46,23 @@ def scene_from_table(
     # The quick checks come first: reading the frames may take a while.
     options = _options(table)
     dimension = _dimension(source_of(surface), options)
-    warnings: list[str] = []
-    seeds, seed_files = _seeds(particles, folder, dimension, warnings)
+    seed_doubts, guide_doubts = _Doubts(), _Doubts()
+    seeds, seed_files = _seeds(particles, folder, dimension, seed_doubts)
     source = load_source(surface, table.get("time", {}), folder, allow_python)
-    guide, guide_files = load_guide(table.get("guide", {}), surface.get("parameters", {}), folder)
+    guide, guide_files = load_guide(
+        table.get("guide", {}), surface.get("parameters", {}), folder, guide_doubts.note
+    )
     options = replace(options, guide=guide)
     files = (*source.files, *seed_files, *guide_files)
-    return Scene(source.surface, source.times, seeds, options, (*warnings, *source.warnings), files)
+    warnings = (*seed_doubts.values(), *source.warnings, *guide_doubts.values())
+    return Scene(source.surface, source.times, seeds, options, warnings, files)
+
+
+class _Doubts(dict[str, str]):
+    """One warning for each doubt, however many frames raise it. It names the first of them."""
+
+    def note(self, path: Path, doubt: str) -> None:
+        self.setdefault(doubt, f"{path.name}: {doubt}")
 
 
 def _options(table: Table) -> Options:
@@ -72,7 +83,7 @@ def _dimension(source: str, options: Options) -> int | None:
 
 
 def _seeds(
-    particles: Table, folder: Path, dimension: int | None, warnings: list[str]
+    particles: Table, folder: Path, dimension: int | None, doubts: _Doubts
 ) -> tuple[Floats | Seeding, tuple[Path, ...]]:
     if "file" not in particles:
         count = whole(particles.get("count", Seeding.count))
@@ -83,5 +94,4 @@ def _seeds(
         if key in particles:
             raise InputError(f"[particles] has both file and {key}. Remove one of them.")
     path = resolve(text("file", particles["file"]), folder)
-    points = read_points(path, dimension, lambda doubt: warnings.append(f"{path.name}: {doubt}"))
-    return points, (path,)
+    return read_points(path, dimension, partial(doubts.note, path)), (path,)

@@ -47,6 +47,16 @@ def test_each_kind_of_file_turns_a_ball(load, guide):
     assert scene.files
 
 
+@pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")
+def test_foreign_columns_give_the_scene_one_warning(load, tmp_path):
+    for t, points in enumerate(PATHS):
+        np.savetxt(tmp_path / f"marks_{t}.csv", points, delimiter=",", header="lat,lon,height")
+    scene = load({"points": "marks_*.csv"})
+    np.testing.assert_array_equal([read().points for read in scene.options.guide.points], PATHS)
+    [warning] = scene.warnings
+    assert warning.startswith("marks_0.csv: The columns 'lat', 'lon', 'height' were taken as x,")
+
+
 @pytest.mark.parametrize(
     ("guide", "message"),
     [
