@@ -5,6 +5,7 @@ A clause is a statement, the head of a branch, a loop or a function, or one brac
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, TYPE_SIZES, Token
@@ -22,9 +23,11 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
     opened: list[Token] = []
     blocks: list[Token] = []
     line_ended = wants_body = False
-    for token in tokens:
+    declared = {b.text for a, b in pairwise(tokens) if a.text in (*TYPE_SIZES, "let")}
+    for at, token in enumerate(tokens):
         if token.kind == "NEWLINE":
-            line_ended = not opened and _ends_operand(current)
+            is_whole = _ends_operand(current) or _is_increment(current[:-4:-1], declared)
+            line_ended = not opened and is_whole
             continue
         if not opened and token.kind == "{" and (is_signature(current) or wants_body):
             blocks.append(token := token._replace(kind="BEGIN"))
@@ -32,7 +35,8 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
             token = token._replace(kind="END")
             blocks.pop()
         parts = not opened and token.kind in (";", "BEGIN", "END")
-        if current and (parts or (line_ended and token.kind not in _INFIXES)):
+        goes_on = token.kind in _INFIXES and not _is_increment_line(tokens[at : at + 4], declared)
+        if current and (parts or (line_ended and not goes_on)):
             yield current
             current = []
         elif line_ended and token.kind == "-":
@@ -99,6 +103,17 @@ def _no_block(semicolon: Token) -> list[list[Token]]:
 
 def _ends_operand(tokens: list[Token]) -> bool:
     return bool(tokens) and tokens[-1].kind in OPERAND_ENDS
+
+
+def _is_increment(tokens: list[Token], declared: set[str]) -> bool:
+    """Like ++i, or like i++ read backwards."""
+    if outline(tokens) not in ("++w", "--w"):
+        return False
+    return abs(tokens[0].start - tokens[1].start) == 1 and tokens[2].text in declared
+
+
+def _is_increment_line(tokens: list[Token], declared: set[str]) -> bool:
+    return tokens[-1].kind in ("NEWLINE", ";") and _is_increment(tokens[:-1], declared)
 
 
 def _follows_logical_or(token: Token, before: list[Token]) -> bool:

@@ -37,7 +37,7 @@ class Increment(NamedTuple):
 
 
 def increments(tokens: list[Token], names: Names, stands_alone: bool = False) -> list[Increment]:
-    """Where two signs make sense too, only a name that has a type is changed.
+    """Where two signs make sense too, only a name that was declared is changed.
 
     They make no sense as the whole of a statement that `stands_alone`, with its value unused.
     """

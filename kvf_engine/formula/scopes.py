@@ -57,7 +57,7 @@ class Scopes:
             self.own[canonical(name)] = (graph.constant(value),)
         self.given = set(self.own)  # the variables and parameters
         self.routines: dict[str, list[Routine]] = {}  # the overloads of each, the latest first
-        self.typed: set[str] = set()  # the names that were declared with a type
+        self.typed: set[str] = set()  # the names that were declared with a type, or with let
         self.guards: list[Guard] = []  # around what is being evaluated, the innermost last
         self.axes: set[int] = set()  # those whose coordinates have been read
         constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau, "true": 1, "false": 0}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from kvf_engine.formula.clauses import outline, split_at
 from kvf_engine.formula.tokens import TYPE_SIZES, Token
 
-_QUALIFIERS = {"const", "static", "let", "highp", "mediump", "lowp"}
+_QUALIFIERS = {"const", "static", "highp", "mediump", "lowp"}
 # These declare what the formula gets from outside, or has no use for.
 _PASSED_OVER = {"uniform", "varying", "precision", "struct", "layout"}
 
@@ -18,7 +18,7 @@ _LAMBDA = re.compile(r"@\(w(?:,w)*\)|ww(?:,w)*:")
 class Statement(NamedTuple):
     head: list[Token]  # before the body: `name =`, `p.x +=`, `f(x, y) =` or nothing
     body: list[Token]
-    keyword: str = ""  # "return", or the type with which the name is declared
+    keyword: str = ""  # "return", or the type or "let" with which the name is declared
     parameters: tuple[Token, ...] = ()  # of `f(x, y) =` or `f = @(x, y)`
 
     @property
@@ -29,7 +29,10 @@ class Statement(NamedTuple):
 
 def statements(tokens: list[Token]) -> Iterator[Statement]:
     """There are several in `float a = 1., b = 2.`"""
-    while outline(tokens[:2]) == "ww" and tokens[0].text in _QUALIFIERS:
+    keyword = ""
+    while outline(tokens[:2]) == "ww" and tokens[0].text in (*_QUALIFIERS, "let"):
+        if outline(tokens[1:3]) == "w=" and tokens[0].text == "let":
+            keyword = "let"
         tokens = tokens[1:]
     first, declares = tokens[0].text, outline(tokens[:2]) == "ww"
     if first == "return":
@@ -38,7 +41,7 @@ def statements(tokens: list[Token]) -> Iterator[Statement]:
         for part in filter(None, split_at(tokens[1:], ",")):
             yield Statement(part, [], first) if outline(part) == "w" else _statement(part, first)
     elif not (declares and first in _PASSED_OVER):
-        yield _statement(tokens)
+        yield _statement(tokens, keyword)
 
 
 def _statement(tokens: list[Token], keyword: str = "") -> Statement:
