@@ -29,6 +29,11 @@ _COLUMN = re.compile(
     r"|row|col|slice)s?|[b-z]|[xyz].|\D.*[\d_].*"
 )
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
+_MARKS = ";\t|,"
+# 1,234.5, (1.5) and 1.5- are no labels, though they are not read.
+_FORMATTED = re.compile(
+    r"[-+]?\d{1,3}(?:[,. '’]\d{3}(?!\d))+(?:[.,]\d+)?|\(\d+[.,]\d+\)|\d+[.,]\d+-|－?[０-９．]+"
+)
 _NAME_THEM = "Add a first line that names the columns, with x, y and z among them."
 _SAMPLE_LINES = 200  # fewer may all be a preamble; the search for a header is quadratic in them
 
@@ -52,7 +57,7 @@ def parse_points(
 def _foreign_names(lines: list[str], delimiter: str, layout: RowLayout) -> list[str]:
     """What a header calls the columns that were chosen by their places, if there is one."""
     for line in lines[: layout.first_row]:
-        marks = [mark for mark in ";\t|," if mark in _UNIT.sub("", line)]
+        marks = [mark for mark in _MARKS if mark in _UNIT.sub("", line).rstrip(_MARKS + SPACES)]
         for mark in (*marks, SPACES):  # a header may be parted otherwise than its rows
             cells = _names(line, mark)
             shift = layout.width - len(cells)  # R gives its row numbers no name
@@ -78,7 +83,11 @@ def _is_header(line: str, names: list[str], mark: str, delimiter: str) -> bool:
 
 
 def _is_row(line: str, delimiter: str) -> bool:
-    return not is_comment(line) and count_numbers(split(line, delimiter)) >= 2
+    return not is_comment(line) and sum(map(_is_numeric, split(line, delimiter))) >= 2
+
+
+def _is_numeric(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or _FORMATTED.fullmatch(cell))
 
 
 def _axis(name: str) -> str | None:
@@ -122,7 +131,7 @@ def _bare_layout(
     rows = {i: split(line, delimiter) for i, line in enumerate(lines) if _is_row(line, delimiter)}
     if not rows:
         raise FormatError("it has no rows of 2 or 3 numbers.")
-    kinds = {i: tuple(bool(NUMBER.fullmatch(cell)) for cell in row) for i, row in rows.items()}
+    kinds = {i: tuple(map(_is_numeric, row)) for i, row in rows.items()}
     votes = Counter(kinds.values())
     usual = max(votes, key=lambda kind: (votes[kind], sum(kind)))
     # A title may hold numbers too, but it has words and another width. Anything else is a row.
