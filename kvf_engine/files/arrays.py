@@ -42,7 +42,11 @@ def map_npy(path: Path) -> NDArray[Any]:
 
 def npy_header(path: Path) -> Header:
     with reading(path), damaged_as("a .npy file"), path.open("rb") as stream:
-        return read_header(stream, path.stat().st_size)
+        header = read_header(stream, path.stat().st_size)
+        stream.seek(stream.tell() - 1)
+        if stream.read(1) == b"\r":  # and the newline after it would shift every number
+            raise FormatError("its line ends were changed, as if it were text. Copy it as binary.")
+        return header
 
 
 def read_npz(path: Path, *names: str) -> dict[str, NDArray[Any]]:

@@ -15,6 +15,7 @@ from kvf_engine.files.arrays import check_array_bytes
 from kvf_engine.files.calibration import in_one_unit
 from kvf_engine.files.reading import FormatError, damaged_as, reading
 from kvf_engine.files.stacks import NO_VOXEL_SIZE, Stack, Whole, has_frames
+from kvf_engine.files.text import decode
 from kvf_engine.files.ways_in import library
 
 _UNPACKERS: dict[str, Any] = {
@@ -28,7 +29,8 @@ _UNPACKERS: dict[str, Any] = {
 def nrrd_stack(path: Path) -> Stack:
     nrrd = library("nrrd", "scans")
     with damaged_as("an NRRD file"), path.open("rb") as file:
-        header = nrrd.read_header(file)
+        # From bytes, pynrrd drops all but ASCII: µm becomes m, and the voxels' offset may shift.
+        header = nrrd.read_header(decode(line).replace("\xa0", " ") for line in file)
         shape = tuple(header["sizes"].tolist())
         dtype = nrrd.reader._determine_datatype(header)
         check_array_bytes(size := math.prod(shape) * dtype.itemsize)

@@ -97,6 +97,19 @@ def test_nrrd_with_a_spacing_a_unit_and_a_minimum_for_each_axis(tmp_path, center
     assert scene.warnings == ()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+@pytest.mark.parametrize("detached", [False, True])
+def test_an_nrrd_header_beyond_ascii(tmp_path, encoding, detached):
+    header = (
+        "NRRD0004\ntype: float\ndimension: 3\nsizes: 22 20 12\nendian: little\nencoding: raw\n"
+        'spacings: 0.5 0.5 0.001\nunits: "µm" "µm" "mm"\n'
+    ) + ("data file: Größe.raw\n" if detached else "\n")
+    voxels = movie()[0].T.tobytes()
+    (tmp_path / "Größe.raw").write_bytes(voxels)
+    (tmp_path / "a.nrrd").write_bytes(header.encode(encoding) + voxels * (not detached))
+    assert_ball(load(tmp_path, "a.nrrd").surface, frames=[0])
+
+
 def test_nrrd_says_what_it_assumed(tmp_path):
     nrrd.write(str(tmp_path / "a.nrrd"), movie()[0], {"spacings": [0.5, 0.5, 1]})
     assert_ball(load(tmp_path, "a.nrrd").surface, frames=[0])

@@ -49,6 +49,7 @@ SPELLINGS = {
     "counted.pts": table("{x} {y} {z} -12", "4\n"),
     "atoms.xyz": table("C {x} {y} {z}", "4\nmethane\n"),
     "labels.csv": table("#{i},{x},{y},{z}", "#,x,y,z\n"),
+    "dates.csv": table("01.05.2024,({i}),{x},{y},{z}"),
     "minus.csv": table("{x},{y},{z}").replace("-", "−"),
     "texture.obj": table("v {x} {y} {z} 1 0 0", "mtllib missing.mtl\n"),
 }
@@ -71,6 +72,8 @@ def test_tables_as_people_write_them(tmp_path, name):
         "Long bone scan",
         "# Bunny, left ear",
         "Bunny, left ear",
+        "Bunny scan,,\n,,",
+        "My bunny scan;;",
         "// Bunny; left ear",
         "# Bunny,\tleft ear",
         '# "Bunny" left ear',
@@ -163,6 +166,23 @@ def test_a_guess_is_refused(tmp_path, text, cause):
         read_points(tmp_path / "seeds.csv", 3)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '0.5,"1,201.5",3.5\n1.5,"1,199.5",2.5\n',
+        "0,5;1.201,5;3,5\n1,5;1.199,5;2,5\n",
+        "0,5;1 201,5;3,5\n1,5;1 199,5;2,5\n",
+        "0.5 1'201.5 3.5 255 0 0\n1.5 1'199.5 2.5 255 0 0\n",
+        "0.5,2.5,3.5-\n1.5,2.5,2.5-\n",
+        "(0.5),2.5,(3.5)\n1.5,2.5,2.5\n",
+    ],
+)
+def test_formatted_numbers_are_not_passed_over_as_labels(tmp_path, text):
+    (tmp_path / "seeds.txt").write_text(text)
+    with pytest.raises(InputError, match=r"line 1.*Write a plain number"):
+        read_points(tmp_path / "seeds.txt")
+
+
 def test_two_dimensions(tmp_path):
     for row in ("{x},{y}", "{i},{x},{y}", "{x},{y},0"):
         (tmp_path / "seeds.csv").write_text(table(row))
@@ -178,6 +198,13 @@ def test_numpy_files(tmp_path):
     np.save(tmp_path / "wide.npy", POINTS.T)
     with pytest.raises(InputError, match="Transpose"):
         read_points(tmp_path / "wide.npy")
+
+
+def test_a_numpy_file_that_was_copied_as_text_is_refused(tmp_path):
+    np.save(path := tmp_path / "seeds.npy", POINTS)
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    with pytest.raises(InputError, match="line ends were changed"):
+        read_points(path)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
