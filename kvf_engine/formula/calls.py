@@ -5,7 +5,7 @@ import math
 from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import Graph
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.phrase import Form, Phrase, aligned, typed_like
+from kvf_engine.formula.phrase import Form, Phrase, Value, aligned, typed_like
 from kvf_engine.formula.vectors import VECTOR_FUNCTIONS
 
 _MATHEMATICA_REVERSES = ("Log", "ArcTan")
@@ -24,7 +24,7 @@ def call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
     if name in _MATHEMATICA_REVERSES and group.text == "[":
         arguments.reverse()
     if name.lower() == "dot":
-        rows = [sum(zip(*aligned(arguments), strict=True), ())]
+        rows = [_end_to_end(arguments)]
     elif name.lower() in ("hypot", "length", "norm") or (most == math.inf and len(arguments) == 1):
         rows = [group.value]
     else:
@@ -35,11 +35,16 @@ def call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
     return Phrase(value, start, group.end, Form.CALL)
 
 
+def _end_to_end(arguments: list[Phrase]) -> Value:
+    """Their components, once a number among vectors has been made a vector."""
+    return sum(zip(*aligned(arguments), strict=True), ())
+
+
 def _vector_call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
     build, sizes, arguments = VECTOR_FUNCTIONS[name]
     if arguments not in (None, len(group.parts)):
         raise Mistake(f"{name} takes {arguments} in its brackets, not {len(group.parts)}.", start)
-    nodes = sum(zip(*aligned(list(group.parts)), strict=True), ()) if arguments else group.value
+    nodes = _end_to_end(list(group.parts)) if arguments else group.value
     if len(nodes) not in sizes:
         raise Mistake(f"{name} takes {sizes[0]} components, not {len(nodes)}.", start)
     return Phrase(build(graph, tuple(nodes)), start, group.end, Form.CALL)

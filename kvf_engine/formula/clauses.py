@@ -41,8 +41,10 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
             current = []
         elif line_ended and token.kind == "-":
             token = token._replace(starts_line=True)
-        if parts and (token.kind != ";" or wants_body):
-            yield from [[token]] if token.kind != ";" else _no_block(token)
+        if parts and token.kind != ";":
+            yield [token]
+        elif parts and wants_body:  # if (…);
+            yield from ([token._replace(kind=kind)] for kind in ("BEGIN", "END"))
         line_ended = wants_body = False
         if parts:
             continue
@@ -82,7 +84,7 @@ def split_at(tokens: list[Token], separator: str) -> list[list[Token]]:
     parts: list[list[Token]] = [[]]
     depth = 0
     for token in tokens:
-        depth += (token.kind in CLOSERS) - (token.kind in CLOSERS.values())
+        depth += token.nesting
         if token.kind == separator and depth == 0:
             parts.append([])
         else:
@@ -94,11 +96,6 @@ def outline(tokens: list[Token]) -> str:
     """A word is w, components are c, and a symbol of one character is itself."""
     letters = {"WORD": "w", "COMPONENTS": "c"}
     return "".join(letters.get(t.kind, t.kind if len(t.kind) == 1 else "#") for t in tokens)
-
-
-def _no_block(semicolon: Token) -> list[list[Token]]:
-    """The body of `if (…);`"""
-    return [[semicolon._replace(kind=kind)] for kind in ("BEGIN", "END")]
 
 
 def _ends_operand(tokens: list[Token]) -> bool:

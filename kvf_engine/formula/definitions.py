@@ -69,7 +69,7 @@ class Definitions:
                 with suppress(Mistake):
                     self.define(statement._replace(parameters=()))
         name, helper = canonical(word.text), _helper(statement, list(statement.parameters))
-        if name not in self.names.given:
+        if name not in names.given:
             names.routines[name] = [helper]
 
     def _value(self, statement: Statement) -> Value:

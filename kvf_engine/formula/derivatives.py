@@ -15,10 +15,6 @@ def _one_minus_square(g: Graph, u: int) -> int:
     return g.subtract(ONE, g.apply("square", u))
 
 
-def _inverse_root(g: Graph, u: int) -> int:
-    return g.divide(ONE, g.apply("sqrt", u))
-
-
 # df/du for each operation f(u) of one operand.
 _SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "negative": lambda g, f, u: g.constant(-1),
@@ -31,14 +27,14 @@ _SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "sin": lambda g, f, u: g.apply("cos", u),
     "cos": lambda g, f, u: g.scale(-1, g.apply("sin", u)),
     "tan": lambda g, f, u: _one_plus_square(g, f),
-    "arcsin": lambda g, f, u: _inverse_root(g, _one_minus_square(g, u)),
-    "arccos": lambda g, f, u: g.scale(-1, _inverse_root(g, _one_minus_square(g, u))),
+    "arcsin": lambda g, f, u: g.inverse_root(_one_minus_square(g, u)),
+    "arccos": lambda g, f, u: g.scale(-1, g.inverse_root(_one_minus_square(g, u))),
     "arctan": lambda g, f, u: g.divide(ONE, _one_plus_square(g, u)),
     "sinh": lambda g, f, u: g.apply("cosh", u),
     "cosh": lambda g, f, u: g.apply("sinh", u),
     "tanh": lambda g, f, u: _one_minus_square(g, f),
-    "arcsinh": lambda g, f, u: _inverse_root(g, _one_plus_square(g, u)),
-    "arccosh": lambda g, f, u: _inverse_root(g, g.subtract(g.apply("square", u), ONE)),
+    "arcsinh": lambda g, f, u: g.inverse_root(_one_plus_square(g, u)),
+    "arccosh": lambda g, f, u: g.inverse_root(g.subtract(g.apply("square", u), ONE)),
     "arctanh": lambda g, f, u: g.divide(ONE, _one_minus_square(g, u)),
 }
 
@@ -77,7 +73,7 @@ def _partials(g: Graph, f: int) -> list[tuple[int, int]]:
         return []
     if operation == "select":
         condition, then, otherwise = operands
-        taken = g.apply("not_equal", condition, ZERO)
+        taken = g.truth(condition)
         return [(then, taken), (otherwise, g.subtract(ONE, taken))]
     if len(operands) == 1:
         return [(operands[0], _SLOPES[operation](g, f, *operands))]

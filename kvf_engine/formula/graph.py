@@ -82,6 +82,12 @@ class Graph:
     def scale(self, factor: float, a: int) -> int:
         return self.multiply(self.constant(factor), a)
 
+    def truth(self, a: int) -> int:
+        return self.apply("not_equal", a, ZERO)
+
+    def inverse_root(self, a: int) -> int:
+        return self.divide(ONE, self.apply("sqrt", a))
+
     def needed_for(self, roots: Iterable[int]) -> list[int]:
         """The roots and all that they are computed from, in an order to compute them in."""
         needed = set(roots)
@@ -91,6 +97,10 @@ class Graph:
             needed |= fresh
             pending += fresh
         return sorted(needed)
+
+    def axes_of(self, roots: Iterable[int]) -> set[int]:
+        """Those whose coordinates the roots are computed from."""
+        return {node for node in self.needed_for(roots) if node < T}
 
     def _intern(self, node: Node) -> int:
         index = self._indices.setdefault(node, len(self.nodes))

@@ -82,7 +82,7 @@ def _operand_after(tokens: list[Token], start: int) -> slice:
     while stop < len(tokens) and (
         depth or stop == start or tokens[stop].kind in ("[", "COMPONENTS")
     ):
-        depth += _nesting(tokens[stop])
+        depth += tokens[stop].nesting
         stop += 1
     return slice(start, stop)
 
@@ -91,10 +91,6 @@ def _operand_before(tokens: list[Token], stop: int) -> slice:
     start, depth = stop, 0
     while start and (depth or start == stop or tokens[start].kind in ("[", "COMPONENTS")):
         start -= 1
-        depth += _nesting(tokens[start])
+        depth += tokens[start].nesting
     is_argument = start and tokens[start].kind == "(" and tokens[start - 1].kind == "WORD"
     return slice(start - bool(is_argument), stop)
-
-
-def _nesting(token: Token) -> int:
-    return (token.kind in CLOSERS) - (token.kind in CLOSERS.values())

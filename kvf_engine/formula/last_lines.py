@@ -28,9 +28,7 @@ def parted(text: str, last: Statement, unroller: Unroller) -> list[Statement]:
         return [last]
     definition = last._replace(body=body[: starts[0]])
     both = [definition, Statement([], body[starts[0] :])]
-    if unroller.definitions.hides(
-        definition
-    ):  # z = x² cannot name a value, so it begins an equation
+    if unroller.definitions.hides(definition):  # z = x² names no value, but begins an equation
         return [last]
     if not names.is_known(head[0]) and len(starts) > 1 and starts[1] <= uses[0]:
         raise _question(body[starts[0]].start)

@@ -183,9 +183,7 @@ class Meaning(Transformer_NonRecursive[lark.Token, Phrase]):
         return combine(self._graph, "select", condition, then, otherwise)
 
     def _connect(self, operation: str, conditions: tuple[Phrase, ...]) -> Phrase:
-        truths = [
-            combine(self._graph, "not_equal", c, c._replace(value=(ZERO,))) for c in conditions
-        ]
+        truths = [c._replace(value=tuple(map(self._graph.truth, c.value))) for c in conditions]
         result = reduce(lambda a, b: combine(self._graph, operation, a, b), truths)
         return result._replace(form=Form.CONDITION)
 

@@ -10,7 +10,7 @@ from kvf_engine.formula.clauses import clauses
 from kvf_engine.formula.definitions import nonempty_body
 from kvf_engine.formula.expression import Expression
 from kvf_engine.formula.functions import FUNCTIONS
-from kvf_engine.formula.graph import VARIABLES, ZERO, T
+from kvf_engine.formula.graph import VARIABLES, ZERO
 from kvf_engine.formula.increments import lone_increment
 from kvf_engine.formula.last_lines import parted
 from kvf_engine.formula.macros import expanded
@@ -52,7 +52,7 @@ class _Reader:
         returns = [each._replace(phrase=self._level_set(each.phrase)) for each in unroller.returns]
         [root] = unroller.chosen(returns).value
         self._check_constants(root)
-        axes = self._names.axes | {node for node in self._graph.needed_for([root]) if node < T}
+        axes = self._names.axes | self._graph.axes_of([root])
         if not axes:
             raise InputError("The formula has no x, y or z, so it describes no surface.")
         return Expression(tuple(self._graph.nodes), root, max(2, max(axes) + 1))
@@ -145,7 +145,7 @@ class _Reader:
     def _axes_of(self, expressions: list[list[Token]]) -> set[int]:
         with self._names.trial():
             roots = [node for each in expressions for node in self._unroller.evaluate(each).value]
-        return {node for node in self._graph.needed_for(roots) if node < T}
+        return self._graph.axes_of(roots)
 
     def _level_set(self, phrase: Phrase) -> Phrase:
         """An equation's surface is where its sides agree; so is the boundary of an inequality."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from kvf_engine.formula.clauses import outline, split_at
@@ -61,9 +62,4 @@ def _statement(tokens: list[Token], keyword: str = "") -> Statement:
 
 
 def _is_one_group(tokens: list[Token]) -> bool:
-    depth = 0
-    for token in tokens[:-1]:
-        depth += (token.kind == "{") - (token.kind == "}")
-        if depth == 0:
-            return False
-    return True
+    return all(accumulate(token.nesting for token in tokens[:-1]))

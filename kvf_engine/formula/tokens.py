@@ -15,6 +15,11 @@ class Token(NamedTuple):
     end: int
     starts_line: bool = False  # set for a minus that might begin a statement
 
+    @property
+    def nesting(self) -> int:
+        """1 for an opening bracket, -1 for a closing one, and otherwise 0."""
+        return (self.kind in CLOSERS) - (self.kind in CLOSERS.values())
+
 
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 OPERAND_ENDS = {"NUMBER", "WORD", "NAME", "COMPONENTS", "BAR_CLOSE", *CLOSERS.values()}

@@ -128,7 +128,7 @@ class Unroller:
         value = self.evaluate(condition).value if condition else (ONE,)
         if len(value) > 1:
             raise Mistake("this is a vector, but a condition must be a number.", condition[0].start)
-        return self.graph.apply("not_equal", value[0], ZERO)
+        return self.graph.truth(value[0])
 
     def _branch(self, branch: Branch) -> None:
         graph, before, truth = self.graph, self.active, self._truth(branch.condition)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from kvf_engine.formula.functions import FUNCTIONS
-from kvf_engine.formula.graph import ONE, ZERO, Graph
+from kvf_engine.formula.graph import ZERO, Graph
 from kvf_engine.formula.phrase import Matrix, Value, converted
 from kvf_engine.formula.tokens import TYPE_SIZES
 
@@ -42,8 +42,8 @@ def _cross(g: Graph, nodes: Value) -> Value:
     return tuple(g.subtract(g.multiply(a[i], b[j]), g.multiply(a[j], b[i])) for i, j in pairs)
 
 
-def _inverse_root(g: Graph, nodes: Value) -> Value:
-    return tuple(g.divide(ONE, g.apply("sqrt", node)) for node in nodes)
+def _inverse_roots(g: Graph, nodes: Value) -> Value:
+    return tuple(map(g.inverse_root, nodes))
 
 
 VECTOR_FUNCTIONS = {
@@ -55,5 +55,5 @@ VECTOR_FUNCTIONS = {
     "distance": VectorFunction(_distance, (2, 4, 6, 8), 2),
     "normalize": VectorFunction(_normalize, (2, 3, 4), 1),
     "cross": VectorFunction(_cross, (6,), 2),
-    "inversesqrt": VectorFunction(_inverse_root, (1, 2, 3, 4), 1),
+    "inversesqrt": VectorFunction(_inverse_roots, (1, 2, 3, 4), 1),
 }
