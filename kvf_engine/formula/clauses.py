@@ -5,7 +5,6 @@ A clause is a statement, the head of a branch, a loop or a function, or one brac
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, TYPE_SIZES, Token
@@ -14,6 +13,8 @@ from kvf_engine.limits import MAX_FORMULA_NESTING
 _COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
 _LOOK_BACK = 100  # tokens; without a bound, a text full of bars takes quadratic time
 _INFIXES = {"+", "-", "*", "/", "^", "=", "==", "?", ":", "and"}
+_DECLARERS = {*TYPE_SIZES, "let"}
+_INCREMENT = re.compile(r"(?:\+\+|--)c?(?P<name>w)c?")
 _SIGNATURE = re.compile(r"ww+\((?:ww[w,]*|w?)\)")
 
 
@@ -23,10 +24,10 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
     opened: list[Token] = []
     blocks: list[Token] = []
     line_ended = wants_body = False
-    declared = {b.text for a, b in pairwise(tokens) if a.text in (*TYPE_SIZES, "let")}
+    declared = {"p"}  # the names that ++ and -- may change
     for at, token in enumerate(tokens):
         if token.kind == "NEWLINE":
-            is_whole = _ends_operand(current) or _is_increment(current[:-4:-1], declared)
+            is_whole = _ends_operand(current) or _increment_length(current[:-5:-1], declared) > 0
             line_ended = not opened and is_whole
             continue
         if not opened and token.kind == "{" and (is_signature(current) or wants_body):
@@ -35,8 +36,10 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
             token = token._replace(kind="END")
             blocks.pop()
         parts = not opened and token.kind in (";", "BEGIN", "END")
-        goes_on = token.kind in _INFIXES and not _is_increment_line(tokens[at : at + 4], declared)
-        if current and (parts or (line_ended and not goes_on)):
+        starts_anew = line_ended and (
+            token.kind not in _INFIXES or _is_increment_line(tokens[at : at + 5], declared)
+        )
+        if current and (parts or starts_anew):
             yield current
             current = []
         elif line_ended and token.kind == "-":
@@ -52,6 +55,8 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
             current[-1] = opened.pop()._replace(kind="or")
             if token.kind == "|":
                 continue
+        if current and (current[-1].text in _DECLARERS or (current[-1].kind == "," and not opened)):
+            declared.add(token.text)
         ends_head = token.kind == ")" and opened == current[1:2]
         current.append(_pair(token, current, opened))
         if (ends_head and is_control(current)) or (len(current) == 1 and token.text == "else"):
@@ -102,15 +107,17 @@ def _ends_operand(tokens: list[Token]) -> bool:
     return bool(tokens) and tokens[-1].kind in OPERAND_ENDS
 
 
-def _is_increment(tokens: list[Token], declared: set[str]) -> bool:
-    """Like ++i, or like i++ read backwards."""
-    if outline(tokens) not in ("++w", "--w"):
-        return False
-    return abs(tokens[0].start - tokens[1].start) == 1 and tokens[2].text in declared
+def _increment_length(tokens: list[Token], declared: set[str]) -> int:
+    """Of the ++i or --p.x that they start with, or the p.x-- if they are read backwards; or 0."""
+    match = _INCREMENT.match(outline(tokens))
+    if not match or abs(tokens[0].start - tokens[1].start) != 1:
+        return 0
+    return match.end() if tokens[match.start("name")].text in declared else 0
 
 
 def _is_increment_line(tokens: list[Token], declared: set[str]) -> bool:
-    return tokens[-1].kind in ("NEWLINE", ";") and _is_increment(tokens[:-1], declared)
+    length = _increment_length(tokens, declared)
+    return 0 < length < len(tokens) and tokens[length].kind in ("NEWLINE", ";")
 
 
 def _follows_logical_or(token: Token, before: list[Token]) -> bool:

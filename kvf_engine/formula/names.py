@@ -110,6 +110,7 @@ class Names(Scopes):
                 [*way, piece]
                 for start in range(end)
                 if best[start] and (piece := self._piece(word, start, end))
+                if piece.text not in ("true", "false")  # nobody means x times true by xtrue
                 for way in best[start]
                 if piece.kind != "NUMBER" or (way and way[-1].kind == "BARE_FUNCTION")
             ]

@@ -123,6 +123,8 @@ CASES = [
         "let i = 2\nlet j = i--\ni x + j y/2",
         "let i = 2\ns = x\n--i\ns + i y",
         "float a = x; float b = a++\n  + y; return b;",
+        "p.x++\ns = p.x\n--p.y\ns + p.y",
+        "float a = x, b = 2.\n--b\na + b y",
         "let i = 0; let j = ++i; i x + j y",
         "let k = 1; if (x < 0) { let k = 5; k++; } x + k y",
         "float a = 2.; float b = --a; return a*x + b*y;",

@@ -100,7 +100,7 @@ CASES = [
     ),
     (0.7 * x + 0.2, "αx + r₁", r"\alpha x + r_{1}", "alpha*x + r_1"),
     (z - x * y, "z = xy", "z(x, y) = xy"),
-    (x * y - 1, "xy = 1"),
+    (x * y - 1, "xy = 1", "ztrue = xy - 1"),
     (np.hypot(x, y) - z, "hypot(x, y) = z", "Hypot[x, y] = z", "s = z; length(x, y) = s"),
     (np.maximum(x, y) - 1, "max(x, y) = 1"),
     (x**2 + y**2 + z**2 - 1, "dot(p, p) = 1", "dot(p, p) = cos(0)"),
