@@ -9,7 +9,7 @@ from pathlib import Path
 from .commands import ROOT, TaskError, output_of, project_metadata, run
 
 _VERSION = f"{sys.version_info.major}.{sys.version_info.minor}"
-_BPY = {"3.11": "bpy==4.5.*", "3.13": "bpy>=5.1"}
+BPY = {"3.11": "bpy==4.5.*", "3.13": "bpy>=5.1"}
 
 
 def set_up(extras: list[str]) -> Path:
@@ -20,11 +20,11 @@ def set_up(extras: list[str]) -> Path:
         _create(folder)
     # One stamp for each set of extras, so that going from task to task installs nothing.
     stamp = folder / f"installed-{'-'.join(extras) or 'base'}.json"
-    wanted = json.dumps([str(ROOT), _BPY[_VERSION], project_metadata()])
+    wanted = json.dumps([str(ROOT), BPY[_VERSION], project_metadata()])
     if not stamp.exists() or stamp.read_text("utf-8") != wanted:
         print(f"Setting up {folder.name}. The first time, this downloads about 500 MB.", flush=True)
         engine = f".[{','.join(extras)}]" if extras else "."
-        run(python, "-m", "pip", "install", "-q", "--no-compile", _BPY[_VERSION], "-e", engine)
+        run(python, "-m", "pip", "install", "-q", "--no-compile", BPY[_VERSION], "-e", engine)
         check_bpy(python)
         stamp.write_text(wanted, "utf-8")
     return python

@@ -11,6 +11,7 @@ import zipfile
 from pathlib import Path
 
 from .commands import ROOT, TaskError, output_of, project_metadata
+from .environment import BPY
 from .wheels import WINDOWS_ONLY
 
 _FOLDER = ROOT / ".venv-windows"
@@ -33,7 +34,8 @@ def run_under_wine(python: Path, *arguments: str) -> None:
     """Run Windows' Python in the checkout. `python` is this machine's, for its pip."""
     if shutil.which("wine") is None:
         raise TaskError("This needs Wine. On Debian or Ubuntu: sudo apt-get install wine wine64")
-    stamp, wanted = _FOLDER / "installed.json", json.dumps([str(ROOT), project_metadata()])
+    stamp = _FOLDER / "installed.json"
+    wanted = json.dumps([str(ROOT), BPY["3.11"], project_metadata()])
     if not stamp.exists() or stamp.read_text("utf-8") != wanted:
         print(f"Setting up {_FOLDER.name}, which downloads about 700 MB.", flush=True)
         shutil.rmtree(_PYTHON.parent, ignore_errors=True)
@@ -71,9 +73,13 @@ def _unpack_python(python: Path) -> None:
 
 def _install_packages(python: Path) -> None:
     packages = _PYTHON.parent / "Lib" / "site-packages"
-    pip = ["-m", "pip", "install", "--no-compile", "--only-binary=:all:", f"--target={packages}"]
-    pip += ["--platform=win_amd64", "--python-version=3.11"]
-    output_of(python, *pip, "bpy==4.5.*", ".[all,dev]", *WINDOWS_ONLY)
+    pip = ["-m", "pip", "install", "--no-compile", "--only-binary=:all:"]
+    pip += ["--platform=win_amd64", "--python-version=3.11", "--target"]
+    output_of(python, *pip, packages, BPY["3.11"], ".[all,dev]", *WINDOWS_ONLY)
+    # Netgen looks for these DLLs beside python.exe, where --target does not put a wheel's data.
+    for record in packages.glob("netgen_occt-*.dist-info"):
+        output_of(python, *pip, _PYTHON.parent, record.stem.replace("-", "=="))
+        shutil.rmtree(_PYTHON.parent / record.name)
     # As an editable install would be. Wine's drive Z: is the whole file system.
     shutil.rmtree(packages / "kvf_engine")
     (packages / "checkout.pth").write_text(f"Z:{ROOT}", "utf-8")

@@ -383,7 +383,7 @@ def test_a_field_is_followed_on_a_surface_that_appears_later():
             bounds=[[-2, -2], [2, 2]],
         )
     start, end = (p @ [1, 1j] for p in result.positions[1:])
-    np.testing.assert_allclose(end, start * 3**0.5 * np.exp(3j), atol=1e-2)
+    np.testing.assert_allclose(end, start * 3**0.5 * complex(np.cos(3), np.sin(3)), atol=1e-2)
 
 
 def test_particles_come_back_after_an_empty_second_frame():
