@@ -25,7 +25,8 @@ from kvf_engine.limits import MAX_FORMULA_LENGTH
 # What shaders call the function that gives the distance to the whole scene.
 _SCENE_NAMES = ("map", "scene", "sdf", "scenesdf", "sdscene", "getdist", "de")
 # Functions whose names nobody would give to φ.
-_NEVER_LABELS = ("hypot", "max", "min", "atan2", "arctan2", "pow", "mod", "dot")
+_NEVER_LABELS = {"hypot", "atan2", "arctan2", "pow", "power", "mod", "fmod", "dot"}
+_NEVER_LABELS |= {"max", "maximum", "fmax", "min", "minimum", "fmin"}
 
 
 def read(text: str, parameters: Mapping[str, float]) -> Expression:
@@ -138,8 +139,8 @@ class _Reader:
         try:
             listed = self._axes_of([[parameter] for parameter in statement.parameters])
             used = self._axes_of([statement.body])
-        except Mistake:  # a label's arguments need no values, and the body is read again
-            return False
+        except Mistake:  # a label's arguments need no values; a call's mistake is found again
+            return name not in ("length", "norm") and len(statement.parameters) > 1
         return not used or not used <= listed
 
     def _axes_of(self, expressions: list[list[Token]]) -> set[int]:

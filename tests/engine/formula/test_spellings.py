@@ -153,6 +153,7 @@ def test_dimension(text, dimension):
     assert Formula(text).dimension() == dimension
 
 
-def test_an_unknown_name_on_the_left_of_an_equation_is_no_label():
+@pytest.mark.parametrize("left", ["hypot(x, q)", "fmax(x, q)", "power(x, q)", "mix(x, y, q)"])
+def test_an_unknown_name_on_the_left_of_an_equation_is_no_label(left):
     with pytest.raises(InputError, match="unknown name q"):
-        Formula("hypot(x, q) = z")
+        Formula(f"{left} = z")
