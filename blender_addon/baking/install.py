@@ -11,6 +11,7 @@ from mathutils import Matrix
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
+from kvf_engine.result.spacing import RADIUS
 
 from ..appearance import point_at_surface, source_objects
 from ..display.materials import is_plain, particle_material, surface_material
@@ -24,13 +25,12 @@ from ..storage.surfaces import new_empty_mesh
 from ..storage.tripod import placement
 from ..trackers import PARTICLES, SURFACE, link_beside, source_of, surface_of
 
-_RADIUS = 0.4  # in spacings, as `default_radius` has it
 _OBJECT_LOOK = ("color", "pass_index", "is_holdout", "is_shadow_catcher", *RAYS)
 
 
 def install_particles(tracker: Any, particles: Mesh, record: Record) -> None:
     old, former = Player.find(tracker, PARTICLES), _readable_record(tracker)
-    values: dict[str, Any] = {"Top Speed": record.top_speed, "Spacing": record.radius / _RADIUS}
+    values: dict[str, Any] = {"Top Speed": record.top_speed, "Spacing": record.radius / RADIUS}
     if old is None:
         values["Material"] = particle_material()
     if not (old and former and _has_own_radius(old, former)):

@@ -68,7 +68,7 @@ def _modifier(surface: Object) -> Any:
 
 
 def _swap_slots(surface: Any, swaps: Copies) -> None:
-    """Those that are linked to the object, which no node reaches."""
+    """No node reaches a slot that is linked to the object."""
     for slot in surface.material_slots:
         slot.material = swaps.get(slot.material, slot.material)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.result.result import Result
-from kvf_engine.result.spacing import typical_spacing
+from kvf_engine.result.spacing import RADIUS, typical_spacing
 
 _FRAMES_MEASURED = 5  # fewer let a tiny first frame decide; each more builds another tree
 
@@ -41,9 +41,9 @@ def in_space(vectors: Floats) -> Floats:
 
 
 def default_radius(result: Result) -> float:
-    """A radius at which evenly spread spheres nearly touch, in the middle of the shot's sizes."""
+    """The spheres', in the middle of the shot's sizes."""
     counts = np.array([np.count_nonzero(alive) for alive in result.alive])
     full = np.flatnonzero(counts >= counts.max() / 2)
     frames = np.unique(full[np.linspace(0, len(full) - 1, _FRAMES_MEASURED).round().astype(int)])
     spacings = [typical_spacing(result.positions[frame][result.alive[frame]]) for frame in frames]
-    return 0.4 * float(np.median(spacings)) or 0.01
+    return RADIUS * float(np.median(spacings)) or 0.01

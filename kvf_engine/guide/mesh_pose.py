@@ -60,4 +60,4 @@ class MeshPose(Pose):
 
     @cached_property
     def _triangles(self) -> Triangles:
-        return Triangles(Facets(self.facets.vertices, self.facets.faces[self.facets.solid]))
+        return Triangles.of_solid(self.facets)

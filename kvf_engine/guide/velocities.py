@@ -41,7 +41,7 @@ class MeshVelocities:
 
     @cached_property
     def _triangles(self) -> Triangles:
-        return Triangles(Facets(self.facets.vertices, self.facets.faces[self.facets.solid]))
+        return Triangles.of_solid(self.facets)
 
 
 @dataclass(frozen=True, eq=False)

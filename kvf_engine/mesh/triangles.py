@@ -23,6 +23,11 @@ class Triangles:
     facets: Facets
     _clouds: dict[float, Cloud] = field(default_factory=dict, init=False)
 
+    @classmethod
+    def of_solid(cls, facets: Facets) -> "Triangles":
+        """Of any facets. Its faces are numbered as in their `solid`."""
+        return cls(Facets(facets.vertices, facets.faces[facets.solid]))
+
     def closest(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 3) closest points, and the normals of their faces."""
         faces, closest = self.closest_faces(points)

@@ -114,26 +114,15 @@ class Elements:
         """a(u, u) in the scene's units."""
         return float(self.volumes @ self.strains(field)) * self.unit ** (field.shape[1] - 2)
 
-    def stiffness(self, weights: Floats, rotations: Floats | None = None) -> BlockMatrix:
-        """The matrix of a(u, v), with each simplex's share weighted, and turned if need be."""
+    def stiffness(self, weights: Floats) -> BlockMatrix:
+        """The matrix of a(u, v), with each simplex's share weighted."""
         low, high, edge_of, entries = self._edges
         _, corners, _, dimension, _ = self.shapes.stiffness.shape
-
         table = self.shapes.stiffness.reshape(-1, dimension, dimension)
-        if rotations is not None:
-            # Right multiplication by this takes a flattened block K to R K Rᵀ.
-            turn = np.einsum("mik,mjl->mklij", rotations, rotations, order="C")
-            turn = turn.reshape(len(turn), dimension**2, dimension**2)
 
         def summed(targets: Ints, size: int, places: Ints) -> Floats:
             picks = places + corners**2 * self.shape_of[:, None]
-            if rotations is None:
-                return _gathered(targets, size, picks, weights[:, None], table)
-            turned = table.reshape(len(table), -1).take(picks, axis=0) @ turn
-            each = np.arange(picks.size).reshape(picks.shape)
-            return _gathered(
-                targets, size, each, weights[:, None], turned.reshape(-1, *table.shape[1:])
-            )
+            return _gathered(targets, size, picks, weights[:, None], table)
 
         diagonal = summed(self.simplices, len(self.nodes), (corners + 1) * np.arange(corners))
         return BlockMatrix(diagonal, low, high, summed(edge_of, len(low), entries))

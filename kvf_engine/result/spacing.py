@@ -6,6 +6,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 
+RADIUS = 0.4  # in spacings: evenly spread spheres of this size nearly touch
 _SAMPLE = 1000
 
 

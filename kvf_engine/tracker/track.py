@@ -14,6 +14,7 @@ from kvf_engine.result.result import Result
 from kvf_engine.solving.job import one_blas_thread
 from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import FrameSequence
+from kvf_engine.surface.metaballs import Metaballs
 from kvf_engine.tracker.planning import Surface
 from kvf_engine.tracker.run import track_frames
 
@@ -86,8 +87,8 @@ def track(
         cache=None if cache is None else Path(cache),
         first_frame=first_frame,
     )
-    # A Python φ may have a use for its threads.
-    with one_blas_thread() if isinstance(phi, str | Formula | FrameSequence) else nullcontext():
+    is_ours = isinstance(phi, str | Formula | Metaballs | FrameSequence)
+    with one_blas_thread() if is_ours else nullcontext():  # a Python φ may want its threads
         result = Result.from_frames(track_frames(phi, seeds, times, options))
     for message in result.warnings:
         warnings.warn(message, TrackingWarning, stacklevel=2)

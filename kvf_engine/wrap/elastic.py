@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from kvf_engine.arrays import Floats, Ints, cross, dot, ranked
+from kvf_engine.arrays import Floats, Ints, dot, ranked
+from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.motion.direct import factorise_sparse
 
 _ROUNDS = 2  # with one factor: more cost time, and new goals are worth more
 # How far a part's scale may be from the others' for free. Less resists a part that grows; more
@@ -44,23 +45,13 @@ def rotations(covariances: Floats) -> tuple[Floats, Floats]:
 
     Over the sum of |before|², the second is the best scale.
     """
-    left, values, right = np.linalg.svd(covariances)
-    signs = np.sign(dot(cross(left[:, 0], left[:, 1]), left[:, 2]))
-    signs *= np.sign(dot(cross(right[:, 0], right[:, 1]), right[:, 2]))
-    left[:, :, 2] *= signs[:, None]
-    values[:, 2] *= signs
-    return left @ right, values.sum(axis=1)
+    turns = rotation_parts(covariances)
+    return turns, np.einsum("nij,nij->n", turns, covariances)
 
 
 def tamed(scales: Floats) -> Floats:
     typical = np.median(scales)
     return scales.clip(typical / _SWELLING, typical * _SWELLING)
-
-
-def _factor(matrix: Any) -> Any:
-    """Of a symmetric positive definite matrix."""
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
 
 
 class Membrane:
@@ -82,12 +73,12 @@ class Membrane:
         areas = np.bincount(sides.ravel(), rest.areas.repeat(3))
         self._weights = np.clip(areas / dot(vectors, vectors), 0.2, 20)
         laplacian = self.edges.T @ sparse.diags(self._weights / 2) @ self.edges
-        self._heat = _factor(sparse.diags(vertex_areas(rest)) + blur**2 * laplacian)
+        self._heat = factorise_sparse(sparse.diags(vertex_areas(rest)) + blur**2 * laplacian)
         self._unit = rest.area / count
 
     def spread(self, values: Floats) -> Floats:
         """(n, k) amounts at the vertices, after one implicit step of the heat equation."""
-        return self._unit * self._heat.solve(values)
+        return self._unit * self._heat(values)
 
     def turned(self, rest: Floats, vertices: Floats) -> Floats:
         """(e, 3) the edges `rest`, turned and scaled as their neighbourhoods are in `vertices`."""
@@ -113,7 +104,7 @@ class Membrane:
         for points, goals, areas in pulls:
             weighted = points.T @ sparse.diags(areas)
             matrix, forces = matrix + weighted @ points, forces + weighted @ goals
-        factor = _factor(matrix)
+        solve = factorise_sparse(matrix)
         for _ in range(_ROUNDS):
-            vertices = factor.solve(forces + springs @ wanted(vertices))
+            vertices = solve(forces + springs @ wanted(vertices))
         return np.ascontiguousarray(vertices)
