@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, cross, dot, norm
+from kvf_engine.arrays import Bools, Floats, cross, dot, norm
+
+# Of a cube's volume. With less, inverses magnify noise; with more, a true squeeze counts as flat.
+_FLAT = 0.2
 
 
 def transformed(points: Floats, matrix: Floats) -> Floats:
@@ -38,6 +41,12 @@ def inverses(matrices: Floats) -> Floats:
     determinants = dot(adjugates[:, 0], matrices[:, 0])
     scales = np.divide(1, determinants, out=np.zeros_like(determinants), where=determinants != 0)
     return adjugates.transpose(0, 2, 1) * scales[:, None, None]
+
+
+def are_flat(matrices: Floats) -> Bools:
+    """Which (m, 3, 3) matrices squash space nearly into a plane, or turn it inside out."""
+    volumes = dot(cross(matrices[:, 1], matrices[:, 2]), matrices[:, 0])
+    return volumes <= _FLAT * (np.einsum("nij,nij->n", matrices, matrices) / 3) ** 1.5
 
 
 def rotation_parts(matrices: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Runs independent solves here, in worker processes or on a cluster, and keeps their results."""
 
 from kvf_engine.solving.cache import default_cache
-from kvf_engine.solving.inline import solve_here
-from kvf_engine.solving.window import solve_all
+from kvf_engine.solving.pool import Pool, solve_all
 
-__all__ = ["default_cache", "solve_all", "solve_here"]
+__all__ = ["Pool", "default_cache", "solve_all"]

@@ -136,7 +136,7 @@ class Embedding:
     points: Floats  # (s, 3) at rest, in or near their cubes
 
     def placed(self, pose: Floats) -> Floats:
-        return self._weights.T @ pose
+        return self.weights.T @ pose
 
     def gradients(self, pose: Floats) -> Floats:
         """(s, 3, 3) the deformation gradient at each point."""
@@ -145,7 +145,7 @@ class Embedding:
 
     def load(self, forces: Floats) -> Floats:
         """(n, 3) the vector of Σ f · v(x), for (s, 3) forces f."""
-        return self._weights @ forces
+        return self.weights @ forces
 
     def penalty(self, tensors: Floats) -> Floats:
         """(blocks, 9) the matrix of Σ u(x) · T v(x), for (s, 3, 3) symmetric T."""
@@ -169,7 +169,8 @@ class Embedding:
         return hat_gradients(self._local) / self._sizes[:, None, None]
 
     @cached_property
-    def _weights(self) -> sparse.csc_matrix:
+    def weights(self) -> sparse.csc_matrix:
+        """(n, s) of the nodes, for each point."""
         return scatter(self.cage.corners[self.cubes], hats(self._local), len(self.cage.rest))
 
     @cached_property

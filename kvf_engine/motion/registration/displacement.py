@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kvf_engine.arrays import Arrays, Bools, Floats, Ints, unit
-from kvf_engine.mesh.affine import cofactors, inverses
+from kvf_engine.mesh.affine import are_flat, cofactors, inverses
 from kvf_engine.mesh.cloud import Cloud
 
 SIDE_LENGTH = 0.5  # cells: less confuses two sheets that touch; more picks a distant like one
@@ -77,7 +77,10 @@ class Displacement:
 
     @cached_property
     def _gradients(self) -> Floats:
-        return self.after.axes @ inverses(self.before.axes)
+        """Where the cage was crushed, as under a fused limb, a marker only translates."""
+        gradients = self.after.axes @ inverses(self.before.axes)
+        gradients[are_flat(self.before.axes)] = np.eye(3)
+        return gradients
 
     @cached_property
     def _cofactors(self) -> Floats:

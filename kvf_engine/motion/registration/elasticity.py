@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, cross, dot
-from kvf_engine.mesh.affine import cofactors, rotation_parts
+from kvf_engine.arrays import Floats, dot
+from kvf_engine.mesh.affine import are_flat, cofactors, rotation_parts
 from kvf_engine.motion.registration.cage import CORNERS, FIRST, SECOND, Cage, hat_gradients
 
 
@@ -40,9 +40,9 @@ class Strain:
     densities: Floats  # (c,) the mean of E : E
 
     @classmethod
-    def of(cls, cage: Cage, pose: Floats, growth: Floats) -> "Strain":
+    def of(cls, cage: Cage, pose: Floats, gradients: Floats, growth: Floats) -> "Strain":
         """Against the rest pose, with each part enlarged by its `growth`."""
-        rotations = nearest_rotations(cage.gradients(pose))
+        rotations = nearest_rotations(gradients)
         corners, sizes = pose.take(cage.corners, axis=0), (growth * cage.sizes)[cage.parts]
         offsets = (corners - corners[:, :1]) @ rotations - sizes[:, None, None] * CORNERS
         offsets = offsets.reshape(-1, 24)
@@ -72,8 +72,7 @@ def viscosity(cage: Cage, motion: Floats, weights: Floats) -> tuple[Floats, Floa
 def nearest_rotations(matrices: Floats) -> Floats:
     """Polar decomposition by Higham's iteration, or by the SVD for a matrix that is nearly flat."""
     sizes = np.sqrt(np.einsum("nij,nij->n", matrices, matrices) / 3)[:, None, None]
-    rotations = matrices / np.maximum(sizes, 1e-300)
-    flat = dot(cross(rotations[:, 1], rotations[:, 2]), rotations[:, 0]) < 0.2
+    rotations, flat = matrices / np.maximum(sizes, 1e-300), are_flat(matrices)
     rotations[flat] = np.eye(3)
     for _ in range(5):
         adjugates = cofactors(rotations)

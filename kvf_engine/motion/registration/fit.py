@@ -14,7 +14,7 @@ from kvf_engine.motion.registration.outcome import Outcome
 from kvf_engine.motion.registration.pairs import Pairs, Target
 from kvf_engine.motion.registration.pull import Pull
 from kvf_engine.motion.registration.stages import Stage
-from kvf_engine.motion.registration.template import Template
+from kvf_engine.motion.registration.template import Posed, Template
 
 # Levenberg's. With less, a part that vanishes drifts off; more slows every step.
 _DAMPING = 1e-4
@@ -33,43 +33,44 @@ _NEARLY_RIGID = 0.05  # a share of strain: less slows a tumbling stone; more let
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    template: Template
+    before: Posed  # what motion is measured from, where the shape does not show it
     target: Target
-    before: Floats  # the pose that motion is measured from, where the shape does not show it
     pulls: tuple[Pull, ...] = ()
     matter: Literal["solid", "blobs", "unknown"] = "solid"
 
-    def relaxed(self, pose: Floats, stage: Stage) -> Floats:
-        template, size = self.template, self.template.cube_size(pose)
-        steps = list(zip(stage.penalties, stage.gaps, strict=True))
+    @property
+    def template(self) -> Template:
+        return self.before.template
+
+    def relaxed(self, posed: Posed, stage: Stage) -> Posed:
+        size, steps = posed.cube_size, list(zip(stage.penalties, stage.gaps, strict=True))
         while steps:
             most, gap = steps.pop(0)
-            pairs = Pairs.of(template.posed(pose), self.target, size, adopts=gap >= 1)
-            strain, weights = template.strain(pose), pairs.weights(gap * size)
+            pairs = Pairs.of(posed.surfels, self.target, size, adopts=gap >= 1)
+            weights = pairs.weights(gap * size)
             supported = self._supported_penalty(
-                strain, pairs.gaps / size, weights + 1e-12 * pairs.areas
+                posed.strain, pairs.gaps / size, weights + 1e-12 * pairs.areas
             )
             penalty = float(np.clip(supported, stage.least_penalty, most))
             misfit = self._misfit(pairs, penalty * weights)
-            start, pose = pose, self._motion.gauged(self.step(pose, strain, [misfit], penalty))
-            if norm(pose - start).max() < _SETTLED * size:
+            pose = self._motion.gauged(self.step(posed, [misfit], penalty))
+            if norm(pose - posed.pose).max() < _SETTLED * size:
                 steps = steps[-1:]
-        return pose
+            posed = self.template.at(pose)
+        return posed
 
-    def judged(self, pose: Floats) -> Outcome:
-        return Outcome.of(self.template, pose, self.target)
+    def judged(self, posed: Posed) -> Outcome:
+        return Outcome.of(posed, self.target)
 
-    def step(
-        self, pose: Floats, strain: Strain, terms: list[tuple[Floats, Floats]], penalty: float
-    ) -> Floats:
+    def step(self, posed: Posed, terms: list[tuple[Floats, Floats]], penalty: float) -> Floats:
         """The next pose, given further `terms` of the energy as their forces and blocks."""
-        template, cage = self.template, self.template.cage
+        template, cage, pose, strain = self.template, self.template.cage, posed.pose, posed.strain
         # Cauchy's weights: strain gathers in joints and seams, and the limbs stay rigid.
         limits = np.maximum(_YIELD, _YIELD_IN_MEDIANS * group_medians(cage.parts, strain.densities))
         stiffness = template.areas / (1 + strain.densities / limits[cage.parts])
         force, blocks = strain.force(stiffness), strain.stiffness(stiffness)
-        drag = viscosity(cage, pose - self.before, self._viscosities(pose, stiffness))
-        for more in (drag, *terms, *(pull.linearised(template, pose) for pull in self.pulls)):
+        drag = viscosity(cage, pose - self.before.pose, self._viscosities(pose, stiffness))
+        for more in (drag, *terms, *(pull.linearised(posed) for pull in self.pulls)):
             force += more[0]
             blocks += more[1]
         masses = cage.gathered(stiffness.repeat(8) / 8)[:, 0]
@@ -109,4 +110,4 @@ class Fit:
 
     @cached_property
     def _motion(self) -> MotionSince:
-        return MotionSince(self.template, self.before, self.pulls)
+        return MotionSince(self.before, self.pulls)

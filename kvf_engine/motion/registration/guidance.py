@@ -34,21 +34,21 @@ def pull_of(springs: Springs, level: Level, scan: Scan) -> Pull | None:
     return Pull(ends, points + motions, stiffnesses, inner.normals[nearest], is_guide=True)
 
 
-def guided_guess(fit: Fit, pull: Pull, pose: Floats) -> Floats:
-    """The pose that the springs alone ask for. Parts that have none keep `pose`."""
+def guided_guess(fit: Fit, pull: Pull) -> Floats:
+    """The pose that the springs alone ask for. Parts that have none stay as they were."""
     cage, weights = fit.template.cage, pull.stiffnesses
     held, parts = np.unique(pull.ends.parts, return_inverse=True)
     starts, ends = (group_means(parts, each, weights) for each in (pull.ends.points, pull.goals))
     products = (pull.goals - ends[parts])[:, :, None] * (pull.ends.points - starts[parts])[:, None]
     # Kabsch's rotation, or the least one if the springs stand in a line.
     moments = group_means(parts, products.reshape(-1, 9), weights).reshape(-1, 3, 3)
-    turns = nearest_rotations(moments + 1e-6 * fit.template.cube_size(pose) ** 2 * np.eye(3))
+    turns = nearest_rotations(moments + 1e-6 * fit.before.cube_size**2 * np.eye(3))
     nodes = np.flatnonzero(np.isin(cage.node_parts, held))
     parts = np.searchsorted(held, cage.node_parts[nodes])
-    guess = pose.copy()
+    guess = fit.before.pose.copy()
     arms = cage.rest[nodes] - starts[parts]
     guess[nodes] = ends[parts] + np.einsum("nij,nj->ni", turns[parts], arms)
     pulled = replace(fit, pulls=(pull._replace(normals=None),))
     for _ in range(_STEPS):
-        guess = pulled.step(guess, fit.template.strain(guess), [], 0.0)
+        guess = pulled.step(fit.template.at(guess), [], 0.0)
     return guess

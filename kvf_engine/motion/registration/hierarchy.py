@@ -4,16 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import (
-    Floats,
-    Ints,
-    group_sums,
-    linked_groups,
-    ranked,
-)
-from kvf_engine.motion.registration.cage import Cage, Embedding
+from kvf_engine.arrays import Floats, Ints, group_sums, linked_groups, ranked
+from kvf_engine.motion.registration.cage import Cage, Embedding, scatter
 from kvf_engine.motion.registration.lobes import apart
 from kvf_engine.motion.registration.stages import Stage
 from kvf_engine.motion.registration.surfels import Scan, Surfels
@@ -33,14 +28,16 @@ class Level:
     template: Template
     cubes: Ints  # of all the points of the `Hierarchy`, which begin with the scan's samples
 
-    def pose_from(self, coarser: "Level", pose: Floats) -> Floats:
-        """Each node goes where its cubes expect it to, as the coarser cage carries them."""
+    def prolongation(self, coarser: "Level") -> sparse.csr_matrix:
+        """From its poses to ours. Each node goes where its cubes, carried by it, expect it to."""
         cage, parents = self.template.cage, np.empty(len(self.template.areas), dtype=np.int64)
         parents[self.cubes] = coarser.cubes
-        corners = cage.rest[cage.corners.ravel()]
-        expected = Embedding(coarser.template.cage, parents.repeat(8), corners).placed(pose)
-        weights = self.template.areas.repeat(8)[:, None]
-        return cage.gathered(weights * expected) / cage.gathered(weights)
+        nodes, weights = cage.corners.ravel(), self.template.areas.repeat(8)
+        expected = Embedding(coarser.template.cage, parents.repeat(8), cage.rest[nodes]).weights
+        means = scatter(
+            nodes[:, None], weights / np.bincount(nodes, weights)[nodes], len(cage.rest)
+        )
+        return means.tocsr() @ expected.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from kvf_engine.motion.registration.lobes import Lobes
 from kvf_engine.motion.registration.shifts import Moments, part_shifts
 from kvf_engine.motion.registration.stillness import Stillness
 from kvf_engine.motion.registration.surfels import Scan
+from kvf_engine.motion.registration.template import Posed
 from kvf_engine.motion.springs import Springs
 
 SECONDS_A_NODE = 5e-5
@@ -61,15 +62,15 @@ class MatchJob:
         size, springs = self.cell_size, self.springs and self.springs.usable()
         source, target = (Scan(each, size, self.has_rims) for each in (self.source, self.target))
         stillness = None if springs else Stillness.between(source, target)
-        fit, pose = _fitted(source, target, springs, stillness)
-        before, after = (fit.template.markers(each) for each in (fit.template.cage.rest, pose))
+        fit, posed = _fitted(source, target, springs, stillness)
+        before, after = fit.template.at(fit.template.cage.rest).markers, posed.markers
         sharp = None
         if not springs and may_share_corners(self.source, self.target):
             corners = Corners(self.source, self.target)
             sharp = corners.sharpened(Displacement(before, after, size), source.inner_faces)
         if stillness:
             after = before.where(stillness.holds(before.points, before.normals), after)
-        displacement, outcome = Displacement(before, sharp or after, size), fit.judged(pose)
+        displacement, outcome = Displacement(before, sharp or after, size), fit.judged(posed)
         return displacement.to_arrays() | {
             "energy": np.array(displacement.energy(self.source.area)),
             "by_corners": np.array(sharp is not None),
@@ -79,30 +80,30 @@ class MatchJob:
 
 def _fitted(
     source: Scan, target: Scan, springs: Springs | None, stillness: Stillness | None
-) -> tuple[Fit, Floats]:
+) -> tuple[Fit, Posed]:
     """The finest fit, and its pose."""
     lobes = Lobes.of(source.smooth)
     are_blobs = lobes.are_blobs and not springs
     hierarchy = Hierarchy(source, lobes.labels if are_blobs else None)
-    pose: Floats = np.empty((0, 3))
     moments = Moments.of_scan(source), Moments.of_scan(target)
     shifts = part_shifts(source.smooth, target.smooth, *moments, source.cell_size)
-    coarser: Level | None = None
+    coarser: tuple[Level, Floats] | None = None
     for stage in stages.BLOBS if are_blobs else stages.FRAME_TO_FRAME:
         level = hierarchy.level(stage)
         template, rest = level.template, level.template.cage.rest
         pull = pull_of(springs, level, source) if springs else None
-        pins = stillness.pins(template, rest) if stillness else None
+        pins = stillness.pins(template.at(rest)) if stillness else None
         goal = stage.target(target.smooth, source.cell_size)
         pulls = tuple(filter(None, (pull, pins)))
         shifted = shifts(rest, hierarchy.wholes[template.cage.node_parts])
-        fit = Fit(template, goal, shifted, pulls, "blobs" if are_blobs else "unknown")
+        fit = Fit(template.at(shifted), goal, pulls, "blobs" if are_blobs else "unknown")
         if coarser:
-            pose = level.pose_from(coarser, pose)
+            posed = template.at(level.prolongation(coarser[0]) @ coarser[1])
         else:
-            pose = guided_guess(fit, pull, shifted) if pull else shifted
-        coarser, pose = level, fit.relaxed(pose, stage)
-    return fit, pose
+            posed = template.at(guided_guess(fit, pull)) if pull else fit.before
+        posed = fit.relaxed(posed, stage)
+        coarser = level, posed.pose
+    return fit, posed
 
 
 def match_job(source: Scan, target: Scan) -> MatchJob:

@@ -5,8 +5,10 @@ needs only its own coarse pose, and may run anywhere.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.motion.registration import stages
@@ -17,8 +19,8 @@ from kvf_engine.motion.registration.outcome import Outcome
 from kvf_engine.motion.registration.pairs import Target
 from kvf_engine.motion.registration.shifts import Moments, Shifts, part_shifts
 from kvf_engine.motion.registration.stillness import Stillness
-from kvf_engine.motion.registration.surfels import Scan, Surfels
-from kvf_engine.motion.registration.template import Template
+from kvf_engine.motion.registration.surfels import Surfels
+from kvf_engine.motion.registration.template import Posed, Template
 
 _MOMENTUM = 0.7  # of the last step: less lags behind a fast limb; more overshoots where it turns
 # The share of a frame that must fall bare before other guesses are tried. Less tries them on every
@@ -31,16 +33,21 @@ _DEJA_VU = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """One connected part of one frame."""
+    """One connected part of one frame. Many are dropped before they need a fine cage."""
 
-    coarse: Level
-    fine: Level
+    hierarchy: Hierarchy
 
-    @classmethod
-    def of(cls, scan: Scan) -> "Key":
-        hierarchy = Hierarchy(scan)
-        coarse, fine = (hierarchy.level(s) for s in (stages.MIDDLE, stages.FINE))
-        return cls(coarse, fine)
+    @cached_property
+    def coarse(self) -> Level:
+        return self.hierarchy.level(stages.MIDDLE)
+
+    @cached_property
+    def fine(self) -> Level:
+        return self.hierarchy.level(stages.FINE)
+
+    @cached_property
+    def prolongation(self) -> sparse.csr_matrix:
+        return self.fine.prolongation(self.coarse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,44 +64,41 @@ class FollowJob:
     expected: float  # a bare area that is no cause for alarm
 
     def __call__(self) -> Arrays:
-        template, stillness, last = self.template, self.stillness, self.last
-        pulls = (stillness.pins(template, last),) if stillness else ()
-        target, ahead = (
-            stages.MIDDLE.target(self.target, self.cell_size),
-            last + _MOMENTUM * self.step,
-        )
+        template, parts = self.template, self.template.cage.node_parts
+        last, ahead = template.at(self.last), template.at(self.last + _MOMENTUM * self.step)
+        recalled = None if self.recalled is None else template.at(self.recalled)
+        pulls = (self.stillness.pins(last),) if self.stillness else ()
+        target = stages.MIDDLE.target(self.target, self.cell_size)
         # Each is a first guess, the pose to measure motion from, and a schedule.
         attempts = [
             (ahead, last, stages.MIDDLE),
             (ahead, last, stages.PATIENT),
             (last, last, stages.PATIENT),
         ]
-        if self.recalled is not None:
-            is_near = (
-                _rms(self.recalled - ahead)
-                < _DEJA_VU * template.cube_size(last) + _rms(self.step) / 2
-            )
-            attempts.insert(0 if is_near else 1, (self.recalled, self.recalled, stages.MIDDLE))
-        tried: list[tuple[Floats, Outcome]] = []
+        if recalled:
+            reach = _DEJA_VU * last.cube_size + _rms(self.step) / 2
+            is_near = _rms(recalled.pose - ahead.pose) < reach
+            attempts.insert(0 if is_near else 1, (recalled, recalled, stages.MIDDLE))
+        tried: list[tuple[Posed, Outcome]] = []
         for guess, before, stage in attempts:
-            shifts, parts = self._shifts(guess, target), template.cage.node_parts
+            shifts = self._shifts(guess, target)
             # Growth is no motion for the viscosity to resist.
-            scales = shifts.scales * template.growth(guess) / template.growth(before)
-            fit = Fit(template, target, shifts._replace(scales=scales)(before, parts), pulls)
-            pose = fit.relaxed(shifts(guess, parts), stage)
-            tried.append((pose, fit.judged(pose)))
-            pose, outcome = min(tried, key=lambda each: each[1].costs.sum())
+            grown = shifts._replace(scales=shifts.scales * guess.growth / before.growth)
+            fit = Fit(template.at(grown(before.pose, parts)), target, pulls)
+            posed = fit.relaxed(template.at(shifts(guess.pose, parts)), stage)
+            tried.append((posed, fit.judged(posed)))
+            posed, outcome = min(tried, key=lambda each: each[1].costs.sum())
             alarm = _ALARM * outcome.areas.sum()
             # A limb may have stayed in the body, with skin stretched over its place.
-            rival = self.recalled if len(tried) == 1 and guess is not self.recalled else None
-            if rival is not None and fit.judged(rival).costs.sum() + alarm < outcome.costs.sum():
+            rival = recalled if len(tried) == 1 and guess is not recalled else None
+            if rival and fit.judged(rival).costs.sum() + alarm < outcome.costs.sum():
                 continue
             if outcome.bare.sum() < self.expected + alarm:
                 break
-        return {"pose": pose} | outcome._asdict()
+        return {"pose": posed.pose} | outcome._asdict()
 
-    def _shifts(self, pose: Floats, target: Target) -> Shifts:
-        source, growth = self.template.posed(pose), self.template.growth(pose)
+    def _shifts(self, posed: Posed, target: Target) -> Shifts:
+        source, growth = posed.surfels, posed.growth
         source = source._replace(areas=source.areas * growth[source.parts] ** 2)
         moments = Moments.of_surfels(source, len(growth)), Moments.of_surfels(target.surfels)
         return part_shifts(source, target.surfels, *moments, self.cell_size)
@@ -114,9 +118,9 @@ class RefineJob:
         return SECONDS_A_NODE * len(self.guess)
 
     def __call__(self) -> Arrays:
-        template = self.template
-        fit = Fit(template, stages.FINE.target(self.target, self.cell_size), self.guess)
-        return template.markers(fit.relaxed(self.guess, stages.FINE)).to_arrays("key")
+        guess = self.template.at(self.guess)
+        fit = Fit(guess, stages.FINE.target(self.target, self.cell_size))
+        return fit.relaxed(guess, stages.FINE).markers.to_arrays("key")
 
 
 def _rms(offsets: Floats) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, group_sums
 from kvf_engine.motion.registration.pairs import Pairs, Target
-from kvf_engine.motion.registration.template import Template
+from kvf_engine.motion.registration.template import Posed
 
 # In cubes: the gap, and the distance with normals included, at which a sample has missed. With
 # less, a crease misses itself; with more, a limb beside its place counts as found.
@@ -29,9 +29,10 @@ class Outcome(NamedTuple):
     costs: Floats  # (parts,) of all those together
 
     @classmethod
-    def of(cls, template: Template, pose: Floats, target: Target) -> "Outcome":
-        cage, there, size = template.cage, target.surfels, template.cube_size(pose)
-        pairs, count = Pairs.of(template.posed(pose), target, size), len(cage.sizes)
+    def of(cls, posed: Posed, target: Target) -> "Outcome":
+        template, cage = posed.template, posed.template.cage
+        there, size = target.surfels, posed.cube_size
+        pairs, count = Pairs.of(posed.surfels, target, size), len(cage.sizes)
         misses = _misses(pairs.gaps / size, pairs.distances / size)
         # Detail that is finer than the samples would be missed by any pose.
         doubtful = np.flatnonzero(misses > 0.1)
@@ -44,7 +45,7 @@ class Outcome(NamedTuple):
         claims = np.zeros((count, len(whole)))
         np.add.at(claims, (parts, there.parts[pairs.targets]), areas * (backward & (misses < 1)))
         misfits = 2 * pairs.areas * np.where(backward, 1, _STRAY_COST) * misses / (1 + misses)
-        densities = template.strain(pose).densities
+        densities = posed.strain.densities
         in_cubes = template.areas * cage.sizes[cage.parts] ** 2
         strains = _STRAIN_COST * in_cubes * np.log1p(densities / 0.05)
         return cls(

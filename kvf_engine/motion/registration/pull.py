@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Floats, unit
 from kvf_engine.motion.registration.cage import Embedding
-from kvf_engine.motion.registration.template import Template
+from kvf_engine.motion.registration.template import Posed
 
 
 class Pull(NamedTuple):
@@ -16,13 +16,13 @@ class Pull(NamedTuple):
     normals: Floats | None = None  # (k, 3) at rest, if they pull along the surface only
     is_guide: bool = False
 
-    def linearised(self, template: Template, pose: Floats) -> tuple[Floats, Floats]:
+    def linearised(self, posed: Posed) -> tuple[Floats, Floats]:
         """The force at the nodes, and the blocks of its matrix."""
         ends, across = self.ends, np.zeros_like(self.goals)
         if self.normals is not None:
-            across = template.turned(self.normals, ends.cubes, pose)
+            across = unit(posed.turned(self.normals, ends.cubes))
         tensors = self.stiffnesses[:, None, None] * (
             np.eye(3) - across[:, :, None] * across[:, None]
         )
-        tensions = np.einsum("kij,kj->ki", tensors, ends.placed(pose) - self.goals)
+        tensions = np.einsum("kij,kj->ki", tensors, ends.placed(posed.pose) - self.goals)
         return ends.load(tensions), ends.penalty(tensors)

@@ -32,7 +32,8 @@ MIDDLE = Stage(
     gaps=(3, 1.5, 0.6, 0.3, 0.1),
     least_penalty=1,
 )
-FINE = Stage(coarseness=1.25, stride=1, penalties=(50, 150), gaps=(0.3, 0.1))
+# A second step would cost a fifth of a bake, and gain 2 % in accuracy.
+FINE = Stage(coarseness=1.25, stride=1, penalties=(100,), gaps=(0.15,))
 # A second opinion, for a limb that the first fit has lost.
 PATIENT = MIDDLE._replace(
     penalties=(0.1, 0.3, 0.3, 1, 1, 3, 10, 30, 30),

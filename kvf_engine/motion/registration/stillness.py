@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Arrays, Bools, Floats, Ints, dot, group_sums, linked_groups, norm
+from kvf_engine.arrays import Arrays, Bools, Floats, Ints, dot, linked_groups, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.motion.registration import stages
@@ -18,7 +18,8 @@ from kvf_engine.motion.registration.fit import Fit
 from kvf_engine.motion.registration.hierarchy import Hierarchy
 from kvf_engine.motion.registration.pull import Pull
 from kvf_engine.motion.registration.surfels import Scan
-from kvf_engine.motion.registration.template import Template
+from kvf_engine.motion.registration.template import Posed
+from kvf_engine.motion.rest import face_several_ways
 
 _EXACT = 1e-4  # cells: less is lost in single precision; more freezes a slow motion
 _NEIGHBOURS = 8  # fewer pin the line on which two surfaces cross; more free the edge of a change
@@ -26,7 +27,6 @@ _NEIGHBOURS = 8  # fewer pin the line on which two surfaces cross; more free the
 # with more, a passing cut drags its block.
 _CLEARLY_BETTER = 0.6
 _ON = 0.2  # cells: less misses what a coarse cage holds; more pins a limb under the skin
-_LEAST_TURN = 0.005  # squared radians: less pins a sliding plane; more frees a shallow dish
 _STIFFNESS = 300.0  # less lets a splash drag its pool; more spoils the single-precision solve
 
 
@@ -68,22 +68,17 @@ class Stillness:
         is_on = (gaps < _ON * self.cell_size) & (dot(normals, facing) > 0.5)
         return self.is_still[nearest] & is_on & (distances < self.cell_size)
 
-    def pins(self, template: Template, pose: Floats) -> Pull:
-        points, normals, areas, parts, *_ = template.posed(pose)
+    def pins(self, posed: Posed) -> Pull:
+        template, (points, normals, areas, parts, *_) = posed.template, posed.surfels
         stiffnesses = _STIFFNESS * areas / template.cage.sizes[parts] ** 2
-        return Pull(
-            template.embedding, points, np.where(self.holds(points, normals), stiffnesses, 0)
-        )
+        return Pull(template.embedding, points, stiffnesses * self.holds(points, normals))
 
     def _slides(self, source: Scan, target: Scan) -> Bools:
         """(parts,) whether each is much better explained without its pins."""
         stage = stages.MIDDLE
         template = Hierarchy(source).level(stage).template
-        rest, goal = template.cage.rest, stage.target(target.smooth, source.cell_size)
-        free, pinned = (
-            Fit(template, goal, rest),
-            Fit(template, goal, rest, (self.pins(template, rest),)),
-        )
+        rest, goal = template.at(template.cage.rest), stage.target(target.smooth, source.cell_size)
+        free, pinned = Fit(rest, goal), Fit(rest, goal, (self.pins(rest),))
         costs = [fit.judged(fit.relaxed(rest, stage)).costs for fit in (free, pinned)]
         return costs[0] < _CLEARLY_BETTER * costs[1]
 
@@ -96,8 +91,7 @@ def _is_cornered(normals: Floats, around: Ints, is_still: Bools) -> Bools:
     """Whether each sample's patch of still ones faces several ways. A lone plane shows nothing."""
     first, rank = np.nonzero(is_still[:, None] & is_still[around])
     patches = linked_groups(first, around[first, rank], len(normals))
-    spreads = group_sums(patches, normals[:, :, None] * normals[:, None])
-    return (np.linalg.eigvalsh(spreads)[:, 1] > _LEAST_TURN * np.bincount(patches))[patches]
+    return face_several_ways(patches, normals, np.ones(len(normals)))[patches]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kvf_engine.arrays import (
-    Floats,
-    Ints,
-    group_means,
-    group_medians,
-    norm,
-    unit,
-)
+from kvf_engine.arrays import Floats, Ints, group_means, group_medians, norm, unit
 from kvf_engine.mesh.affine import cofactors
 from kvf_engine.motion.registration.cage import Cage, Embedding, renumbered
 from kvf_engine.motion.registration.displacement import Markers
@@ -55,23 +48,8 @@ class Template:
     def embedding(self) -> Embedding:
         return Embedding(self.cage, self.cubes, self.surfels.points)
 
-    def posed(self, pose: Floats) -> Surfels:
-        normals = self.turned(self.surfels.normals, self.cubes, pose)
-        return self.surfels._replace(points=self.embedding.placed(pose), normals=normals)
-
-    def markers(self, pose: Floats) -> Markers:
-        points, normals, *_ = self.posed(pose)
-        return Markers(points, normals, self.embedding.gradients(pose)).picked(~self.surfels.on_rim)
-
-    def growth(self, pose: Floats) -> Floats:
-        """(parts,) how much larger most of each has become, or 1 if that is little."""
-        matrices = cofactors(self.cage.gradients(pose)).take(self.cubes, axis=0)
-        areas = norm(np.einsum("nij,nj->ni", matrices, self.surfels.normals))
-        logs = group_medians(self.surfels.parts, np.log(areas + 1e-9) / 2, len(self.cage.sizes))
-        return np.exp(logs * -np.expm1(-((logs / _GROWTH) ** 4)))
-
-    def strain(self, pose: Floats) -> Strain:
-        return Strain.of(self.cage, pose, self.growth(pose))
+    def at(self, pose: Floats) -> "Posed":
+        return Posed(self, pose)
 
     def part_means(self, of_cubes: Floats) -> Floats:
         return group_means(self.cage.parts, of_cubes[:, None], self.areas)[:, 0]
@@ -81,17 +59,58 @@ class Template:
         """(parts,) how many samples each has."""
         return np.bincount(self.surfels.parts, minlength=len(self.cage.sizes))
 
-    def cube_size(self, pose: Floats) -> float:
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """A template in one pose."""
+
+    template: Template
+    pose: Floats
+
+    @cached_property
+    def surfels(self) -> Surfels:
+        points = self.template.embedding.placed(self.pose)
+        return self.template.surfels._replace(points=points, normals=unit(self._area_normals))
+
+    @cached_property
+    def growth(self) -> Floats:
+        """(parts,) how much larger most of each has become, or 1 if that is little."""
+        parts, count = self.template.surfels.parts, len(self.template.cage.sizes)
+        logs = group_medians(parts, np.log(norm(self._area_normals) + 1e-9) / 2, count)
+        return np.exp(logs * -np.expm1(-((logs / _GROWTH) ** 4)))
+
+    @cached_property
+    def gradients(self) -> Floats:
+        return self.template.cage.gradients(self.pose)
+
+    @cached_property
+    def strain(self) -> Strain:
+        return Strain.of(self.template.cage, self.pose, self.gradients, self.growth)
+
+    @property
+    def cube_size(self) -> float:
         """The typical one, as the parts have grown."""
-        sizes = self.cage.sizes * self.growth(pose)
-        return float(np.average(sizes[self.cage.parts], weights=self.areas))
+        cage = self.template.cage
+        return float(
+            np.average((cage.sizes * self.growth)[cage.parts], weights=self.template.areas)
+        )
 
-    def turned(self, normals: Floats, cubes: Ints, pose: Floats) -> Floats:
-        matrices = cofactors(self.cage.gradients(pose)).take(cubes, axis=0)
-        return unit(np.einsum("nij,nj->ni", matrices, normals))
+    @property
+    def markers(self) -> Markers:
+        points, normals, _, _, on_rim, _ = self.surfels
+        axes = self.template.embedding.gradients(self.pose)
+        return Markers(points, normals, axes).picked(~on_rim)
+
+    def turned(self, normals: Floats, cubes: Ints) -> Floats:
+        """Normals at rest, each as long as its surface has grown in area."""
+        return np.einsum("nij,nj->ni", cofactors(self.gradients).take(cubes, axis=0), normals)
+
+    @cached_property
+    def _area_normals(self) -> Floats:
+        return self.turned(self.template.surfels.normals, self.template.cubes)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # a coarse one and a fine one
 def _unpickled(data: bytes) -> Template:
     cage, *others = pickle.loads(data)
     return Template(Cage(*cage), *others)

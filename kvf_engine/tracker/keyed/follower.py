@@ -3,20 +3,21 @@
 import itertools
 from collections import deque
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from kvf_engine.arrays import Bools, Floats, Ints, linked_groups
+from kvf_engine.arrays import Arrays, Bools, Floats, Ints, linked_groups
+from kvf_engine.motion.registration.hierarchy import Hierarchy
 from kvf_engine.motion.registration.keys import FollowJob, Key
 from kvf_engine.motion.registration.lobes import Lobes
 from kvf_engine.motion.registration.outcome import Outcome
 from kvf_engine.motion.registration.stillness import Stillness, StillnessJob, share_a_vertex
 from kvf_engine.motion.registration.surfels import Scan
 from kvf_engine.motion.registration.template import Template
-from kvf_engine.options import Options
-from kvf_engine.solving import solve_here
-from kvf_engine.tracker.keyed.memory import Memory
+from kvf_engine.solving import Pool
+from kvf_engine.tracker.keyed.memory import Look, Memory
 
 _SMALLEST_KEY = 12.0  # cells of area: a smaller part cannot be fitted; a larger limit lets it drift
 # The shares of a part that may be bare, and that all misfit and strain may cost. With less, a
@@ -79,10 +80,10 @@ class Record:
 
 
 class Follower:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, pool: Pool) -> None:
         self.tracks: list[Track] = []
         self.losses = 0
-        self._options = options
+        self._pool = pool
         self._records: deque[Record] = deque(maxlen=LOOK_AHEAD + 1)
         self._numbers = itertools.count()
         self._memory = Memory()
@@ -90,20 +91,32 @@ class Follower:
         self._pause, self._next_pause = 0, 1
 
     def advance(self, scan: Scan | None, may_add_keys: bool = True) -> Record:
+        with self.advancing(scan, may_add_keys) as record:
+            return record
+
+    @contextmanager
+    def advancing(self, scan: Scan | None, may_add_keys: bool = True) -> Iterator[Record]:
+        """A worker may follow the keys while the block runs. The record is complete after it."""
+        if scan is None:
+            self.finish()
+            self.tracks = []
         record = Record.without_keys(scan)
         last = self._records[-1] if self._records else None
         self._records.append(record)
         if scan is None:
-            self.finish()
-            self.tracks = []
-            return record
+            yield record
+            return
+        look, followed = Look.of(scan), None
         if self.tracks and last and last.scan:
             record.stillness = self._stillness(last.scan, scan)
-            self._follow(record, scan, last)
+            followed = self._pool.begin(self._job(scan, look, record.stillness, last))
+        yield record
+        if followed:
+            self._take_up(record, followed())
         self._pause -= 1
         if self._pause < 0 and may_add_keys:
             self._add_keys(record, scan)
-        return record
+        self._memory.note(look, {t.number: t.pose for t in self.tracks if not t.misfits})
 
     def finish(self) -> None:
         """No frame is to come, on which a key that does not fit could recover."""
@@ -117,19 +130,20 @@ class Follower:
         for track in self.tracks:
             track.pose, track.step = record.poses[track], record.poses[track] - earlier.poses[track]
 
-    def _follow(self, record: Record, scan: Scan, last: Record) -> None:
-        tracks = list(self.tracks)
-        job = FollowJob(
+    def _job(self, scan: Scan, look: Look, stillness: Stillness | None, last: Record) -> FollowJob:
+        return FollowJob(
             self._template(),
             scan.smooth,
             scan.cell_size,
-            np.concatenate([track.pose for track in tracks]),
-            np.concatenate([track.step for track in tracks]),
-            self._memory.recall(scan, [track.number for track in tracks]),
-            record.stillness,
+            np.concatenate([track.pose for track in self.tracks]),
+            np.concatenate([track.step for track in self.tracks]),
+            self._memory.recall(look, [track.number for track in self.tracks]),
+            stillness,
             float(last.bare.sum()),
         )
-        arrays = solve_here(job, self._options)
+
+    def _take_up(self, record: Record, arrays: Arrays) -> None:
+        tracks = list(self.tracks)
         outcome = Outcome._make(arrays[name] for name in Outcome._fields)
         ends = np.cumsum([len(track.pose) for track in tracks])
         judged = zip(tracks, np.split(arrays["pose"], ends), _judged(outcome, tracks), strict=False)
@@ -140,7 +154,6 @@ class Follower:
             record.poses[track], record.parts[track] = pose, parts
             if track.misfits > _PATIENCE * (not track.is_blob) or len(parts) == 0:
                 self._drop(track)
-        self._memory.note(scan, {t.number: t.pose for t in self.tracks if not t.misfits})
 
     def _drop(self, track: Track) -> None:
         was_sound = track.age - track.misfits >= _PROBATION
@@ -163,14 +176,13 @@ class Follower:
             return
         are_blobs = _blobs(scan)
         for part in np.flatnonzero(free):
-            key = Key.of(scan.of_parts(np.arange(len(free)) == part))
+            key = Key(Hierarchy(scan.of_parts(np.arange(len(free)) == part)))
             rest = key.coarse.template.cage.rest
             track = Track(
                 next(self._numbers), key, bool(are_blobs[part]), rest, np.zeros_like(rest)
             )
             record.poses[track], record.parts[track], record.bare[part] = rest, np.array([part]), 0
             self.tracks.append(track)
-        self._memory.note(scan, {t.number: t.pose for t in self.tracks if not t.misfits})
 
     def _template(self) -> Template:
         if self._joined is None or self._joined[0] != self.tracks:
@@ -181,7 +193,7 @@ class Follower:
     def _stillness(self, before: Scan, after: Scan) -> Stillness | None:
         if not share_a_vertex(before.facets, after.facets):
             return None
-        arrays = solve_here(StillnessJob(before, after), self._options)
+        arrays = self._pool.solve_here(StillnessJob(before, after))
         points, normals, *_ = before.flat
         return Stillness(points, normals, arrays["is_still"], before.cell_size) if arrays else None
 

@@ -11,8 +11,7 @@ from scipy.spatial import KDTree
 from kvf_engine.motion.registration.corners import may_share_corners
 from kvf_engine.motion.registration.job import checked_nodes, match_job
 from kvf_engine.motion.registration.surfels import Scan
-from kvf_engine.options import Options
-from kvf_engine.solving import solve_here
+from kvf_engine.solving import Pool
 from kvf_engine.tracker.keyed.follower import LOOK_AHEAD, Follower, Record
 from kvf_engine.tracker.shot import Snapshot
 
@@ -25,25 +24,31 @@ _CLEARLY_BETTER = 0.7
 
 
 def settled_records(
-    snapshots: Iterator[Snapshot], has_rims: bool, options: Options
+    snapshots: Iterator[Snapshot], has_rims: bool, pool: Pool
 ) -> Iterator[tuple[Snapshot, Record]]:
     frames: Iterator[tuple[Snapshot, Scan | None]]
     frames = ((snapshot, _scan(snapshot, has_rims)) for snapshot in snapshots)
     opening: list[tuple[Snapshot, Scan | None]] = []
     while not _is_enough([snapshot for snapshot, _ in opening]) and (frame := next(frames, None)):
         opening.append(frame)
-    if _is_polyhedron([scan for _, scan in opening], options):
+    if _is_polyhedron([scan for _, scan in opening], pool):
         # Corners leave little to drift, and a step finds them more surely than a key does.
         frames = itertools.chain((opening.pop(0) for _ in range(len(opening))), frames)
         yield from ((snapshot, Record.without_keys(scan)) for snapshot, scan in frames)
         return
-    follower, records = _opened([scan for _, scan in opening], options)
+    follower, records = _opened([scan for _, scan in opening], pool)
     waiting = deque(zip((snapshot for snapshot, _ in opening), records, strict=True))
     del opening, records
-    for snapshot, scan in frames:
-        waiting.append((snapshot, follower.advance(scan)))
-        while _is_enough([later for later, _ in waiting][1:]):
-            yield _settled(*waiting.popleft())
+    frame = next(frames, None)
+    while frame:
+        snapshot, scan = frame
+        with follower.advancing(scan) as record:
+            while _is_enough([later for later, _ in waiting][1:]):
+                yield _settled(*waiting.popleft())
+            frame = next(frames, None)
+            if frame and frame[1] and follower.tracks:
+                _ = frame[1].smooth  # now, or the worker would wait for it
+        waiting.append((snapshot, record))
     follower.finish()
     while waiting:
         yield _settled(*waiting.popleft())
@@ -61,42 +66,39 @@ def _is_enough(snapshots: list[Snapshot]) -> bool:
     return is_heavy or len(snapshots) >= LOOK_AHEAD
 
 
-def _is_polyhedron(scans: list[Scan | None], options: Options) -> bool:
+def _is_polyhedron(scans: list[Scan | None], pool: Pool) -> bool:
     """Whether the facets move with the material, judged where they move most."""
     pairs = [(a, b) for a, b in itertools.pairwise(scans) if a and b]
     if not pairs or not all(may_share_corners(a.facets, b.facets) for a, b in pairs):
         return False
     changes = [KDTree(b.facets.vertices).query(a.facets.vertices)[0].mean() for a, b in pairs]
     job = match_job(*pairs[int(np.argmax(changes))])
-    return max(changes) > 0 and bool(solve_here(job, options)["by_corners"])
+    return max(changes) > 0 and bool(pool.solve_here(job)["by_corners"])
 
 
 def _settled(snapshot: Snapshot, record: Record) -> tuple[Snapshot, Record]:
     return snapshot, replace(record, poses=dict(record.poses), parts=dict(record.parts))
 
 
-def _opened(scans: list[Scan | None], options: Options) -> tuple[Follower, list[Record]]:
+def _opened(scans: list[Scan | None], pool: Pool) -> tuple[Follower, list[Record]]:
     """From the first frame, or both ways from the one with most surface if that fits better."""
-    follower = Follower(options)
+    follower = Follower(pool)
     records = [follower.advance(scan) for scan in scans]
     areas = np.array([scan.facets.area if scan else 0.0 for scan in scans])
     widest = int(areas.argmax())
     if not areas.all() or not _MORE_OPEN * areas[0] < areas[widest] < 1.5 * areas[0]:
         return follower, records
-    cost = sum(record.cost for record in records)
-    other, others = Follower(options), list[Record]()
-    for frame in [*range(widest, -1, -1), *range(widest + 1, len(scans))]:
-        if frame == widest + 1:
-            others.reverse()
-            other.restart(*others[:-3:-1])
-        others.append(other.advance(scans[frame], may_add_keys=frame == widest))
-        if other.losses:
-            return follower, records
-    if follower.losses == 0 and sum(record.cost for record in others) > _CLEARLY_BETTER * cost:
+    other = Follower(pool)
+    others = [other.advance(scans[widest])]
+    others += [other.advance(scan, may_add_keys=False) for scan in scans[widest - 1 :: -1]]
+    if other.losses:
         return follower, records
-    if widest == len(scans) - 1:
-        others.reverse()
-        other.restart(*others[:-3:-1])
+    other.restart(others[0], others[1])
+    others.reverse()
+    others += [other.advance(scan, may_add_keys=False) for scan in scans[widest + 1 :]]
+    first, second = (sum(record.cost for record in each) for each in (records, others))
+    if other.losses or (follower.losses == 0 and second > _CLEARLY_BETTER * first):
+        return follower, records
     # Stillness was found from each frame to the one before it.
     for record, later in zip(others[widest:0:-1], others[widest - 1 :: -1], strict=True):
         record.stillness = later.stillness

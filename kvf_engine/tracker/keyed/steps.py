@@ -17,7 +17,7 @@ from kvf_engine.motion.registration.job import MatchJob, match_job
 from kvf_engine.motion.registration.keys import RefineJob
 from kvf_engine.motion.registration.template import Template
 from kvf_engine.options import Options
-from kvf_engine.solving import solve_all
+from kvf_engine.solving import Pool
 from kvf_engine.tracker.frame_steps import standstill
 from kvf_engine.tracker.keyed.dropouts import Dropouts
 from kvf_engine.tracker.keyed.follower import Record, Track
@@ -32,6 +32,7 @@ _REACH = 1.0
 # of every limb that leaves the body; more misses a lost leg.
 _DOUBTFUL = 0.04
 _UNEQUAL = 0.01  # of a frame: less matches everything for each speck; more lets a blob leap
+_SPECK = 0.25  # cells of area: less matches a remesher's crumbs; more strands a droplet
 _DOUBT = (
     "The shape alone is hard to follow on {frames}, so particles may slip there. "
     "More frames a second, or a guide, would help."
@@ -81,9 +82,9 @@ class KeyPose(Pose):
 def matched_steps(
     snapshots: Iterator[Snapshot], options: Options, has_rims: bool = False
 ) -> Generator[TimeStep, None, None]:
-    plans, submitted = twice(_plans(snapshots, has_rims, options))
-    jobs = (job for plan in submitted for job in _jobs(plan))
-    with closing(solve_all(jobs, options)) as results:
+    with closing(Pool(options)) as pool:
+        plans, submitted = twice(_plans(snapshots, has_rims, pool))
+        results = pool.in_order(job for plan in submitted for job in _jobs(plan))
         last: tuple[_Plan, dict[Track, Markers]] | None = None
         dropouts = Dropouts(options)
         for plan in plans:
@@ -99,10 +100,10 @@ def _jobs(plan: _Plan) -> list[RefineJob | MatchJob | None]:
     return [job for job in (plan.refine, plan.match) if job] or [None]
 
 
-def _plans(snapshots: Iterator[Snapshot], has_rims: bool, options: Options) -> Iterator[_Plan]:
+def _plans(snapshots: Iterator[Snapshot], has_rims: bool, pool: Pool) -> Iterator[_Plan]:
     joined = lru_cache(maxsize=1)(Template.joined)
     before: Record | None = None
-    for snapshot, record in settled_records(snapshots, has_rims, options):
+    for snapshot, record in settled_records(snapshots, has_rims, pool):
         refine = None
         if record.poses:
             refine = _refine_job(record, joined(tuple(t.key.fine.template for t in record.poses)))
@@ -113,9 +114,7 @@ def _plans(snapshots: Iterator[Snapshot], has_rims: bool, options: Options) -> I
 def _refine_job(record: Record, template: Template) -> RefineJob:
     assert record.scan
     scan = record.scan
-    guess = np.concatenate(
-        [t.key.fine.pose_from(t.key.coarse, pose) for t, pose in record.poses.items()]
-    )
+    guess = np.concatenate([track.key.prolongation @ pose for track, pose in record.poses.items()])
     target = scan.smooth.picked(record.keyed[scan.smooth.parts])
     return RefineJob(template, guess, target, scan.cell_size)
 
@@ -128,6 +127,8 @@ def _match_job(before: Record, after: Record) -> MatchJob | None:
     if not (sources.any() and targets.any()):
         return None
     areas = before.scan.part_areas[sources].sum(), after.scan.part_areas[targets].sum()
+    if lasting and max(areas) < _SPECK * after.scan.cell_size**2:
+        return None
     if np.ptp(areas) > _UNEQUAL * after.scan.facets.area:
         # Something has joined or left a keyed part, and must not be matched to another instead.
         return match_job(before.scan, after.scan)

@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 from solving_jobs import Square, wait_until
 
+import kvf_engine as kvf
 from kvf_engine.errors import InputError, TrackingWarning
 from kvf_engine.options import Options
 from kvf_engine.solving import cluster, solve_all
+from tests import rigs
 
 distributed = pytest.importorskip("distributed")
 
@@ -131,6 +133,16 @@ def test_workers_with_another_engine_are_refused(farm, monkeypatch):
     monkeypatch.setattr(cluster, "engine_digest", lambda: "another")
     with pytest.raises(InputError, match="another version"):
         list(solve_all([Square(1)], options))
+
+
+def test_key_frames_on_a_farm_equal_the_local_ones(farm):
+    vertices, faces = rigs.rigged_clip("tentacle", frames=4, resolution=0.1, period=12)
+    meshes = rigs.sequence([rigs.remeshed(frame, faces, 0.07) for frame in vertices])
+    here, there = (
+        kvf.track(meshes, 100, np.arange(4), cell_size=0.14, **where).positions
+        for where in ({"workers": 1}, {"scheduler": farm.options(workers=2).scheduler})
+    )
+    np.testing.assert_array_equal(there, here)
 
 
 def test_a_bake_that_loses_a_worker_equals_the_local_one(farm, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
+from kvf_engine.motion.registration.displacement import Displacement, Markers
 from kvf_engine.motion.registration.fit import Fit
 from tests import rigs
 from tests.shapes import ellipsoid, rms
@@ -240,3 +241,17 @@ def test_a_second_bake_fits_nothing_and_gives_the_same(tmp_path, monkeypatch):
     first = track(meshes, cache=tmp_path)
     monkeypatch.delattr(Fit, "relaxed")
     np.testing.assert_array_equal(track(meshes, cache=tmp_path).positions, first.positions)
+
+
+def test_a_crushed_marker_throws_no_particle():
+    points, normals = np.eye(3), np.eye(3)
+    crushed = Markers(points, normals, np.tile(np.diag([1, 1, 1e-6]), (3, 1, 1)))
+    displacement = Displacement(crushed, Markers.at_rest(points + 0.1, normals), 1.0)
+    np.testing.assert_allclose(displacement(points + 0.01, normals)[0], points + 0.11)
+    assert displacement.energy(1.0) == 0
+
+
+def test_two_workers_give_what_one_does():
+    meshes = frames_of(legs, 0.3 * np.sin(np.arange(24) / 3), 0.08)
+    one, two = (track(meshes, workers=workers).positions for workers in (1, 2))
+    np.testing.assert_array_equal(two, one)
