@@ -70,7 +70,7 @@ class LocalSolver:
         queue = self._queue
         with queue.changed:
             while due.is_pending:
-                if task := queue.take(self._is_safe) or self._steal():
+                if task := queue.take(self._is_safe) or self._steal(due):
                     return task
                 queue.changed.wait(timeout=0.2)  # without a timeout, Windows ignores Ctrl-C
         return None
@@ -79,13 +79,17 @@ class LocalSolver:
         """What killed a worker might kill this process."""
         return not task.deaths or task.stays_here or not self._queue.workers_can_start
 
-    def _steal(self) -> Task | None:
-        """A worker's job that is done sooner here: it is not begun, or the worker is starting."""
+    def _steal(self, due: Task) -> Task | None:
+        """A worker's job that is done sooner here: it is not begun, or the worker is starting.
+
+        The worker solves it all the same, so one that is running loses only the job that is due.
+        """
         is_quick = self._durations and self._durations[-1] < _START_UP_SECONDS / 2
         for dispatcher in self._dispatchers:
             begun = 0 if is_quick and not dispatcher.is_warm else 1
             for task in dispatcher.assigned[begun:]:
-                if task.is_pending and self._is_safe(task):
+                is_worth_it = task is due or not dispatcher.is_warm
+                if is_worth_it and task.is_pending and self._is_safe(task):
                     return task
         return None
 

@@ -11,6 +11,7 @@ import numpy as np
 from kvf_engine.arrays import Arrays, Floats, Ints
 from kvf_engine.guide.numbering import lasting_ids
 from kvf_engine.guide.pose import Pose
+from kvf_engine.mesh.affine import are_flat
 from kvf_engine.mesh.cloud import Cloud
 from kvf_engine.motion.registration.displacement import SIDE_LENGTH, Displacement, Markers
 from kvf_engine.motion.registration.job import MatchJob, match_job
@@ -32,7 +33,6 @@ _REACH = 1.0
 # of every limb that leaves the body; more misses a lost leg.
 _DOUBTFUL = 0.04
 _UNEQUAL = 0.01  # of a frame: less matches everything for each speck; more lets a blob leap
-_SPECK = 0.25  # cells of area: less matches a remesher's crumbs; more strands a droplet
 _DOUBT = (
     "The shape alone is hard to follow on {frames}, so particles may slip there. "
     "More frames a second, or a guide, would help."
@@ -72,7 +72,7 @@ class KeyPose(Pose):
 
     def nearest(self, points: Floats, normals: Floats) -> tuple[Ints, Floats]:
         distances, indices = self._cloud.nearest_to(Cloud(points, normals, self._cloud.length))
-        return indices, distances
+        return indices, np.where(are_flat(self.markers.axes[indices]), np.inf, distances)
 
     @cached_property
     def _cloud(self) -> Cloud:
@@ -127,8 +127,6 @@ def _match_job(before: Record, after: Record) -> MatchJob | None:
     if not (sources.any() and targets.any()):
         return None
     areas = before.scan.part_areas[sources].sum(), after.scan.part_areas[targets].sum()
-    if lasting and max(areas) < _SPECK * after.scan.cell_size**2:
-        return None
     if np.ptp(areas) > _UNEQUAL * after.scan.facets.area:
         # Something has joined or left a keyed part, and must not be matched to another instead.
         return match_job(before.scan, after.scan)

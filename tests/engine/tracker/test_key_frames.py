@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 import kvf_engine as kvf
 from kvf_engine.motion.registration.displacement import Displacement, Markers
 from kvf_engine.motion.registration.fit import Fit
+from kvf_engine.tracker.keyed.steps import KeyPose
 from tests import rigs
 from tests.shapes import ellipsoid, rms
 
@@ -249,9 +250,10 @@ def test_a_crushed_marker_throws_no_particle():
     displacement = Displacement(crushed, Markers.at_rest(points + 0.1, normals), 1.0)
     np.testing.assert_allclose(displacement(points + 0.01, normals)[0], points + 0.11)
     assert displacement.energy(1.0) == 0
+    assert np.isinf(KeyPose({"key": crushed}, 1.0).nearest(points + 0.01, normals)[1]).all()
 
 
 def test_two_workers_give_what_one_does():
-    meshes = frames_of(legs, 0.3 * np.sin(np.arange(24) / 3), 0.08)
+    meshes = frames_of(legs, 0.3 * np.sin(np.arange(12) * np.pi / 6), 0.08) * 5
     one, two = (track(meshes, workers=workers).positions for workers in (1, 2))
     np.testing.assert_array_equal(two, one)

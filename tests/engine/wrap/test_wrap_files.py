@@ -74,12 +74,14 @@ def test_three_js_plays_the_segments_in_a_browser(segments, node_modules, tmp_pa
         pytest.skip("Chromium is not installed")
     shutil.copy(HERE / "player.html", segments)
     (segments / "three").symlink_to(node_modules / "three")
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
     handler = partial(SimpleHTTPRequestHandler, directory=segments)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         page = output_of(
             browser,
-            *("--headless", "--no-sandbox", "--enable-unsafe-swiftshader", "--dump-dom"),
+            *("--headless", "--disable-quic", "--enable-unsafe-swiftshader", "--dump-dom"),
+            *["--no-sandbox"] * is_root,  # or Chromium does not start
             *("--virtual-time-budget=30000", f"--user-data-dir={tmp_path}"),
             *("--disable-background-networking", "--disable-component-update"),
             "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
