@@ -13,6 +13,7 @@ from kvf_engine.mesh.libigl import libigl
 from kvf_engine.mesh.sampling import Samples, sample
 
 _DOUBTFUL = 0.7  # the cosine between a guessed normal and the closest face's
+_REBOUND = 0.25  # of the way overshot: less leaves particles clumped; more moves them off a tip
 _SAMPLES = 4000
 
 
@@ -47,7 +48,8 @@ class Triangles:
 
         Where limbs touch or cross, this keeps a point on its own sheet.
         """
-        closest, found = self.closest(points)
+        faces, closest = self.closest_faces(points)
+        closest, found = self._off_corners(points, faces, closest), self._normals(faces)
         doubtful = np.flatnonzero(dot(found, normals) < _DOUBTFUL)
         if len(doubtful) == 0:
             return closest, found
@@ -57,7 +59,7 @@ class Triangles:
         faces = self._samples.faces[
             self._clouds[length].nearest_to(Cloud(points, normals, length))[1]
         ]
-        other = self._clamped(points, faces)
+        other = self._off_corners(points, faces, self._clamped(points, faces))
 
         # A point that is right on the surface is on its own sheet, whichever face is closest.
         lengths = np.minimum(4 * norm(closest[doubtful] - points) + length / 20, length)
@@ -87,6 +89,15 @@ class Triangles:
         on_surface = distance < 1e-5 * self.facets.area**0.5
         gradient = np.where(on_surface[:, None], normals, sign[:, None] * unit(points - closest))
         return np.where(on_surface, dot(points - closest, normals), sign * distance), gradient
+
+    def _off_corners(self, points: Floats, faces: Ints, closest: Floats) -> Floats:
+        """A vertex is closest to a whole cone of points. They rebound, or they would merge."""
+        corners = self.facets.vertices[self.facets.faces[faces]]
+        gaps = norm(corners - closest[:, None]).min(axis=1)
+        hit = np.flatnonzero(gaps < 1e-6 * norm(points - closest))
+        apart = closest.copy()
+        apart[hit] = self._clamped(closest[hit] + _REBOUND * (closest - points)[hit], faces[hit])
+        return apart
 
     def _clamped(self, points: Floats, faces: Ints) -> Floats:
         """The closest point of the given face, for each point."""

@@ -4,9 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.motion.registration.displacement import Displacement, Markers
 from kvf_engine.motion.registration.fit import Fit
 from kvf_engine.tracker.keyed.steps import KeyPose
@@ -257,3 +260,13 @@ def test_two_workers_give_what_one_does():
     meshes = frames_of(legs, 0.3 * np.sin(np.arange(12) * np.pi / 6), 0.08) * 5
     one, two = (track(meshes, workers=workers).positions for workers in (1, 2))
     np.testing.assert_array_equal(two, one)
+
+
+def test_points_over_a_tip_land_apart_and_on_the_surface():
+    corners = np.array([[0.0, 0, 1], [1, 0, 0], [-0.5, 0.9, 0], [-0.5, -0.9, 0]])
+    tent = Triangles(Facets(corners, np.array([[0, 1, 2], [0, 2, 3], [0, 3, 1]])))
+    points = np.random.default_rng(0).uniform(-0.02, 0.02, (20, 3)) + 1.1 * corners[0]
+    landed, _ = tent.closest_facing(points, np.tile([0.0, 0, 1], (20, 1)), 0.1)
+    np.testing.assert_allclose(tent.closest(landed)[0], landed, atol=1e-12)
+    assert pdist(landed).min() > 1e-5
+    assert np.linalg.norm(landed - corners[0], axis=1).max() < 0.03
