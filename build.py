@@ -44,7 +44,7 @@ def test(python: Path, arguments: argparse.Namespace) -> None:
 def windows(python: Path, arguments: argparse.Namespace) -> None:
     """Run the engine's and Blender's tests on Windows' Python, under Wine; or only those named."""
     # Dask waits for Windows' coarse clock to repeat itself, which Wine's never does.
-    left_out = ["--ignore=tests/engine/solving/test_cluster.py", "--ignore=tests/packaging"]
+    left_out = ["--ignore=tests/engine/solving/test_cluster.py", "--ignore-glob=*/packaging/*"]
     run_under_wine(python, "-m", "pytest", *left_out, *arguments.rest)
 
 

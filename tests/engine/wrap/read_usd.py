@@ -9,8 +9,9 @@ if not find_spec("pxr"):  # without usd-core, take the same library from Blender
 
     bpy.utils.expose_bundled_modules()
 
-from pxr import Usd, UsdGeom, UsdValidation
+from pxr import Usd, UsdGeom, UsdValidation, Work
 
+Work.SetConcurrencyLimit(1)  # on several threads the validators race to register their types
 stage = Usd.Stage.Open(sys.argv[1])
 validators = UsdValidation.ValidationRegistry().GetOrLoadAllValidators()
 faults = [
