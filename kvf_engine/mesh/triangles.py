@@ -46,7 +46,8 @@ class Triangles:
     ) -> tuple[Floats, Floats]:
         """As `closest`, where a unit of difference between normals counts as `length`.
 
-        Where limbs touch or cross, this keeps a point on its own sheet.
+        Where limbs touch or cross, this keeps a point on its own sheet. Points over a vertex land
+        beside it.
         """
         faces, closest = self.closest_faces(points)
         closest, found = self._off_corners(points, faces, closest), self._normals(faces)

@@ -82,7 +82,7 @@ class LocalSolver:
     def _steal(self, due: Task) -> Task | None:
         """A worker's job that is done sooner here: it is not begun, or the worker is starting.
 
-        The worker solves it all the same, so one that is running loses only the job that is due.
+        The worker solves it all the same, so a warm one loses only the job that is due.
         """
         is_quick = self._durations and self._durations[-1] < _START_UP_SECONDS / 2
         for dispatcher in self._dispatchers:

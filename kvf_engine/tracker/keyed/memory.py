@@ -36,7 +36,7 @@ class Memory:
         self._entries: deque[_Entry] = deque(maxlen=_CAPACITY)
 
     def note(self, look: Look, poses: dict[int, Floats]) -> None:
-        centred = {key: pose - look.centre for key, pose in poses.items()}
+        centred: dict[int, Floats] = {key: pose - look.centre for key, pose in poses.items()}
         self._entries.append(_Entry(look.signature, centred))
 
     def recall(self, look: Look, keys: list[int]) -> Floats | None:
