@@ -41,6 +41,16 @@ def tangent_frames(normals: Floats) -> Floats:
     return np.stack([first, np.cross(normals, first)], axis=1)
 
 
+def pair_keys(first: Ints, second: Ints, count: int) -> Ints:
+    """first × count + second in 64 bits. Indices may have 32, as numpy 1's do on Windows."""
+    return first.astype(np.int64, copy=False) * count + second
+
+
+def edge_keys(starts: Ints, ends: Ints, count: int) -> Ints:
+    """Keys of edges among `count` vertices, alike for both directions: the lower end is first."""
+    return pair_keys(np.minimum(starts, ends), np.maximum(starts, ends), count)
+
+
 def ranked(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys, none negative, in ascending order, and each key's place among them."""
     flat, bits = keys.ravel().astype(np.int64, copy=False), keys.size.bit_length()

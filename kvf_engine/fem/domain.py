@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skfem
 
-from kvf_engine.arrays import Floats, Ints, linked_groups, norm
+from kvf_engine.arrays import Floats, Ints, linked_groups, norm, pair_keys
 from kvf_engine.errors import InputError
 from kvf_engine.options import check_count
 
@@ -50,7 +50,7 @@ def as_domain(mesh: skfem.Mesh, degree: int) -> Domain:
     cells = np.take_along_axis(mesh.t, corner_order, axis=0).astype(np.int64)
     parts = _facet_connected(cells.T, _orientations(mesh.p.T, cells.T))
     count = parts.max() + 1
-    copies, renumbered = np.unique(cells * count + parts, return_inverse=True)
+    copies, renumbered = np.unique(pair_keys(cells, parts, count), return_inverse=True)
     vertices = copies // count
     points = np.ascontiguousarray(mesh.p[:, vertices])
     result = _STRAIGHT[dimension](points, np.ascontiguousarray(renumbered.reshape(cells.shape)))

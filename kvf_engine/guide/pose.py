@@ -16,13 +16,14 @@ LOOSE = -1  # the piece of a point that is bound to none
 
 
 class Anchors(NamedTuple):
-    pieces: Ints  # (n,) ids
+    pieces: Ints  # (n,) ids, which need 64 bits
     local: Floats  # (n, 3) in the piece's own coordinates
     arms: Floats  # (n, 2, 3) a cross of material on the surface, likewise
 
     @classmethod
     def loose(cls, count: int) -> "Anchors":
-        return cls(np.full(count, LOOSE), np.zeros((count, 3)), np.zeros((count, 2, 3)))
+        pieces = np.full(count, LOOSE, dtype=np.int64)
+        return cls(pieces, np.zeros((count, 3)), np.zeros((count, 2, 3)))
 
     def picked(self, which: Ints | Bools | slice) -> "Anchors":
         return Anchors._make(field[which] for field in self)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, group_means, linked_groups, norm, ranked
+from kvf_engine.arrays import Floats, Ints, group_means, linked_groups, norm, pair_keys, ranked
 from kvf_engine.mesh.facets import Facets
 
 
@@ -35,7 +35,7 @@ def first_twins(shapes: list[Floats]) -> Ints:
     groups: Ints = np.zeros(len(shapes[0]), dtype=np.int64)
     for shape in shapes:
         places = ranked(_cell_keys(shape, 1e-6 * float(np.ptp(shape, axis=0).max()) or 1.0))[1]
-        groups = ranked(groups * len(shape) + places)[1]
+        groups = ranked(pair_keys(groups, places, len(shape)))[1]
     return np.unique(groups, return_index=True)[1][groups]
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, cross, dot, group_sums, norm, unit
+from kvf_engine.arrays import Floats, Ints, cross, dot, group_sums, norm, pair_keys, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Facets:
         bits, dimension = np.arange(10), cells.shape[1]
         spread = ((np.arange(1024)[:, None] >> bits & 1) << dimension * bits).sum(axis=1)
         keys = spread[cells] @ (1 << np.arange(dimension)[::-1])
-        return np.sort(keys << 32 | np.arange(len(keys))) & (2**32 - 1)
+        return np.sort(pair_keys(keys, np.arange(len(keys)), 2**32)) & (2**32 - 1)
 
     @cached_property
     def areas(self) -> Floats:

@@ -6,10 +6,12 @@ from kvf_engine.arrays import (
     Floats,
     Ints,
     dot,
+    edge_keys,
     group_means,
     group_sums,
     linked_groups,
     norm,
+    pair_keys,
     ranked,
 )
 from kvf_engine.mesh.facets import Facets
@@ -54,16 +56,18 @@ def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
 def _used(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     used = np.zeros(len(vertices), dtype=bool)
     used[faces] = True
-    return (vertices, faces) if used.all() else (vertices[used], (np.cumsum(used) - 1)[faces])
+    if used.all():
+        return vertices, faces
+    return vertices[used], (np.cumsum(used, dtype=np.int64) - 1)[faces]
 
 
 def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The first of each distinct row of three, in sorted order, and every row's place there."""
     width = int(rows.max()) + 1
-    keys: Ints = rows[:, 2] * width + rows[:, 1]
+    keys = pair_keys(rows[:, 2], rows[:, 1], width)
     if width >= 2**21:
         keys = ranked(keys)[1]  # so that all three fit one integer
-    distinct, places = ranked(keys * width + rows[:, 0])
+    distinct, places = ranked(pair_keys(keys, rows[:, 0], width))
     first = np.empty(len(distinct), dtype=np.int64)
     first[places[::-1]] = np.arange(len(rows))[::-1]
     return first, places
@@ -72,7 +76,7 @@ def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
 def _consistent(faces: Ints) -> tuple[Ints, Ints]:
     """The faces, turned to agree with their neighbours, and the patch that each belongs to."""
     starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    edges, edge_of = ranked(np.minimum(starts, ends) * (faces.max() + 1) + np.maximum(starts, ends))
+    edges, edge_of = ranked(edge_keys(starts, ends, faces.max() + 1))
     sides = 2 * edge_of + (starts < ends)
     if np.bincount(sides).max() > 1:
         return libigl().bfs_orient(faces)

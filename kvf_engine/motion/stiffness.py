@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
-from kvf_engine.arrays import Floats, Ints, group_sums, linked_groups, ranked
+from kvf_engine.arrays import Floats, Ints, edge_keys, group_sums, linked_groups, ranked
 from kvf_engine.band.lattice import cut, edge_ends
 from kvf_engine.band.narrow_band import Band
 from kvf_engine.motion.blocks import BlockMatrix
@@ -156,9 +156,8 @@ class Elements:
         """The edges' low and high nodes; each simplex's edges, and their places in its matrix."""
         corners = self.simplices.shape[1]
         a, b = edge_ends(corners - 1).T
-        first, second = self.simplices[:, a].astype(np.int64), self.simplices[:, b]
-        keys = np.minimum(first, second) * len(self.nodes) + np.maximum(first, second)
-        edges, edge_of = ranked(keys)
+        first, second = self.simplices[:, a], self.simplices[:, b]
+        edges, edge_of = ranked(edge_keys(first, second, len(self.nodes)))
         entries = np.where(first < second, corners * a + b, corners * b + a)
         low, high = np.divmod(edges, len(self.nodes))
         return low, high, edge_of, entries

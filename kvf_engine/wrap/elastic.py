@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kvf_engine.arrays import Floats, Ints, dot, ranked
+from kvf_engine.arrays import Floats, Ints, dot, edge_keys, ranked
 from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.direct import factorise_sparse
@@ -60,7 +60,7 @@ class Membrane:
     def __init__(self, rest: Facets, blur: float) -> None:
         """`blur` is the length over which values are spread."""
         count, starts, ends = len(rest.vertices), rest.faces, np.roll(rest.faces, 1, axis=1)
-        keys, sides = ranked(np.minimum(starts, ends) * count + np.maximum(starts, ends))
+        keys, sides = ranked(edge_keys(starts, ends, count))
         self.ends = np.column_stack(np.divmod(keys, count))  # (e, 2)
         rows = np.arange(0, self.ends.size + 1, 2)
         signs = np.tile([-1.0, 1.0], len(keys))

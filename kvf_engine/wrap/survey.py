@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, ranked
+from kvf_engine.arrays import Floats, edge_keys, ranked
 from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_WRAP_POSITIONS
 from kvf_engine.mesh.facets import Facets
@@ -61,7 +61,7 @@ def _openness(facets: Facets) -> float:
     """The frame with most surface and fewest handles has the fewest limbs fused."""
     starts, ends = facets.faces, np.roll(facets.faces, 1, axis=1)
     count = len(facets.vertices)
-    edges = ranked(np.minimum(starts, ends) * count + np.maximum(starts, ends))[0]
+    edges = ranked(edge_keys(starts, ends, count))[0]
     euler = count - len(edges) + len(facets.faces)
     return float(np.log(facets.area)) + _HANDLE * min(euler, 2) / 2
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from kvf_engine.arrays import Floats, Ints, linked_groups, ranked
+from kvf_engine.arrays import Floats, Ints, linked_groups, pair_keys, ranked
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.motion.blocks import BlockMatrix
 from kvf_engine.motion.direct import Ordering
@@ -53,7 +53,7 @@ class Cage:
         keys, key_of = ranked(lattice.cubes_at(lattice.coordinates(points)) @ lattice.strides)
         # A visit is a link together with a cube that one of its points enters.
         count = links.max() + 1
-        visits, visit_of = ranked(key_of[:, None] * count + links)
+        visits, visit_of = ranked(pair_keys(key_of[:, None], links, count))
         copy_of_visit = linked_groups(visit_of[:, :-1], visit_of[:, 1:], len(visits))
         key_of_visit, link_of_visit = np.divmod(visits, count)
         cubes = np.empty(copy_of_visit.max() + 1, dtype=np.int64)
@@ -62,7 +62,7 @@ class Cage:
         node_keys = cubes[:, None] + CORNERS @ lattice.strides
         nodes = ranked(node_keys)[1]
         slots = np.arange(nodes.size).reshape(nodes.shape)[copy_of_visit].ravel()
-        meetings = ranked((nodes[copy_of_visit] * count + link_of_visit[:, None]).ravel())[1]
+        meetings = ranked(pair_keys(nodes[copy_of_visit], link_of_visit[:, None], count).ravel())[1]
         first_slots = np.empty(meetings.max() + 1, dtype=np.int64)
         first_slots[meetings] = slots
         corners = linked_groups(slots, first_slots[meetings], nodes.size).reshape(nodes.shape)
@@ -108,7 +108,8 @@ class Cage:
     def pattern(self) -> tuple[Ints, Ints, Ints]:
         """The two nodes of each block off the diagonal, and each cube's (c, 36) blocks."""
         count = len(self.rest)
-        keys, numbers = ranked(self.corners[:, FIRST[8:]] * count + self.corners[:, SECOND[8:]])
+        first, second = self.corners[:, FIRST[8:]], self.corners[:, SECOND[8:]]
+        keys, numbers = ranked(pair_keys(first, second, count))
         low, high = np.divmod(keys, count)
         return low, high, np.hstack([self.corners, count + numbers])
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats, Ints, group_sums, linked_groups, ranked
+from kvf_engine.arrays import Floats, Ints, group_sums, linked_groups, pair_keys, ranked
 from kvf_engine.motion.registration.cage import Cage, Embedding, scatter
 from kvf_engine.motion.registration.lobes import apart
 from kvf_engine.motion.registration.stages import Stage
@@ -79,8 +79,8 @@ class Hierarchy:
         # One face for each two or three patches that meet.
         spanning = np.flatnonzero(~within.all(axis=1))
         low, middle, high = np.sort(links[spanning], axis=1).T
-        pairs = ranked(low * len(vertices) + high)[1]
-        meetings = ranked(pairs * len(vertices) + middle)[1]
+        pairs = ranked(pair_keys(low, high, len(vertices)))[1]
+        meetings = ranked(pair_keys(pairs, middle, len(vertices)))[1]
         joints = np.empty(meetings.max(initial=-1) + 1, dtype=np.int64)
         joints[meetings] = spanning
         chosen = np.append(scan.samples.faces, joints)
@@ -90,7 +90,7 @@ class Hierarchy:
             return points, links, parts
         places = apart(points, parts)
         lobes = self.lobes[KDTree(places[: len(self.lobes)]).query(places)[1]]
-        return points, ranked(links * len(self.lobes) + lobes[:, None])[1], lobes
+        return points, ranked(pair_keys(links, lobes[:, None], len(self.lobes)))[1], lobes
 
 
 def _concavities(surfels: Surfels, cubes: Ints, count: int) -> Floats:

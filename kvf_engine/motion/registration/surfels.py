@@ -11,6 +11,7 @@ from kvf_engine.arrays import (
     Floats,
     Ints,
     dot,
+    edge_keys,
     group_sums,
     linked_groups,
     norm,
@@ -128,7 +129,7 @@ def _rim_samples(facets: Facets, cell_size: float) -> Samples | None:
     # Around a vertex within the surface, the edges that leave and that arrive cancel.
     if not np.bincount(starts, ends - np.roll(facets.faces, 1, axis=1).ravel()).any():
         return None
-    edge_of = ranked(np.minimum(starts, ends) * len(facets.vertices) + np.maximum(starts, ends))[1]
+    edge_of = ranked(edge_keys(starts, ends, len(facets.vertices)))[1]
     edges = np.flatnonzero(np.bincount(edge_of)[edge_of] == 1)
     along = facets.vertices[ends[edges]] - facets.vertices[starts[edges]]
     loops = linked_groups(starts[edges], ends[edges], len(facets.vertices))[starts[edges]]
