@@ -88,6 +88,9 @@ def test_a_part_keeps_its_key_while_another_sprouts_new_surface():
     elbow = result.positions[:, result.positions[0, :, 1] < 0]
     assert result.alive[-1].all()
     assert rms(elbow[16] - elbow[0]) < 0.015
+    x, y, _ = result.positions[0].T
+    block = result.positions[:, (y > 0) & (x < -0.35)]
+    assert np.linalg.norm(block - block[0], axis=2).max() < 0.05
 
 
 def test_a_fast_shin_is_not_taken_for_its_neighbour():
