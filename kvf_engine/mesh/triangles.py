@@ -50,28 +50,14 @@ class Triangles:
         beside it.
         """
         faces, closest = self.closest_faces(points)
-        closest, found = self._off_corners(points, faces, closest), self._normals(faces)
-        doubtful = np.flatnonzero(dot(found, normals) < _DOUBTFUL)
-        if len(doubtful) == 0:
-            return closest, found
-        points, normals = points[doubtful], normals[doubtful]
-        if length not in self._clouds:
-            self._clouds[length] = Cloud(*self._samples[:2], length)
-        faces = self._samples.faces[
-            self._clouds[length].nearest_to(Cloud(points, normals, length))[1]
-        ]
-        other = self._off_corners(points, faces, self._clamped(points, faces))
-
-        # A point that is right on the surface is on its own sheet, whichever face is closest.
-        lengths = np.minimum(4 * norm(closest[doubtful] - points) + length / 20, length)
-
-        def cost(there: Floats, facing: Floats) -> Floats:
-            return np.hypot(norm(there - points), lengths * norm(facing - normals))
-
-        better = cost(other, self._normals(faces)) < cost(closest[doubtful], found[doubtful])
-        closest[doubtful[better]] = other[better]
-        found[doubtful[better]] = self._normals(faces[better])
-        return closest, found
+        doubtful = np.flatnonzero(dot(self._normals(faces), normals) < _DOUBTFUL)
+        if len(doubtful):
+            faces[doubtful], closest[doubtful] = self._on_own_sheet(
+                Cloud(points[doubtful], normals[doubtful], length),
+                faces[doubtful],
+                closest[doubtful],
+            )
+        return self._off_corners(points, faces, closest), self._normals(faces)
 
     def signed_distance(self, points: Floats) -> tuple[Floats, Floats]:
         """(n,) distance, negative inside, and its (n, 3) gradient.
@@ -90,6 +76,22 @@ class Triangles:
         on_surface = distance < 1e-5 * self.facets.area**0.5
         gradient = np.where(on_surface[:, None], normals, sign[:, None] * unit(points - closest))
         return np.where(on_surface, dot(points - closest, normals), sign * distance), gradient
+
+    def _on_own_sheet(self, sought: Cloud, faces: Ints, closest: Floats) -> tuple[Ints, Floats]:
+        """The closest faces and points, but for those that a face of a nearer normal beats."""
+        points, normals, length = sought.points, sought.normals, sought.length
+        if length not in self._clouds:
+            self._clouds[length] = Cloud(*self._samples[:2], length)
+        rivals = self._samples.faces[self._clouds[length].nearest_to(sought)[1]]
+        other = self._clamped(points, rivals)
+        # A point that is right on the surface is on its own sheet, whichever face is closest.
+        lengths = np.minimum(4 * norm(closest - points) + length / 20, length)
+
+        def cost(which: Ints, there: Floats) -> Floats:
+            return np.hypot(norm(there - points), lengths * norm(self._normals(which) - normals))
+
+        better = cost(rivals, other) < cost(faces, closest)
+        return np.where(better, rivals, faces), np.where(better[:, None], other, closest)
 
     def _off_corners(self, points: Floats, faces: Ints, closest: Floats) -> Floats:
         """A vertex is closest to a whole cone of points. They rebound, or they would merge."""
