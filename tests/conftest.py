@@ -1,4 +1,5 @@
 import atexit
+import ctypes
 import os
 import sys
 from pathlib import Path
@@ -6,6 +7,12 @@ from pathlib import Path
 import pytest
 
 _statuses = []
+
+
+def pytest_sessionstart():
+    if sys.platform == "win32":
+        # Wine starts its desktop on first use. Started by a child, it holds that one's pipes open.
+        ctypes.windll.user32.GetDesktopWindow()
 
 
 def pytest_sessionfinish(exitstatus):
