@@ -1,6 +1,7 @@
 """NumPy files, read without unpickling and without believing the sizes that they declare."""
 
 import math
+import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from kvf_engine.files.payloads import COPIED_AS_TEXT
 from kvf_engine.files.reading import FormatError, damaged_as, reading
 from kvf_engine.limits import MAX_ARRAY_BYTES
 
@@ -45,7 +47,10 @@ def npy_header(path: Path) -> Header:
         header = read_header(stream, path.stat().st_size)
         stream.seek(stream.tell() - 1)
         if stream.read(1) == b"\r":  # and the newline after it would shift every number
-            raise FormatError("its line ends were changed, as if it were text. Copy it as binary.")
+            raise FormatError(COPIED_AS_TEXT)
+        stream.seek(header.nbytes, os.SEEK_CUR)
+        if stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
+            raise FormatError("it holds several arrays, one after another. Stack them into one.")
         return header
 
 

@@ -5,11 +5,15 @@ import math
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from kvf_engine.arrays import Floats
 from kvf_engine.files.stacks import NO_VOXEL_SIZE
+from kvf_engine.files.volume import World
 
 _METRES = {
-    name: metres
-    for names, metres in {
+    name: length
+    for names, length in {
         "m meter metre": 1.0,
         "inch in": 0.0254,
         "cm": 1e-2,
@@ -21,6 +25,7 @@ _METRES = {
     }.items()
     for name in names.split()
 }
+_CENTIMETRE = 3  # as TIFF's ResolutionUnit has it
 
 
 class Calibration(NamedTuple):
@@ -38,6 +43,10 @@ def calibration(file: Any, series: int) -> Calibration:
     sides = [1 / across, 1 / down, abs(float(metadata.get("spacing", 1)))]
     units = [str(metadata.get(f"{axis}unit", metadata.get("unit", ""))) for axis in "xyz"]
     found = in_one_unit(sides, units)
+    if file.pages.first.resolutionunit == _CENTIMETRE and metres(units[0]) < metres("cm"):
+        return found._replace(
+            doubt=f"gives both cm and {units[0]} as its unit; the latter was used"
+        )
     if found.doubt or "spacing" in metadata:
         return found
     return found._replace(doubt=f"gives no slice spacing, which was taken as 1 {units[2]}".strip())
@@ -52,15 +61,32 @@ def _ome(xml: str, series: int) -> Calibration:
     return in_one_unit([float(found[axis]) for axis in "XYZ"], units)
 
 
+def metres(unit: str) -> float:
+    """NaN for a unit that is not known."""
+    return _METRES.get(unit.lower(), math.nan)
+
+
+def conversion(source: World, target: World) -> tuple[Floats, World]:
+    """The (4, 4) matrix between their coordinates, and the world that it does lead to."""
+    unit, space = source
+    scales = np.ones(3)
+    if not math.isnan(ratio := metres(unit) / metres(target.unit)):
+        scales, unit = scales * ratio, target.unit
+    if space and target.space:
+        scales[[a != b for a, b in zip(space, target.space, strict=True)]] *= -1
+        space = target.space
+    return np.diag([*scales, 1.0]), World(unit, space)
+
+
 def in_one_unit(sides: list[float], units: list[str]) -> Calibration:
     if not all(0 < side < math.inf for side in sides):
         return Calibration()
-    metres = [_METRES.get(unit.lower(), math.nan) for unit in units]
+    lengths = [metres(unit) for unit in units]
     if len(set(units)) == 1:
         return Calibration(tuple(sides), units[0], "")
-    if math.isnan(sum(metres)):
+    if math.isnan(sum(lengths)):
         return Calibration(
             tuple(sides), units[0], f"has the units {', '.join(units)}, taken as one"
         )
-    converted = (side * each / metres[0] for side, each in zip(sides, metres, strict=True))
+    converted = (side * each / lengths[0] for side, each in zip(sides, lengths, strict=True))
     return Calibration(tuple(converted), units[0], "")

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from kvf_engine.arrays import Floats
 from kvf_engine.files.arrays import check_array_bytes
 from kvf_engine.files.calibration import in_one_unit
+from kvf_engine.files.payloads import check_payload
 from kvf_engine.files.reading import FormatError, damaged_as, reading
 from kvf_engine.files.stacks import NO_VOXEL_SIZE, Stack, Whole, has_frames
 from kvf_engine.files.text import decode
+from kvf_engine.files.volume import World
 from kvf_engine.files.ways_in import library
 
 _UNPACKERS: dict[str, Any] = {
@@ -24,6 +26,7 @@ _UNPACKERS: dict[str, Any] = {
     "bzip2": bz2.open,
     "bz2": bz2.open,
 }
+_SKIPS = ("line skip", "lineskip", "byte skip", "byteskip")
 
 
 def nrrd_stack(path: Path) -> Stack:
@@ -34,28 +37,45 @@ def nrrd_stack(path: Path) -> Stack:
         shape = tuple(header["sizes"].tolist())
         dtype = nrrd.reader._determine_datatype(header)
         check_array_bytes(size := math.prod(shape) * dtype.itemsize)
-        steps = _steps(header)
-        axes, doubts = _axes(header.get("kinds"), steps)
-        matrix, unit, doubt = _placement(header, steps, np.array([a in "xyz" for a in axes]))
+        labels = _labels(header)
+        steps = _steps(header, labels)
+        axes, doubts = (labels, {}) if labels else _axes(header.get("kinds"), steps)
+        in_space = [axes.index(axis) for axis in "xyz" if axis in axes]
+        matrix, unit, doubt = _placement(header, steps, in_space)
         doubts |= {"voxel_size": doubt} if doubt else {}
         voxels = Whole(partial(_read, path, file.tell(), header, size), has_frames(axes, shape))
-        return Stack(shape, dtype, axes, voxels.take, matrix, unit, doubts)
+        return Stack(shape, dtype, axes, voxels.take, matrix, World(unit, _space(header)), doubts)
 
 
-def _steps(header: dict[str, Any]) -> Floats:
+def _labels(header: dict[str, Any]) -> str:
+    """The axes, if the file names them all and has no directions to place them by."""
+    labels = [label.lower().replace("time", "t") for label in header.get("labels", ())]
+    are_axes = sorted(labels) in (list("xyz"), list("txyz")) and len(labels) == header["dimension"]
+    return "".join(labels) if are_axes and "space directions" not in header else ""
+
+
+def _space(header: dict[str, Any]) -> str:
+    """LPS, whether it is written so or as left-posterior-superior."""
+    words = header.get("space", "").upper().split("-")
+    space = (words[0] if len(words) == 1 else "".join(word[:1] for word in words))[:3]
+    return space if space in ("RAS", "LAS", "LPS") else ""
+
+
+def _steps(header: dict[str, Any], labels: str) -> Floats:
     """(axes, 3) from a voxel to the next. It is NaN or 0 along an axis that is not in space."""
     if "space directions" in header:
         return np.array(header["space directions"], float)[:, :3]
     spacings = header.get("spacings", np.full(header["dimension"], np.nan))
     steps = np.full((len(spacings), 3), np.nan)
     in_space = np.isfinite(spacings) & (np.array(header.get("kinds", "")) != "time")
-    for axis, index in enumerate(np.flatnonzero(in_space)[:3]):
+    indices = [labels.index(axis) for axis in "xyz"] if labels else np.flatnonzero(in_space)[:3]
+    for axis, index in enumerate(indices):
         steps[index] = spacings[index] * np.eye(3)[axis]
     return steps
 
 
 def _placement(
-    header: dict[str, Any], steps: Floats, in_space: NDArray[np.bool_]
+    header: dict[str, Any], steps: Floats, in_space: list[int]
 ) -> tuple[Floats, str, str]:
     """The (4, 4) matrix from indices to the world, its unit, and any doubt of them."""
     matrix, spatial = np.eye(4), steps[in_space]
@@ -106,5 +126,8 @@ def _read(path: Path, start: int, header: dict[str, Any], size: int) -> NDArray[
                 stream.seek(2 * size + 4096)
                 if stream.read(1):
                     raise FormatError("it holds more voxels than its header declares.")
+            file.seek(start)
+        elif header["encoding"] == "raw" and not any(header.get(key) for key in _SKIPS):
+            check_payload(file, size)
             file.seek(start)
         return library("nrrd", "scans").read_data(header, file)

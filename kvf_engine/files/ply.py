@@ -1,5 +1,6 @@
 """PLY, binary or text, with its elements in any order."""
 
+import io
 import re
 import struct
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Ints
+from kvf_engine.files.payloads import COPIED_AS_TEXT, check_payload, has_text_line_ends
 from kvf_engine.files.polygons import Polygons, check_mesh_size, strip_triangles, whole_corners
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers, wide_encoding
@@ -53,11 +55,7 @@ _EMPTY = _Column(np.empty(0), np.empty(0, int))
 def parse_ply(data: bytes) -> Polygons:
     wide = not data.startswith(b"ply") and wide_encoding(data)
     order, elements, body = _split(decode(data).encode() if wide else data)
-    tables, offset = {}, 0
-    for element in elements:
-        tables[element.name], offset = _read_element(body, offset, element, order)
-    if offset < len(body) and order == "=":
-        raise FormatError("it holds more numbers than its header declares.")
+    tables = _read_elements(body, elements, order)
     vertex = tables.get("vertex", {})
     if not any(element.rows for element in elements):
         return Polygons(np.empty((0, 3)), np.empty(0, int), np.empty(0, int))
@@ -116,6 +114,25 @@ def _parse_header(lines: list[str]) -> tuple[str, list[_Element]]:
             case ["format" | "element" | "property", *_]:
                 raise FormatError(f"its header line {line.strip()[:60]!r} is not valid PLY.")
     return order, elements
+
+
+def _read_elements(
+    body: bytes, elements: list[_Element], order: str
+) -> dict[str, dict[str, _Column]]:
+    tables, offset, row_bytes = {}, 0, 1
+    try:
+        for element in elements:
+            start = offset
+            tables[element.name], offset = _read_element(body, start, element, order)
+            row_bytes = (offset - start) // max(element.rows, 1) or row_bytes
+    except FormatError:
+        if order != "=" and has_text_line_ends(body):
+            raise FormatError(COPIED_AS_TEXT) from None
+        raise
+    if offset < len(body) and order == "=":
+        raise FormatError("it holds more numbers than its header declares.")
+    check_payload(io.BytesIO(body), offset, row_bytes)
+    return tables
 
 
 def _read_element(

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from kvf_engine.arrays import Floats
+from kvf_engine.files.calibration import metres
 from kvf_engine.files.delimited import (
     NUMBER,
     SPACES,
@@ -26,9 +27,10 @@ _AXIS = re.compile(
 # What a column may be called, but not a word of a title.
 _COLUMN = re.compile(
     r"(lat(itude)?|lon(g|gitude)?|lng|(east|north)(ing)?|height|alt(itude)?|elev(ation)?|depth"
-    r"|row|col|slice)s?|[b-z]|[xyz].|\D.*[\d_].*"
+    r"|row|col|slice|right|up|forward|width|length|radius|theta|phi)s?|[b-z]|[xyz].|\D.*[\d_].*"
 )
 _UNIT = re.compile(r"\([^()]*\)|\[[^\dxyzXYZ\[\]]*\]")
+_SPACED_NAME = re.compile(r"\S+(?: +[(\[]\w+[)\]])?")
 _MARKS = ";\t|,"
 # 1,234.5, (1.5) and 1.5- are no labels, though they are not read.
 _FORMATTED = re.compile(
@@ -77,8 +79,10 @@ def _is_header(line: str, names: list[str], mark: str, delimiter: str) -> bool:
         return all(f'"{name}"' in line for name in names)
     if mark == delimiter and not is_comment(line):
         return True
-    # Unlike the parts of a sentence, names are alike: one word each, or with a word in common.
+    # Unlike the parts of a sentence, names are alike: one word each, of which not only the first
+    # has a capital, or with a word in common.
     are_words = all(len(name) == 1 and not name[0][0].isdigit() for name in words)
+    are_words &= not (names[0].istitle() and all(name.islower() for name in names[1:]))
     return are_words or bool(set(words[0]).intersection(*words))
 
 
@@ -111,9 +115,21 @@ def _named_layout(lines: list[str], delimiter: str) -> RowLayout | None:
         shift = int(len(rows[0]) == len(names) + 1 and _counts_up([row[0] for row in rows]))
         if is_comment(line) and len(rows[0]) != len(names) + shift:
             continue  # prose, not a header
+        _check_units(line, delimiter)
         columns = [axes.index(axis) + shift for axis in "xyz" if axis in axes]
         return RowLayout(index + 1, len(names) + shift, columns)
     return None
+
+
+def _check_units(header: str, delimiter: str) -> None:
+    cells = _SPACED_NAME.findall(header) if delimiter == SPACES else split(header, delimiter)
+    names = [cell for cell in cells if _axis(_UNIT.sub("", cell).lstrip("#/% "))]
+    words = [word for name in names for word in re.findall(r"[^\W_]+", name)[-1:]]
+    units = {word: metres(word) for word in words if metres(word) > 0}
+    if len(set(units.values())) > 1:
+        raise FormatError(
+            f"its coordinates are in {' and '.join(units)}. Convert them all to the scene's unit."
+        )
 
 
 def _names(line: str, delimiter: str) -> list[str]:

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from decimal import Decimal
 from fnmatch import fnmatchcase
 from itertools import pairwise
 from pathlib import Path
@@ -93,13 +94,25 @@ def _split_at_number(files: list[Path]) -> tuple[str, list[str], str]:
         varying = [i for i, column in enumerate(columns) if len(set(column)) > 1]
         if varying and all(i % 2 and columns[i] == columns[varying[-1]] for i in varying):
             i = varying[-1]
-            return "".join(pieces[0][:i]), list(columns[i]), "".join(pieces[0][i + 1 :])
+            before = "".join(pieces[0][:i])
+            if not _are_decimals(before, columns[i]):
+                return before, list(columns[i]), "".join(pieces[0][i + 1 :])
     kinds = {re.sub("[0-9]+", "#", path.name): path.name for path in sorted(files)}
     examples = list(kinds.values()) if len(kinds) > 1 else sorted(path.name for path in files)
     raise InputError(
         f"The files in {files[0].parent}, such as {examples[0]} and {examples[-1]}, do not differ "
         "by one frame number alone. Narrow the pattern, or give a list of the files in order."
     )
+
+
+def _are_decimals(before: str, numerals: Sequence[str]) -> bool:
+    """Like t_0.05, t_0.1 and t_0.15, and unlike take_0.9, take_0.10 and take_0.11."""
+    if not re.search(r"[0-9]\.$", before) or len(set(map(len, numerals))) == 1:
+        return False
+    if not all(numeral == "0" or re.fullmatch("[0-9]*[1-9]", numeral) for numeral in numerals):
+        return False
+    steps = {b - a for a, b in pairwise(sorted(Decimal(f"0.{each}") for each in numerals))}
+    return len(steps) == 1 and len(numerals) > 2
 
 
 def _gaps(numbers: list[int]) -> list[int]:

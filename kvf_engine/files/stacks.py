@@ -13,12 +13,16 @@ from kvf_engine.arrays import Floats
 from kvf_engine.files.arrays import map_npy, npy_header, npz_headers, read_npz
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.velocities import velocity_names
-from kvf_engine.files.volume import Layout
+from kvf_engine.files.volume import Layout, World
 
 Index = tuple[int | slice, ...]
 Take = Callable[[Index], NDArray[Any]]
 
 NO_VOXEL_SIZE = "gives no voxel size, so its voxels were taken as cubes of side 1"
+_PLACING_NAMES = {
+    "voxel_size": ("voxel_size", "voxelsize", "spacing", "dx", "affine"),
+    "origin": ("origin",),
+}
 
 
 class Stack(NamedTuple):
@@ -27,10 +31,11 @@ class Stack(NamedTuple):
     axes: str  # as the file has them, or as they are by custom: x, y, z, t, and c for channels
     take: Take
     matrix: Floats | None = None  # (4, 4) from indices along x, y and z to the world
-    unit: str = ""
+    world: World = World()
     doubts: Mapping[str, str] = {}  # as a `VolumeFile` has them
     velocity: tuple["Stack", ...] = ()  # one with a channel for each component, or three
     members: tuple[Path, ...] = ()
+    name: str = ""
 
 
 @dataclass
@@ -61,7 +66,8 @@ def npy_stack(path: Path) -> Stack:
 
 
 def npz_stack(path: Path, layout: Layout) -> Stack:
-    headers = {name: each for name, each in npz_headers(path).items() if len(each.shape) >= 3}
+    every = npz_headers(path)
+    headers = {name: each for name, each in every.items() if len(each.shape) >= 3}
     if not headers:
         raise FormatError("it holds no array of 3 or 4 dimensions.")
     vectors = [name for name, header in headers.items() if header.shape[3:][-1:] == (3,)]
@@ -79,7 +85,18 @@ def npz_stack(path: Path, layout: Layout) -> Stack:
 
     spatial = axes.replace("c", "")
     velocity = [stack(each, spatial + "c" * (len(moving) == 1)) for each in moving]
-    return stack(name, axes)._replace(velocity=() if name in moving else tuple(velocity))
+    found = stack(name, axes)
+    unread = {
+        key: f"has an array {each}, which was not used to place its voxels"
+        for key, usual in _PLACING_NAMES.items()
+        for each in every
+        if each.lower() in usual
+    }
+    return found._replace(
+        doubts={**found.doubts, **unread},
+        velocity=() if name in moving else tuple(velocity),
+        name=name,
+    )
 
 
 def has_frames(axes: str, shape: tuple[int, ...]) -> bool:

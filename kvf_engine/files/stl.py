@@ -1,11 +1,13 @@
 """STL, binary or text: loose triangles."""
 
+import io
 import re
 from typing import Any
 
 import numpy as np
 
 from kvf_engine.arrays import Floats
+from kvf_engine.files.payloads import COPIED_AS_TEXT, check_payload, has_text_line_ends
 from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers
@@ -21,10 +23,13 @@ def parse_stl(data: bytes) -> Polygons:
     # Binary files may begin with "solid" too, but text read as a count is absurdly large.
     if spare == 0 or (spare > 0 and declared > 0 and not _is_text(data)):
         check_mesh_size(declared // 2, declared)  # as it would be once welded
+        check_payload(io.BytesIO(data), len(data) - spare, _TRIANGLE.itemsize)
         triangles: Any = np.frombuffer(data, _TRIANGLE, declared, _HEADER_BYTES)
         vertices = triangles["corners"].reshape(-1, 3)
     elif _is_text(data):
         vertices = _text_vertices(decode(data).lower())
+    elif has_text_line_ends(data):
+        raise FormatError(f"it is not an STL file, or {COPIED_AS_TEXT}")
     else:
         raise FormatError("it is cut short, or is not an STL file.")
     return Polygons.of_triangles(vertices, np.arange(len(vertices)).reshape(-1, 3))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from kvf_engine.files.calibration import calibration
 from kvf_engine.files.reading import FormatError, damaged_as, logged_faults, reading
 from kvf_engine.files.stacks import Index, Stack, Take
-from kvf_engine.files.volume import Layout, check_voxel_count
+from kvf_engine.files.volume import Layout, World, check_voxel_count
 
 
 class _Page(NamedTuple):
@@ -35,11 +35,12 @@ def tiff_stack(path: Path, layout: Layout) -> Stack:
             doubts["axes"] = f'labels its axes {series.axes}, which were read as "{axes}"'
         if sum(each.ndim > 2 for each in found) > 1:
             doubts["series"] = f"holds {len(found)} series, of which the first was tracked"
+        if any((file.imagej_metadata or {}).get(f"{axis}origin") for axis in "xyz"):
+            doubts["origin"] = "has an origin from ImageJ, but its first voxel was put at 0, 0, 0"
         take, members = _taking(path, file, series)
         matrix = np.diag([*sides, 1.0])
-        return Stack(
-            tuple(series.shape), series.dtype, axes, take, matrix, unit, doubts, (), members
-        )
+        shape, world = tuple(series.shape), World(unit)
+        return Stack(shape, series.dtype, axes, take, matrix, world, doubts, (), members)
 
 
 @contextmanager

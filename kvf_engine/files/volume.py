@@ -27,13 +27,27 @@ class Volume(NamedTuple):
         return self._replace(matrix=self.matrix @ translation(-0.5 * np.eye(3)[axis]))
 
 
+class World(NamedTuple):
+    """What a file's coordinates mean, as far as it says."""
+
+    unit: str = ""
+    space: str = ""  # the sides of a patient to which x, y and z point, like "RAS"
+
+
+class Lattice(NamedTuple):
+    shape: tuple[int, ...]  # along x, y and z
+    matrix: Floats
+
+
 class VolumeFile(NamedTuple):
     frames: list[Callable[[], Volume]]
     doubts: dict[str, str]  # what was assumed, under the key that would settle it
     has_velocity: bool = False
     grids: tuple[str, ...] = ()  # the names of those that may hold the shape
-    unit: str = ""
+    world: World = World()
     members: tuple[Path, ...] = ()  # of a set of files that makes one stack
+    lattice: Lattice | None = None  # of a dense array
+    array: str = ""  # its name in an .npz
 
 
 class Layout(NamedTuple):

@@ -9,13 +9,14 @@ import numpy as np
 from kvf_engine.arrays import Floats, unit
 from kvf_engine.errors import InputError
 from kvf_engine.files.arrays import check_real
+from kvf_engine.files.calibration import conversion
 from kvf_engine.files.nifti import nifti_stack
 from kvf_engine.files.nrrd import nrrd_stack
 from kvf_engine.files.reading import FormatError, reading, suffix_of
 from kvf_engine.files.stacks import Stack, npy_stack, npz_stack
 from kvf_engine.files.tiff import tiff_stack
 from kvf_engine.files.vdb import open_vdb
-from kvf_engine.files.volume import Layout, Volume, VolumeFile, check_voxel_count
+from kvf_engine.files.volume import Lattice, Layout, Volume, VolumeFile, World, check_voxel_count
 from kvf_engine.files.ways_in import way_in
 from kvf_engine.limits import MAX_FRAMES
 
@@ -29,8 +30,11 @@ _STACKS: dict[str, Callable[[Path, Layout], Stack]] = {
 VOLUME_SUFFIXES = (".vdb", *_STACKS)
 
 
-def open_volumes(path: Path, layout: Layout) -> VolumeFile:
-    """A reader for each frame. The sizes that the file declares are checked here."""
+def open_volumes(path: Path, layout: Layout, world: World | None = None) -> VolumeFile:
+    """A reader for each frame. The sizes that the file declares are checked here.
+
+    The file's coordinates are converted to those of `world`, where both are known.
+    """
     suffix = suffix_of(path)
     with reading(path):
         if suffix not in VOLUME_SUFFIXES:
@@ -38,7 +42,11 @@ def open_volumes(path: Path, layout: Layout) -> VolumeFile:
         if layout.series is not None and _STACKS.get(suffix) is not tiff_stack:
             raise FormatError("series is for TIFF files only.")
         if suffix != ".vdb":
-            return stack_frames(_STACKS[suffix](path, layout), layout)
+            stack = _STACKS[suffix](path, layout)
+            if world and stack.matrix is not None:
+                matrix, reached = conversion(stack.world, world)
+                stack = stack._replace(matrix=matrix @ stack.matrix, world=reached)
+            return stack_frames(stack, layout)
         for key in ("axes", "channel", "voxel_size", "origin"):
             if getattr(layout, key) is not None:
                 raise FormatError(f"{key} is not for VDB files. Use grid or transform.")
@@ -47,11 +55,14 @@ def open_volumes(path: Path, layout: Layout) -> VolumeFile:
 
 def stack_frames(stack: Stack, layout: Layout) -> VolumeFile:
     check_real(stack.dtype, "voxels")
-    stack = stack._replace(axes=layout.axes or stack.axes, matrix=_placement(stack, layout))
+    matrix = _placement(stack, layout)
+    stack = stack._replace(axes=layout.axes or stack.axes, matrix=matrix)
     count = _count_frames(stack, layout.channel)
     frames: list[Callable[[], Volume]] = [partial(_read, stack, layout, i) for i in range(count)]
     doubts = {key: doubt for key, doubt in stack.doubts.items() if getattr(layout, key) is None}
-    return VolumeFile(frames, doubts, bool(stack.velocity), (), stack.unit, stack.members)
+    lattice = Lattice(tuple(stack.shape[stack.axes.index(axis)] for axis in "xyz"), matrix)
+    moves = bool(stack.velocity)
+    return VolumeFile(frames, doubts, moves, (), stack.world, stack.members, lattice, stack.name)
 
 
 def _placement(stack: Stack, layout: Layout) -> Floats:
@@ -73,6 +84,11 @@ def _count_frames(stack: Stack, channel: int | None) -> int:
         raise FormatError(
             f'{described}, which the axes "{stack.axes}" do not fit. A volume needs x, y and z; '
             'set axes to name them all, like "tzyx".'
+        )
+    if len(sides) == 2:
+        raise FormatError(
+            f"{described}, and a volume needs x, y and z. If it is one slice, save all of a "
+            "frame's slices as one stack."
         )
     if not set("xyz") <= set(sides) <= set("xyztc"):
         raise FormatError(

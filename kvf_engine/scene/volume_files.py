@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from kvf_engine.errors import InputError
 from kvf_engine.files.grid_choice import shape_grid
 from kvf_engine.files.kept import KeptFrames
-from kvf_engine.files.volume import Layout, Volume, VolumeFile
+from kvf_engine.files.volume import Layout, Volume, VolumeFile, World
 from kvf_engine.files.volumes import open_volumes
 from kvf_engine.scene.keys import Table
 from kvf_engine.scene.schedule import check_frame_count
@@ -44,7 +45,9 @@ def layout_of(surface: Table) -> Layout:
     return Layout(*grids, index("series"), index("channel"), axes, voxel_size, origin)
 
 
-def open_sequence(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], list[str]]:
+def open_sequence(
+    paths: Sequence[Path], layout: Layout, is_placed: bool
+) -> tuple[list[Reader], list[str]]:
     """A reader for each frame, and warnings of what had to be assumed."""
     files, warnings = _open(paths, layout), []
     if not layout.grid and (grid := shape_grid([file.grids for file in files.values()])):
@@ -55,11 +58,12 @@ def open_sequence(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], 
         files = _open(paths, layout._replace(grid=grid))
     if layout.velocity_grid and not any(file.has_velocity for file in files.values()):
         raise InputError(f"No frame has a grid of vectors named {layout.velocity_grid!r}.")
-    units = sorted({file.unit for file in files.values()} - {""})
+    units = sorted({file.world.unit for file in files.values()} - {""})
     if len(units) > 1 and not layout.voxel_size:
         warnings.append(
             f"The frames have the units {' and '.join(units)}, which were taken as one."
         )
+    warnings += _changes(files, is_placed)[:1]
     doubts: dict[str, str] = {}
     for path, file in files.items():
         for key, doubt in file.doubts.items():
@@ -70,12 +74,40 @@ def open_sequence(paths: Sequence[Path], layout: Layout) -> tuple[list[Reader], 
     return [read for path in paths for read in reads.get(path, ())], [*doubts.values(), *warnings]
 
 
+def _changes(files: dict[Path, VolumeFile], is_placed: bool) -> list[str]:
+    """Signs that dense arrays are not one quantity on one grid. A transform may explain some."""
+    dense = [(path.name, file.array, file.lattice) for path, file in files.items() if file.lattice]
+    found = []
+    for (one, array, before), (other, following, after) in pairwise(dense):
+        both, pair = f"{one} and {other}", (before, after)
+        sides = [np.linalg.norm(each.matrix[:3, :3], axis=0) for each in pair]
+        if re.sub("[0-9]+", "", array) != re.sub("[0-9]+", "", following) and array and following:
+            found.append(f"{both} hold the arrays {array} and {following}, taken as one quantity.")
+        if is_placed:
+            continue
+        if before.shape == after.shape and not np.allclose(sides[0], sides[1], rtol=0.01, atol=0):
+            sizes = " and ".join(" × ".join(f"{side:.4g}" for side in each) for each in sides)
+            found.append(f"{both} have voxels of {sizes}. If that is wrong, set voxel_size.")
+        if before.shape != after.shape and np.array_equal(before.matrix, after.matrix):
+            shapes = " and ".join(" × ".join(map(str, each.shape)) for each in pair)
+            found.append(
+                f"{both} have {shapes} voxels, and were lined up at the first of them. If that is "
+                "wrong, set transform."
+            )
+    return found
+
+
 def _open(paths: Sequence[Path], layout: Layout) -> dict[Path, VolumeFile]:
-    """Each file of an OME set stands for the whole set, so only the first of them is opened."""
+    """All in the unit and the space of the first that has them.
+
+    Each file of an OME set stands for the whole set, so only the first of them is opened.
+    """
+    world = World()
     files: dict[Path, VolumeFile] = {}
     covered: set[Path] = set()
     for path in paths:
         if path not in files and path.resolve() not in covered:
-            files[path] = open_volumes(path, layout)
-            covered.update(files[path].members)
+            files[path] = file = open_volumes(path, layout, world)
+            world = World(world.unit or file.world.unit, world.space or file.world.space)
+            covered.update(file.members)
     return files

@@ -48,13 +48,13 @@ class Tree:
         self._tiles: list[_Tiles] = []
         self._leaves: list[Ints] = []
         # The corners of the box around all that is active.
-        self._low, self._high = np.full(3, 2**40), np.full(3, -(2**40))
+        self._low, self._high = np.full(3, 2**40, np.int64), np.full(3, -(2**40), np.int64)
         stream.take(4)  # the number of buffers, which is always 1
         [self.background] = stream.values(1, dtype)
         tiles, children = stream.unpack("II")
         for _ in range(tiles):
             corner, value, active = stream.unpack("3i"), stream.values(1, dtype), stream.one("?")
-            self._add_tiles(np.array([corner]), 4096, value, np.array([active]))
+            self._add_tiles(np.array([corner], np.int64), 4096, value, np.array([active]))
         for _ in range(children):
             self._read_node(np.array(stream.unpack("3i"), np.int64), 4096)
 

@@ -25,6 +25,8 @@ def found(folder, names, pattern):
         ("take2-9_v3.ply take2-10_v3.ply", "take2-*"),
         ("f-2.ply f-1.ply f0.ply f1.ply", "f*.ply"),
         ("t0.5.ply t0.75.ply t1.ply", "t*.ply"),
+        ("t0.0.ply t0.05.ply t0.1.ply t0.15.ply", "t*.ply"),
+        ("take0.9.ply take0.10.ply take0.11.ply", "t*.ply"),
         ("9/mesh.ply 10/mesh.ply", "*/mesh.ply"),
         ("[a]/[b]1.ply [a]/[b]2.ply", "[a]/[b]*.ply"),
         ("F1.PLY F2.PLY", "f*.ply"),

@@ -67,6 +67,9 @@ PYRAMIDS = {
     "negative.obj": obj("{}//1", shift=-5) + b"\nv 9 9 9",
     "continued.obj": obj().replace(b"f 4 3", b"f\t4 \\\n 3"),
     "binary.stl": binary_stl(),
+    "signed.stl": binary_stl() + b"endsolid\r\n",
+    "padded.stl": binary_stl() + bytes(100),
+    "padded.ply": ply("binary_little_endian") + b"\r\n",
     "text.stl": text_stl(),
 }
 
@@ -169,3 +172,18 @@ def test_files_from_other_programs(sample_data):
     assert area(*meshes["happly_shelf_ascii"]) == pytest.approx(area(*meshes["happly_shelf_be"]))
     assert area(*meshes["houdini_icosphere"]) == pytest.approx(np.pi, rel=0.04)
     assert [len(array) for array in meshes["meshlab_point_cloud"]] == [3, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "cause"),
+    [
+        ("a.stl", binary_stl().replace(b"solid, ", b"solid,\r\n"), "Copy it as binary"),
+        ("a.stl", binary_stl() + binary_stl()[-50:], "50 bytes more"),
+        ("a.ply", ply("binary_big_endian").replace(b"\n", b"\r\n"), "Copy it as binary"),
+        ("a.ply", ply("binary_big_endian", TRIANGLES).replace(b"face 6", b"face 4"), "bytes more"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_numbers_that_are_not_where_the_header_says(tmp_path, name, data, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, name, data)

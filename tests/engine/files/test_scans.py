@@ -245,3 +245,84 @@ def test_an_array_is_tracked_from_memory():
     np.testing.assert_allclose(moved, [[1, 0, 0]] * 50, atol=0.1)
     with pytest.warns(kvf.TrackingWarning, match="time first"):
         kvf.volume_sequence(np.moveaxis(movie(), 0, -1))
+
+
+def write_scan(path, voxels, affine=UPRIGHT, unit="mm", space="RAS"):
+    if path.suffix == ".nrrd":
+        header = {"space": space, "space directions": affine[:3, :3].T, "space units": [unit] * 3}
+        nrrd.write(str(path), voxels, {**header, "space origin": affine[:3, 3], "encoding": "raw"})
+    else:
+        image = nibabel.Nifti1Image(voxels, affine)
+        image.header.set_xyzt_units(unit)
+        image.to_filename(path)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.nrrd"])
+def test_voxels_that_are_not_where_the_header_says(tmp_path, name):
+    path = tmp_path / name
+    mask = write_scan(path, np.int16(movie()[0] < 0) * 10)  # it ends in zeros, as padding does
+    data = write_scan(path, movie()[0])
+    for damaged, cause in [
+        (mask.replace(b"\n", b"\r\n"), "Copy it as binary"),
+        (data[:999] + b"a" + data[999:], "1 byte more"),
+        (data[:999] + data[1002:], "3 bytes fewer"),
+    ]:
+        path.write_bytes(damaged)
+        with pytest.raises(kvf.InputError, match=cause):
+            load(tmp_path, name)
+    path.write_bytes(data + b"\r\n")
+    assert_ball(load(tmp_path, name).surface, frames=[0])
+
+
+def test_arrays_that_were_saved_one_after_another(tmp_path):
+    with (tmp_path / "a.npy").open("wb") as file:
+        for voxels in movie():
+            np.save(file, voxels)
+    with pytest.raises(kvf.InputError, match="several arrays"):
+        load(tmp_path, "a.npy")
+
+
+def test_a_sequence_has_the_unit_and_the_space_of_its_first_file(tmp_path):
+    first, second, third = movie(OBLIQUE)
+    write_scan(tmp_path / "a.nii", first, OBLIQUE)
+    write_scan(tmp_path / "b.nii", second, np.diag([1e-3, 1e-3, 1e-3, 1]) @ OBLIQUE, "meter")
+    turned = np.diag([-1e3, -1e3, 1e3, 1]) @ OBLIQUE
+    write_scan(tmp_path / "c.nrrd", third, turned, "microns", "left-posterior-superior")
+    scene = load(tmp_path, ["a.nii", "b.nii", "c.nrrd"])
+    assert_ball(scene.surface, OBLIQUE)
+    assert scene.warnings == ()
+
+
+def test_an_nrrd_has_the_axes_that_it_labels(tmp_path):
+    header = {"labels": ["time", "z", "y", "x"], "spacings": [40, 1, 0.5, 0.5]}
+    nrrd.write(str(tmp_path / "a.nrrd"), movie().transpose(0, 3, 2, 1), header)
+    scene = load(tmp_path, "a.nrrd")
+    assert_ball(scene.surface)
+    assert scene.warnings == ()
+
+
+def test_a_grid_that_changes_or_is_not_placed_gets_a_warning(tmp_path):
+    voxels = movie()[0]
+    write_scan(tmp_path / "a.nii", voxels)
+    write_scan(tmp_path / "reset.nii", voxels, np.eye(4))
+    write_scan(tmp_path / "bare.nii", voxels, None, "unknown")
+    np.savez(tmp_path / "a.npz", phi=voxels)
+    np.savez(tmp_path / "turned.npz", phi=voxels.T)
+    np.savez(tmp_path / "heat.npz", heat=voxels)
+    np.savez(tmp_path / "spaced.npz", phi=voxels, spacing=[0.5, 0.5, 1])
+    metadata = {"axes": "ZYX", "spacing": 1, "unit": "um"}
+    how = {"imagej": True, "resolution": (2, 2)}
+    tifffile.imwrite(tmp_path / "off.tif", voxels.T, metadata={**metadata, "xorigin": 4}, **how)
+    tifffile.imwrite(tmp_path / "cm.tif", voxels.T, metadata=metadata, resolutionunit=3, **how)
+    for names, doubt in {
+        "a.nii reset.nii": "voxels of 0.5 × 0.5 × 1 and 1 × 1 × 1",
+        "bare.nii": "no voxel size",
+        "a.npz turned.npz": "22 × 20 × 12 and 12 × 20 × 22 voxels",
+        "a.npz heat.npz": "phi and heat",
+        "spaced.npz": "set voxel_size",
+        "off.tif": "set origin",
+        "cm.tif": "both cm and um",
+    }.items():
+        [warning] = load(tmp_path, names.split()).warnings
+        assert doubt in warning
