@@ -28,9 +28,12 @@ class Loop(NamedTuple):
 
 class Parameter(NamedTuple):
     name: Token
-    size: int | None = None  # its number of components, if it has a type
+    kind: str = ""  # its type, if it has one
     is_output: bool = False
-    is_int: bool = False
+
+    @property
+    def size(self) -> int | None:
+        return TYPE_SIZES.get(self.kind)
 
 
 class Routine(NamedTuple):
@@ -39,7 +42,11 @@ class Routine(NamedTuple):
     name: Token
     parameters: list[Parameter]
     body: "Block"
-    gives_int: bool = False
+    kind: str = ""  # the type that a shader's function gives; a helper has none
+
+    @property
+    def outputs(self) -> list[int]:
+        return [index for index, each in enumerate(self.parameters) if each.is_output]
 
 
 Block = list[Statement | Branch | Loop | Routine]
@@ -74,7 +81,9 @@ def _next(pending: deque[list[Token]], depth: int) -> Block:
     if first.kind == "BEGIN":
         block = Block()
         while pending[0][0].kind != "END":
-            block += _next(pending, depth + 1)
+            opener, steps = pending[0][0], _next(pending, depth + 1)
+            # A block that stands alone has a scope of its own, as a branch that is always taken.
+            block += [Branch(opener, [], steps, [])] if opener.kind == "BEGIN" else steps
         pending.popleft()
         return block
     if is_control(tokens) and first.text == "if":
@@ -86,7 +95,7 @@ def _next(pending: deque[list[Token]], depth: int) -> Block:
     if is_signature(tokens) and pending and pending[0][0].kind == "BEGIN":
         name, listed = _signature(tokens)
         parameters = [_parameter(words) for words in listed]
-        return [Routine(name, parameters, under(), gives_int=first.text == "int")]
+        return [Routine(name, parameters, under(), tokens[tokens.index(name) - 1].text)]
     if is_signature(tokens) and first.text in (*TYPE_SIZES, "void"):  # a prototype
         return []
     return list(statements(tokens))
@@ -114,4 +123,4 @@ def _signature(tokens: list[Token]) -> tuple[Token, list[list[Token]]]:
 def _parameter(tokens: list[Token]) -> Parameter:
     *qualifiers, kind, name = tokens
     is_output = any(word.text in ("out", "inout") for word in qualifiers)
-    return Parameter(name, TYPE_SIZES.get(kind.text), is_output, kind.text == "int")
+    return Parameter(name, kind.text, is_output)

@@ -45,6 +45,7 @@ def _vector_call(graph: Graph, name: str, start: int, group: Phrase) -> Phrase:
     if arguments not in (None, len(group.parts)):
         raise Mistake(f"{name} takes {arguments} in its brackets, not {len(group.parts)}.", start)
     nodes = _end_to_end(list(group.parts)) if arguments else group.value
-    if len(nodes) not in sizes:
+    is_cut = name.startswith("vec") and len(group.parts) == 1 and sizes[0] < len(nodes) <= 4
+    if len(nodes) not in sizes and not is_cut:
         raise Mistake(f"{name} takes {sizes[0]} components, not {len(nodes)}.", start)
     return Phrase(build(graph, tuple(nodes)), start, group.end, Form.CALL)

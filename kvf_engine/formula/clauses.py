@@ -28,9 +28,11 @@ def clauses(tokens: list[Token]) -> Iterator[list[Token]]:
     for at, token in enumerate(tokens):
         if token.kind == "NEWLINE":
             is_whole = _ends_operand(current) or _increment_length(current[:-5:-1], declared) > 0
-            line_ended = not opened and is_whole
+            is_opening = len(current) == 1 and current[0].text in (*TYPE_SIZES, "void", "return")
+            line_ended = not opened and is_whole and not is_opening
             continue
-        if not opened and token.kind == "{" and (is_signature(current) or wants_body):
+        may_begin = wants_body or (bool(blocks) and not current)
+        if not opened and token.kind == "{" and (may_begin or is_signature(current)):
             blocks.append(token := token._replace(kind="BEGIN"))
         elif not opened and token.kind == "}" and blocks:
             token = token._replace(kind="END")

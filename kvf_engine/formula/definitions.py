@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from kvf_engine.formula.blocks import Parameter, Routine
 from kvf_engine.formula.functions import FUNCTIONS
-from kvf_engine.formula.graph import ONE, SPACE, VARIABLES, ZERO, Graph
+from kvf_engine.formula.graph import CONSTANT, ONE, VARIABLES, ZERO, Graph
 from kvf_engine.formula.meaning import ARITHMETIC
 from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.names import Names
-from kvf_engine.formula.phrase import Form, Integer, Phrase, Value, combine, converted
+from kvf_engine.formula.phrase import Form, Integer, Matrix, Phrase, Value, combine, converted
 from kvf_engine.formula.scopes import canonical
 from kvf_engine.formula.statements import Statement
 from kvf_engine.formula.tokens import TYPE_SIZES, Token
@@ -30,7 +30,7 @@ class Definitions:
             self._define_helper(statement)
             return
         if len(head) == 1:  # float d;
-            value: Value = (ZERO,) * TYPE_SIZES[kind]
+            value = zero_of(kind)
         else:
             value = self._updated(statement) if statement.updates else self._value(statement)
         is_int = kind == "int" if kind else isinstance(names.own.get(name), Integer)
@@ -43,7 +43,7 @@ class Definitions:
             names.declare(name, value, is_typed=True)
         else:
             names.assign(name, value, condition, head[0].start)
-        varies = any(self.graph.nodes[node].varies == SPACE for node in value)
+        varies = any(self.graph.nodes[node].varies != CONSTANT for node in value)
         if names.is_outermost:
             names.routines.pop(name, None)
         if is_new and varies and names.is_outermost and not (kind or name.lower() in FUNCTIONS):
@@ -75,7 +75,8 @@ class Definitions:
     def _value(self, statement: Statement) -> Value:
         phrase = self.evaluate(nonempty_body(statement))
         if phrase.form == Form.RELATION and phrase.text == "=":
-            raise Mistake("only the last statement may be an equation.", phrase.parts[0].end)
+            cause = "only the last statement may be an equation. Give one name a value at a time."
+            raise Mistake(cause, phrase.parts[0].end)
         return phrase.value
 
     def _updated(self, statement: Statement) -> Value:
@@ -93,6 +94,11 @@ class Definitions:
         whole = self.evaluate([word]).value  # only now, as the body may have changed it
         nodes = dict(zip(rest[0].text[1:], new.value * len(target.value), strict=False))
         return tuple(nodes.get(axis, node) for axis, node in zip("xyzw", whole, strict=False))
+
+
+def zero_of(kind: str) -> Value:
+    zeros = (ZERO,) * TYPE_SIZES.get(kind, 1)
+    return Matrix(zeros) if kind.startswith("mat") else zeros
 
 
 def nonempty_body(statement: Statement) -> list[Token]:

@@ -1,7 +1,7 @@
 """Expressions as a hash-consed graph: equal subexpressions are one node, and constants fold."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ _NEVER_NEGATIVE = {"square", "sqrt", "absolute", "exp", "cosh"}
 
 
 class Node(NamedTuple):
-    operation: str  # one of OPERATIONS or VARIABLES, or "constant"
+    operation: str  # one of OPERATIONS or VARIABLES, "constant" or "unset"
     operands: tuple[int, ...] = ()
     value: float = 0.0
     varies: int = CONSTANT
@@ -41,6 +41,10 @@ class Graph:
 
     def constant(self, value: float) -> int:
         return self._intern(Node("constant", value=float(value), never_negative=bool(value >= 0)))
+
+    def unset(self, label: int, never_negative: bool) -> int:
+        """A node for what has no value here. It does no harm as long as φ does not need it."""
+        return self._intern(Node("unset", (), label, TIME, never_negative))
 
     def number(self, index: int) -> float | None:
         """The node's value, if it is a constant."""
@@ -102,6 +106,17 @@ class Graph:
         """Those whose coordinates the roots are computed from."""
         return {node for node in self.needed_for(roots) if node < T}
 
+    def implied(self, truth: int, known: Mapping[int, int]) -> set[int]:
+        """The truths that hold wherever this one does: its factors, and those `known` to."""
+        found, pending = set(), [truth]
+        while pending:
+            if (index := pending.pop()) not in found:
+                found.add(index)
+                pending.append(known.get(index, ONE))
+                if self.nodes[index].operation in ("multiply", "square"):
+                    pending += self.nodes[index].operands
+        return found
+
     def _intern(self, node: Node) -> int:
         index = self._indices.setdefault(node, len(self.nodes))
         if index == len(self.nodes):
@@ -136,6 +151,9 @@ class Graph:
                 return self._constant_power(a, second.value)
             case "power" if self.number(a) == math.e:
                 return self.apply("exp", b)
+            # Shaders write 0 as min(iFrame, 0), to keep a compiler from unrolling their loops.
+            case "minimum" if a == ZERO and second.operation == "unset" and second.never_negative:
+                return ZERO
             case "select" if first.varies == CONSTANT:
                 return b if first.value else c
         return None

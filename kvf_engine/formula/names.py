@@ -12,6 +12,18 @@ from kvf_engine.formula.tokens import CLOSERS, OPERAND_ENDS, Token
 from kvf_engine.formula.vectors import VECTOR_FUNCTIONS
 
 _LONGEST_PRODUCT_WORD = 24  # cutting a word up takes quadratic time
+_NOT_READ = {
+    word: advice
+    for words, advice in {
+        "do": "Write the loop with for or while.",
+        "switch": "Write its cases with if and else.",
+        "mat4": "Use a mat3, and add the translation.",
+        "uint ivec2 ivec3 ivec4 uvec2 uvec3 uvec4": "Use int, or a vector with floor.",
+        "texture textureLod texture2D texelFetch": "Put a number or a function in its place.",
+        "sum prod": "Write out the terms, or use a loop like for (int i = 0; i < 4; i++).",
+    }.items()
+    for word in words.split()
+}
 
 
 class Names(Scopes):
@@ -56,7 +68,7 @@ class Names(Scopes):
         """The .y that stands for [1], or for [i] in a loop."""
         if len(following) == 2 and following[1].kind == "]":
             text = following[0].text
-            index = self._graph.number(self.own[text][0]) if text in self.own else text
+            index = self._graph.number(self.use(text)[0]) if text in self.own else text
             for axis, letter in enumerate("xyzw"):
                 if index in (axis, str(axis)):
                     return Token("COMPONENTS", f".{letter}", opener.start, following[1].end)
@@ -64,6 +76,8 @@ class Names(Scopes):
 
     def _is_float_suffix(self, number: Token, word: Token) -> bool:
         touches = number.kind == "NUMBER" and number.end == word.start
+        if self.in_shader:
+            return touches and word.text in ("f", "F")
         return touches and "." in number.text and word.text == "f" and "f" not in self.own
 
     def _is_call(self, name: str, count: int) -> bool:
@@ -102,7 +116,7 @@ class Names(Scopes):
         size = len(word.text)
         if whole := self._piece(word, 0, size):
             return [[whole._replace(end=word.end)]]
-        if size > _LONGEST_PRODUCT_WORD:
+        if size > _LONGEST_PRODUCT_WORD or self.in_shader:
             return []
         best: list[list[list[Token]]] = [[[]]]  # for each prefix of the word
         for end in range(1, size + 1):
@@ -133,7 +147,16 @@ class Names(Scopes):
     def _unknown(self, word: str, called: bool) -> str:
         if word in self.routines:
             return f"{word} needs its arguments, in brackets."
+        if word in _NOT_READ:
+            return f"{word} is not read. {_NOT_READ[word]}"
+        if base := re.fullmatch(r"log_\{?(\w{1,20})\}?", word):
+            return f"write this logarithm as log(x, {base[1]})."
         word = word[:60]
+        if self.in_shader:
+            return (
+                f"unknown name {word}. Paste the line or the function that defines it too, or give "
+                "it as a parameter. Structs are not read."
+            )
         power = re.fullmatch(r"(\D+)([0-9]+)", word)
         if power and self.value(power[1]):
             return (

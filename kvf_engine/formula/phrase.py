@@ -46,6 +46,11 @@ class Form(Enum):
     OTHER = auto()
 
 
+class Place(NamedTuple):
+    name: str
+    components: tuple[int, ...]
+
+
 class Phrase(NamedTuple):
     value: Value
     start: int
@@ -53,6 +58,7 @@ class Phrase(NamedTuple):
     form: Form = Form.OTHER
     parts: tuple["Phrase", ...] = ()  # a group's items, a product's factors, a relation's sides
     text: str = ""  # a group's opening bracket, a function's name, a relation's symbol
+    place: "Place | None" = None  # of a name or its components, which a call may write to
 
     def is_constant(self, graph: Graph) -> bool:
         return all(graph.number(node) is not None for node in self.value)

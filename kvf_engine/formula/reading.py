@@ -7,16 +7,17 @@ from collections.abc import Mapping
 from kvf_engine.errors import InputError
 from kvf_engine.formula.blocks import Routine, nested
 from kvf_engine.formula.clauses import clauses
-from kvf_engine.formula.definitions import nonempty_body
+from kvf_engine.formula.definitions import nonempty_body, zero_of
 from kvf_engine.formula.expression import Expression
 from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import VARIABLES, ZERO
 from kvf_engine.formula.increments import lone_increment
 from kvf_engine.formula.last_lines import parted
-from kvf_engine.formula.macros import expanded
+from kvf_engine.formula.macros import Preprocessor
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.phrase import Form, Phrase, combine
-from kvf_engine.formula.scopes import canonical
+from kvf_engine.formula.phrase import Form, Phrase, Place, combine
+from kvf_engine.formula.scopes import SHADER_NAMES, canonical
+from kvf_engine.formula.shader_globals import declare_globals, settle_globals, words_of
 from kvf_engine.formula.statements import Statement
 from kvf_engine.formula.tokens import Token, scan
 from kvf_engine.formula.unrolling import Unroller
@@ -41,17 +42,29 @@ def read(text: str, parameters: Mapping[str, float]) -> Expression:
         raise InputError(mistake.describe(text)) from None
 
 
+def _takes_the_point(routine: Routine) -> bool:
+    return bool(routine.parameters) and routine.parameters[0].size == 3
+
+
 class _Reader:
     def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
-        self._text, self._tokens = text, expanded(scan(text, set(parameters)))
-        self._unroller = Unroller(text, parameters)
+        self._text, self._unroller = text, Unroller(text, parameters)
         self._graph, self._names = self._unroller.graph, self._unroller.names
+        self._tokens = Preprocessor(parameters, self._holds).run(scan(text, set(parameters)))
+
+    def _holds(self, condition: list[Token]) -> bool:
+        with self._names.trial():
+            truth = self._graph.number(self._unroller.truth(condition))
+        if truth is None:
+            raise Mistake("the condition of an #if must be a constant.", condition[0].start)
+        return bool(truth)
 
     def expression(self) -> Expression:
         self._run()
         unroller = self._unroller
         returns = [each._replace(phrase=self._level_set(each.phrase)) for each in unroller.returns]
         [root] = unroller.chosen(returns).value
+        self._names.check_set(root, unroller.meaning.first_written)
         self._check_constants(root)
         axes = self._names.axes | self._graph.axes_of([root])
         if not axes:
@@ -62,9 +75,13 @@ class _Reader:
         block, unroller = nested(clauses(self._tokens)), self._unroller
         if not block:
             raise InputError("The formula is empty. Try x^2 + y^2 + z^2 - 1.")
-        unroller.run(block[:-1])
-        last = block[-1]
-        if unroller.active == ZERO:
+        *before, last = block
+        cut = max((i + 1 for i, step in enumerate(block) if isinstance(step, Routine)), default=0)
+        declare_globals(before[:cut], unroller)
+        if cut and not isinstance(last, Routine):
+            settle_globals(block, words_of(block), unroller)
+        unroller.run(before[cut:])
+        if self._names.active == ZERO:
             raise Mistake("nothing may follow this return.", unroller.returns[-1].phrase.start)
         if isinstance(last, Statement):
             *definitions, last = parted(self._text, last, unroller)
@@ -73,13 +90,15 @@ class _Reader:
             return
         unroller.run([last])
         if isinstance(last, Routine) and not unroller.returns:
-            unroller.give(self._call_with_variables(self._scene_function(last)))
-        if unroller.active != ZERO:
+            routine = self._scene_function(last)
+            settle_globals(block, {routine.name.text, *words_of(block)}, unroller)
+            unroller.give(self._call_with_variables(routine))
+        if self._names.active != ZERO:
             raise Mistake("φ is missing. End with a line like return d;", len(self._text.rstrip()))
 
     def _scene_function(self, last: Routine) -> Routine:
         """The one with a usual name, or else the only one that no other calls."""
-        routines = [overloads[0] for overloads in self._names.routines.values()]
+        routines = [max(each, key=_takes_the_point) for each in self._names.routines.values()]
         words = Counter(token.text for token in self._tokens)
         found = [each for each in routines if each.name.text.lower() in _SCENE_NAMES]
         if len(found) != 1:
@@ -92,12 +111,23 @@ class _Reader:
     def _call_with_variables(self, routine: Routine) -> Phrase:
         """A vector that comes first is the point. Other arguments go by their names."""
         arguments, word = [], routine.name
-        for index, (name, size, *_) in enumerate(routine.parameters):
+        for index, parameter in enumerate(routine.parameters):
+            name, size = parameter.name, parameter.size
             if index == 0 and size in (2, 3):
-                arguments.append(tuple(range(size)))
+                value = tuple(range(size))
+            elif parameter.is_output:
+                value = zero_of(parameter.kind)
+            elif canonical(name.text) in self._names.own or name.text in SHADER_NAMES:
+                value = self._names.use(canonical(name.text))
             else:
-                arguments.append(self._unroller.evaluate([name]).value)
-        self._names.routine(canonical(word.text), arguments, word.start)  # checks their sizes
+                cause = f"{word.text} needs a value for {name.text}. Give it as a parameter, or"
+                raise Mistake(f"{cause} end with a line that calls {word.text}.", name.start)
+            # Outputs go to a name that no formula can spell.
+            self._names.own[f"#{index}"] = value
+            place = Place(f"#{index}", tuple(range(len(value))))
+            arguments.append(Phrase(value, name.start, name.end, place=place))
+        values = [argument.value for argument in arguments]
+        self._names.routine(canonical(word.text), values, word.start)  # checks their sizes
         value = self._unroller.call(routine, arguments, word.start)
         if len(value) > 1:
             raise Mistake(f"this gives a vector. End with a line like {word.text}(p).x", word.start)

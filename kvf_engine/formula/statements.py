@@ -23,6 +23,10 @@ class Statement(NamedTuple):
     parameters: tuple[Token, ...] = ()  # of `f(x, y) =` or `f = @(x, y)`
 
     @property
+    def is_bare_return(self) -> bool:
+        return not self.head and [token.text for token in self.body] == ["return"]
+
+    @property
     def updates(self) -> bool:
         """Whether the head is like `p.x =` or `d +=`, which need a value to start from."""
         return len(self.head) > 2 and self.head[1].kind not in ("(", "[")
@@ -37,12 +41,14 @@ def statements(tokens: list[Token]) -> Iterator[Statement]:
         tokens = tokens[1:]
     first, declares = tokens[0].text, outline(tokens[:2]) == "ww"
     if first == "return":
-        yield _statement(tokens[1:] or tokens, first)
+        yield _statement(tokens[1:], first) if tokens[1:] else Statement([], tokens, first)
     elif declares and first in TYPE_SIZES:
         for part in filter(None, split_at(tokens[1:], ",")):
             yield Statement(part, [], first) if outline(part) == "w" else _statement(part, first)
     elif not (declares and first in _PASSED_OVER):
-        yield _statement(tokens, keyword)
+        parts = split_at(tokens, ",")
+        are_several = all(_HEAD.match(outline(part)) for part in parts)  # a += 1., b *= 2.
+        yield from (_statement(part, keyword) for part in (parts if are_several else [tokens]))
 
 
 def _statement(tokens: list[Token], keyword: str = "") -> Statement:
@@ -58,6 +64,8 @@ def _statement(tokens: list[Token], keyword: str = "") -> Statement:
         end += arguments.end()
         listed = tokens[start + 1 : end]
     parameters = tuple(token for token in listed if token.kind == "WORD")
+    if listed and listed[0].kind == "[":  # Mathematica's f[x_]
+        parameters = tuple(each._replace(text=each.text.rstrip("_") or "_") for each in parameters)
     return Statement(tokens[:start], tokens[end:], keyword, parameters)
 
 

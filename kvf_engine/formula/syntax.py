@@ -6,7 +6,7 @@ from functools import cache
 import lark
 
 from kvf_engine.formula.mistake import Mistake
-from kvf_engine.formula.tokens import Token
+from kvf_engine.formula.tokens import BITS, Token
 
 # A leading ! keeps a rule's symbols in the tree, where their columns are needed for messages.
 # The rules when, otherwise, unless and provided end where a part begins that not all points reach.
@@ -89,6 +89,10 @@ def _conditions_first(tree: lark.ParseTree) -> lark.ParseTree:
 def _unexpected(last: Token, token: Token) -> str:
     if token.kind == "," and last.kind == "NUMBER":
         return DECIMAL_COMMA
+    if token.kind == last.kind and token.kind in ("<", ">") and token.start == last.end:
+        return BITS
+    if token.kind == "STOP" and last.kind in ("NAME", ")") and token.start == last.end:
+        return f". is not expected after {last.text}. Components are read, but no struct's fields."
     if token.kind == "=":
         return "= is not expected here. Use == to compare, and ; between statements."
     return f"{token.text} is not expected " + (f"after {last.text}." if last.text else "here.")

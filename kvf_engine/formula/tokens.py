@@ -59,6 +59,7 @@ RESTRICTION = (
     "Desmos's restrictions and piecewise values are not read. Cut the surface with bounds, and "
     "write a piecewise value as if(x < 0, a, b)."
 )
+BITS = "operations on bits are not read. Write i % 2 for i & 1, and i / 2 for i >> 1."
 _REFUSALS = {
     "//": "// is ambiguous. Write floor(a/b) to divide, or # for a comment.",
     "/*": "this comment is never closed.",
@@ -93,8 +94,15 @@ _SHADER = re.compile(r"\b(?:float[234]?|vec[234]|void|iTime)\b|#define[ \t]+[A-Z
 _COMMENT = re.compile(
     rf"/\*[\s\S]*?(?:\*/|\Z)|(?:#(?!define)|//|(?<![^\r\n;])[ \t]*+%)[^\r\n]*|%{_PROSE.pattern}"
 )
-_DEFINE = re.compile(r"#define[ \t]+(?=[a-zA-Z_])")
-_CONDITIONAL = re.compile(r"^[ \t]*#(?:if|ifn?def)\b(?![ \t]+GL_ES)", re.MULTILINE)
+# A # starts a comment too. Conditionals are directives where one ends, and a spaced `# define`
+# where there are whole functions, unless prose follows it.
+_DEFINE = r"\#(?:define|undef)(?=[ \t]+[a-zA-Z_])"
+_SPACED_DEFINE = r"\#[ \t]+(?:define|undef)(?=[ \t]+[a-zA-Z_])(?![ \t]+[a-z]+[ \t]+[a-z]+\s)"
+_CONDITIONAL = r"\#[ \t]*(?:if|ifn?def|elif|else|endif)\b"
+_ENDIF = re.compile(r"\#[ \t]*endif\b")
+_FUNCTION = re.compile(r"\b(?:float|vec[234]|void)\s++\w++\s*+\([\w\s,]*+\)\s*+\{")
+_SWIZZLE = re.compile(r"\.(?:[rgba]{1,4}|[stpq]{1,4})\b")
+_AS_XYZW = str.maketrans("rgbastpq", "xyzwxyzw")
 _LINE_END = re.compile(r"[\r\n]")
 
 
@@ -104,11 +112,11 @@ def scan(text: str, names: set[str]) -> list[Token]:
     tokens: list[Token] = []
     words = {"pi", "tau", *names}
     is_shader = _SHADER.search(_COMMENT.sub(" ", text)) is not None
-    if is_shader and "#endif" in text and (conditional := _CONDITIONAL.search(text)):
-        raise Mistake("#if is not read. Keep the lines of one case only.", conditional.start())
+    directives = [_DEFINE, *[_SPACED_DEFINE] * bool(is_shader and _FUNCTION.search(text))]
+    directive = re.compile("|".join(directives + [_CONDITIONAL] * bool(_ENDIF.search(text))))
     position = 0
     while position < len(text):
-        if is_shader and (token := _shader_token(text, position, tokens)):
+        if is_shader and (token := _shader_token(text, position, tokens, directive)):
             tokens.append(token)
             position = token.end
             continue
@@ -126,12 +134,18 @@ def scan(text: str, names: set[str]) -> list[Token]:
     return tokens
 
 
-def _shader_token(text: str, start: int, before: list[Token]) -> Token | None:
-    """What would be a comment, or two bars, in other formulas."""
-    if define := _DEFINE.match(text, start):
-        return Token("DEFINE", "#define", start, define.end())
-    if text.startswith("||", start) and before and before[-1].kind in OPERAND_ENDS:
+def _shader_token(
+    text: str, start: int, before: list[Token], directive: re.Pattern[str]
+) -> Token | None:
+    """What would be a comment, two bars or a full stop in other formulas."""
+    if match := directive.match(text, start):
+        return Token("DIRECTIVE", "".join(match[0].split()), start, match.end())
+    if not before or before[-1].kind not in OPERAND_ENDS:
+        return None
+    if text.startswith("||", start):
         return Token("or", "||", start, start + 2)
+    if match := _SWIZZLE.match(text, start):
+        return Token("COMPONENTS", match[0].translate(_AS_XYZW), start, match.end())
     return None
 
 

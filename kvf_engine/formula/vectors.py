@@ -18,7 +18,7 @@ class VectorFunction(NamedTuple):
 
 
 def _vector(size: int, g: Graph, nodes: Value) -> Value:
-    return nodes * (size // len(nodes))
+    return nodes * size if len(nodes) == 1 else nodes[:size]
 
 
 def _matrix(size: int, g: Graph, nodes: Value) -> Value:
@@ -42,6 +42,17 @@ def _cross(g: Graph, nodes: Value) -> Value:
     return tuple(g.subtract(g.multiply(a[i], b[j]), g.multiply(a[j], b[i])) for i, j in pairs)
 
 
+def _reflect(g: Graph, nodes: Value) -> Value:
+    half = len(nodes) // 2
+    twice = g.scale(2, FUNCTIONS["dot"].build(g, *nodes))
+    return tuple(g.subtract(nodes[i], g.multiply(twice, nodes[half + i])) for i in range(half))
+
+
+def _transpose(g: Graph, nodes: Value) -> Value:
+    side = math.isqrt(len(nodes))
+    return Matrix(node for row in range(side) for node in nodes[row::side])
+
+
 def _inverse_roots(g: Graph, nodes: Value) -> Value:
     return tuple(map(g.inverse_root, nodes))
 
@@ -52,6 +63,9 @@ VECTOR_FUNCTIONS = {
         for name, size in TYPE_SIZES.items()
     },
     "int": VectorFunction(partial(converted, is_int=True), (1,)),
+    "bool": VectorFunction(lambda g, nodes: (g.truth(nodes[0]),), (1,)),
+    "reflect": VectorFunction(_reflect, (4, 6, 8), 2),
+    "transpose": VectorFunction(_transpose, (4, 9), 1),
     "distance": VectorFunction(_distance, (2, 4, 6, 8), 2),
     "normalize": VectorFunction(_normalize, (2, 3, 4), 1),
     "cross": VectorFunction(_cross, (6,), 2),

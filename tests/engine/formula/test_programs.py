@@ -69,7 +69,72 @@ BLEND = -np.log(np.exp(-8 * (length(x - 0.1, y, z) - 0.4)) + np.exp(-8 * RING)) 
 
 COUNTER = "float n = 0.; float bump(float by) { n += by; return by; }\n"
 
+
+def shader(before, in_main):
+    """φ is x + g·y, and the global g starts as 1."""
+    return (
+        f"float g = 1.;\n{before}\nfloat map(vec3 p) {{ return p.x + g*p.y; }}\n"
+        f"void mainImage(out vec4 colour, in vec2 uv) {{ {in_main} colour = vec4(map(uv.xyy)); }}"
+    )
+
+
+def in_map(body, before=""):
+    return f"{before}\nfloat map(vec3 p) {{ {body} }}"
+
+
 CASES = [
+    (
+        x + 2 * t * y,
+        shader("", "g = 2.*iTime;"),
+        shader("vec2 h;", "h.y = iTime; g *= 2.*h.y;") + "\nmap(p)",
+        "#define iTime (2.*iTime)\nfloat map(vec3 p) { return p.x + iTime*p.y; }",
+        "float t; float map(vec3 p) { return p.x + t*p.y; } void main() { t = 2.*iGlobalTime; }",
+        "r = x + t y; S = r(x, 2y, z, t); S(x, y, z, t)",
+        "Speed = 2t; x + Speed(x, y, z, t) y",
+    ),
+    (
+        x + y,
+        shader("", "float g = 3.; g = 2.;"),
+        shader("float glow;", "glow = uv.x; bool b = g == 2. || g >= 3.;"),
+        shader("vec3 C[2] = vec3[2](vec3(0), vec3(1)); Light sun; vec2 m = iMouse.xy;", ""),
+        "float map(vec3 p, out vec4 trap) { trap = vec4(p, 1.); return p.r + p.t; }",
+        "float map(vec3 p) { return p.x + p.y; } float map(vec2 q) { return map(q.yyy); }",
+        "float\nmap(vec3 p_)\n{ vec3 p = 2.*p_; return\n p_.x + p_.y; }",
+        in_map("float k = 1.; { float k = 2.; p.y *= k; } return k*p.x + p.y/2.;"),
+        in_map("return vec2(p).x + float(bool(3.))*reflect(p, vec3(0, 1, 0)).y*-1.F;"),
+        in_map("return p.x + (vec2(1, 2) == vec2(1, 3) ? p.zz : p.yy).x;"),
+        in_map("return (transpose(mat2(1, 1, 0, 0))*p.xy).x;"),
+        in_map("p.x *= .5, p.y *= .5; for (int i = 0; i < 2; i++) p[i] = 2.*p[i]; return p.x+p.y;"),
+        in_map("float s = 0.; for (float u = 0.; u < 1.; u += .1) s += .1; return p.x + s*p.y;"),
+        in_map("for (int i = min(iFrame, 0); i < 2; i++) p.x += p.y/2.; return p.x;"),
+        in_map(
+            "int n = 1; return f(n)*p.x + f(1.)*p.y/2.;",
+            "float f(int a) { return 1.; } float f(float a) { return 2.; }",
+        ),
+        in_map("return p.x + K*p.y;", "#define K 2.\n#undef K\n# define K 1."),
+        in_map("\n# if 0\np.x = 9.;\n# endif\nreturn p.x + p.y;", "# define the sum here"),
+        in_map(
+            "return p.x + K*p.y;",
+            "#if HW_PERFORMANCE == 0\n#if Q\n#endif\n#define K 2.\n#elif !defined(K)\n#define K 1."
+            "\n#else\n#define K 3.\n#endif\n#ifndef K\n#define K 4.\n#endif",
+        ),
+        "p[0] += y; p.x",
+    ),
+    (
+        np.where(x < 0, 2 * y, y),
+        in_map("f(p); return p.y;", "void f(inout vec3 q) { if (q.x >= 0.) return; q.y *= 2.; }"),
+        in_map("if (p.x < 0.) f(p.zy); return p.y;", "void f(inout vec2 q) { q.y *= 2.; }"),
+        in_map(
+            "float a = p.y, k = p.x < 0. ? f(a, p.y) : 0.; return a + k;",
+            "float f(out float a, float b) { a = 3.*b; b = -b; return b; }",
+        ),
+        in_map("int i; for (i = 0; i < 2; i++) if (i > 0 && p.x >= 0.) break; return i*p.y;"),
+        in_map("int n = 1; while (n < 2 && p.x < 0.) n++; return n*p.y;"),
+        in_map(
+            "int i; float k = 1.; for (i = 0; i < 4; i++) { if (p.x >= 0.) continue; "
+            "if (k > 1.9) break; k += .5; } return k*p.y;"
+        ),
+    ),
     (
         length(x - t, y, z) - 1,
         "p.x -= t;\nreturn length(p) - 1.;",
@@ -248,14 +313,37 @@ def test_dimension(text, dimension):
         ("f(u) = f(u); f(x)", "call itself"),
         ("f(u) = u; f(x, y)", "do not fit f(u)"),
         ("f(u) = u; f + x", "needs its arguments"),
-        ("void turn(inout vec2 q) { q = q.yx; } turn(p.xy); return p.x;", "inout"),
+        ("void up(inout float a) { a += 1.; } up(-x); return x;", "must be a name"),
+        ("void up(inout float a) { a += 1.; } return up(p.x);", "up gives no value"),
+        (shader("", "if (uv.x > 0.) g = 2.;"), "φ needs g, which mainImage changes"),
+        (shader("", "g = uv.x;"), "φ needs g"),
+        (shader("", "g = texture(iChannel0, vec2(0)).x;"), "φ needs g"),
+        (shader("", "float d = map(vec3(0)); g = 2.;"), "φ needs g"),
+        (shader("void start() { g = 2.; }", "start();"), "which start changes"),
+        (shader("void start(out float a) { a = 2.; }", "start(g);"), "φ needs g"),
+        (shader("", "g = iMouse.x;"), "iMouse has no value"),
+        (shader("const float A[2] = float[2](1., 2.);", "g = A[1];"), "arrays are not read"),
+        ("float map(vec3 p) { return p.x - T; }", "unknown name T"),
+        ("float map(vec3 p) { return p.x - tt; }", "unknown name tt"),
+        ("float map(vec3 p, float e) { return p.x - e; }", "needs a value for e"),
+        ("float map(vec3 p) { return p.x - 1/2; }", "1./2. or int(1)/2"),
+        ("float map(vec3 p) { return p.x > 0. == p.y > 0. ? 1. : p.z; }", "ambiguous"),
+        ("float map(vec3 p) { int i = 2; return p.x + float(i & 1); }", "on bits"),
+        ("float map(vec3 p) { int i = 2; return p.x + float(i ^ 1); }", "on bits"),
+        ("r = hypot(x, y); Ring = r - 1; Ring(x - t, y, z, t)", "Write r(x, y, z, t)"),
+        ("h(u) = u x; g(x) = h(2); g(y)", "x would not follow"),
+        (r"z = \log_{3}(x)", "log(x, 3)"),
+        (r"z = 2\frac{1}{2}x", "ambiguous"),
+        (r"d = 2; z = \frac{d}{dx}x^2", "derivatives"),
         (COUNTER + "vec3 a = p > 0. ? bump(1.) : 0.; n + x", "to decide whether n changes"),
         ("float d = x; d++;", "φ is missing"),
         ("float d = x; --d;", "φ is missing"),
         ("vec3 q = p; return --q.xy.x;", "-- changes a name or its components"),
-        ("float d = x; for (;;) {} return d;", "unroll to over"),
-        ("#define A A A\nA", "expands without end"),
-        ("#if A\nfloat r = 1.;\n#else\nfloat r = 2.;\n#endif\nreturn x - r;", "#if is not read"),
+        ("float d = x; for (;;) {} return d;", "does not end"),
+        ("float d = x; while (d > 1.) d -= 1.; return d;", "does not end"),
+        ("#define A B B\n#define B A A\nA", "expands without end"),
+        ("#if A\nfloat r = 1.;\n#else\nfloat r = 2.;\n#endif\nreturn x - r;", "unknown name A"),
+        ("#if 1\n#if 1\nfloat r = 1.;\n#endif\nx - r", "has no #endif"),
         ("p[x]", "index"),
         ("mat2 m = mat2(1, 2, 3, 4); dot(m[1], p.xy)", "a matrix's columns"),
         ("(mat3(1) * p.xy).x", "size of the matrix"),
