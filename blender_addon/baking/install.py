@@ -73,6 +73,8 @@ def install_surface(
     if live:  # so that Append brings a metaball's whole family
         members = enumerate(source_objects(tracker))
         surface.data["kvf_sources"] = {str(number): member for number, member in members}
+        if live.type == "META":  # Blender makes no mesh for a basis that renaming has just made
+            live.update_tag(refresh={"DATA"})
     discard(meshes)
     point_at_surface(tracker)
 
@@ -105,13 +107,17 @@ def _swap(owner: Any, mesh: Mesh, place: Floats) -> None:
     """The new mesh goes where Set Origin or Apply Transform put the old one."""
     if not np.array_equal(place, np.eye(4)):
         mesh.transform(Matrix(place.tolist()))
+    if np.linalg.det(place) < 0:
+        mesh.flip_normals()
     old, owner.data = owner.data, mesh
     discard(old)
 
 
 def _placement(tracker: Any, samples: Any, record: Record | None) -> Floats:
     if record and record.format_version > 1:
-        return placement(tracker.data, record.size)
+        # Merging or deleting vertices takes samples away, and may take the tripod.
+        is_whole = len(tracker.data.edges) >= record.samples
+        return placement(tracker.data, record.size) if is_whole else np.eye(4)
     with suppress(InputError):
         if record:
             return format_1.placement(tracker.data, samples, record)

@@ -67,9 +67,16 @@ class Placement:
         return self._graph.choose(self._has_moved, self._graph.turn(self.matrix, vector), vector)
 
     def rotation(self, rotation: NodeSocket) -> NodeSocket:
-        turn = self._graph.outputs("FunctionNodeSeparateTransform", self.matrix)[1]
-        turned = self._graph.call("FunctionNodeRotateRotation", rotation, turn)
-        return self._graph.choose(self._has_moved, turned, rotation)
+        """Its Z stays the outward normal, also in a mirror and under an uneven scale."""
+        graph = self._graph
+        normal, tangent = (
+            graph.call("FunctionNodeRotateVector", axis, rotation)
+            for axis in ((0, 0, 1), (1, 0, 0))
+        )
+        of_normals = graph.call("FunctionNodeTransposeMatrix", graph.inverse(self.matrix))
+        axes = graph.turn(of_normals, normal), graph.turn(self.matrix, tangent)
+        turned = graph.call("FunctionNodeAxesToRotation", *axes)
+        return graph.choose(self._has_moved, turned, rotation)
 
     def shape(self, shape: NodeSocket) -> NodeSocket:
         placed = moved(self._graph, shape, self.matrix)["Shape"]
