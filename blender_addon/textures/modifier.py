@@ -23,7 +23,8 @@ def add_texture(surface: Object, copies: Copies, rest: Mesh | None, by_face: lis
     """`by_face` has the material for each index of the rest mesh's faces, or one for all faces."""
     drop_texture(surface)
     tree = _build_tree(copies, _rest_object(surface, rest) if rest else None, by_face)
-    add_modifier(surface, tree.name, 1).node_group = tree
+    emptied = (each for each in _nodes(surface) if surface.override_library and not each.node_group)
+    (next(emptied, None) or add_modifier(surface, tree.name, 1)).node_group = tree
     _swap_slots(surface, copies)
 
 
@@ -32,11 +33,15 @@ def drop_texture(surface: Any) -> None:
     if modifier := _modifier(surface):
         _swap_slots(surface, {copy: original for original, copy in copies_of(surface).items()})
         tree = modifier.node_group
-        surface.modifiers.remove(modifier)
+        if surface.override_library:  # whose library would bring the modifier back
+            modifier.node_group = None
+        else:
+            surface.modifiers.remove(modifier)
         if not tree.users:
             bpy.data.node_groups.remove(tree)
     for child in surface.children:
-        if version_in(child, _REST_ROLE) and child.users <= len(child.users_collection):
+        is_own = version_in(child, _REST_ROLE) and not child.override_library
+        if is_own and child.users <= len(child.users_collection):
             bpy.data.batch_remove([child, *[child.data] * (child.data.users == 1)])
 
 
@@ -63,8 +68,11 @@ def without_texture(surface: Object) -> Iterator[None]:
 
 
 def _modifier(surface: Object) -> Any:
-    nodes: Any = (each for each in surface.modifiers if each.type == "NODES")
-    return next((each for each in nodes if version_in(each.node_group, _ROLE)), None)
+    return next((each for each in _nodes(surface) if version_in(each.node_group, _ROLE)), None)
+
+
+def _nodes(surface: Object) -> list[Any]:
+    return [each for each in surface.modifiers if each.type == "NODES"]
 
 
 def _swap_slots(surface: Any, swaps: Copies) -> None:
