@@ -1,15 +1,17 @@
 """Settings that take effect at once. They live in Blender's data, to work without the add-on."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import bpy
 from bpy.types import Object
 
 from . import hiding
 from .display.particle_colours import MODES
 from .display.player import Player
-from .sources.metaballs import family
-from .trackers import PARTICLES, has_surface, source_of, surface_of
+from .sources.metaballs import basis_of, family, takes_part
+from .trackers import PARTICLES, has_surface, live_source_of, settings_of, source_of, surface_of
 
 
 def getter(name: str) -> Callable[[Any], Any]:
@@ -53,13 +55,42 @@ def is_source_hidden(settings: Any) -> bool:
 
 
 def hide_source(settings: Any, hidden: bool) -> None:
-    members = source_objects(settings.id_data)
-    for member in hiding.in_play(members):
-        if hidden:
-            stand_in = surface_of(settings.id_data) if member == members[0] else None
-            hiding.hide_source(member, stand_in)
-        else:
-            hiding.show_source(member)
+    for member in hiding.in_play(source_objects(settings.id_data)):
+        (hiding.hide_source if hidden else hiding.show_source)(member)
+    if hidden:
+        _copy_visibility(settings.id_data)
+
+
+def renew_hiding(tracker: Object) -> None:
+    """For a new bake, since the source's keys or its family may have changed."""
+    if has_surface(tracker) and is_source_hidden(settings_of(tracker)):
+        for member in hiding.in_play(source_objects(tracker)):
+            if not member.library:
+                hiding.keep_from_renders(member)
+        _copy_visibility(tracker)
+
+
+def _copy_visibility(tracker: Any) -> None:
+    source, surface = main_source(tracker), surface_of(tracker)
+    if source and surface and tracker.users_scene:
+        settings, scene = settings_of(tracker), tracker.users_scene[0]
+        first, last = (
+            min(scene.frame_start, settings.frame_start),
+            max(scene.frame_end, settings.frame_end),
+        )
+        haste = max(scene.render.frame_map_old / scene.render.frame_map_new, 1)
+        hiding.copy_visibility(source, surface, range(min(first, 0), math.ceil(last * haste) + 1))
+
+
+def render_warning(tracker: Object, view_layer: Any) -> str | None:
+    """The viewport shows the surface of metaballs that a render leaves empty."""
+    source = live_source_of(tracker)
+    if source and source.type == "META" and not takes_part(source, view_layer, "hide_render"):
+        return (
+            f"{source.name} or its collection is disabled in renders, so the surface will be "
+            "missing there. Enable it, and use Hide Source instead."
+        )
+    return None
 
 
 def main_source(tracker: Object) -> Object | None:
@@ -67,8 +98,11 @@ def main_source(tracker: Object) -> Object | None:
 
 
 def source_objects(tracker: Object) -> list[Object]:
-    """The tracker's source and, for a metaball, the rest of its family."""
+    """The tracker's source or, for a metaball, its family with the basis first."""
     source = source_of(tracker)
-    if source is None:
-        return []
-    return family(source, source.users_scene[0].objects if source.users_scene else ()) or [source]
+    if source is None or source.type != "META" or not (scenes := source.users_scene):
+        return [source] if source else []
+    scene: Any = bpy.context.scene if bpy.context.scene in scenes else scenes[0]
+    layer = bpy.context.view_layer if scene == bpy.context.scene else None
+    basis = basis_of(source, layer or scene.view_layers[0])
+    return sorted(family(source, scene.objects), key=lambda member: member != basis)

@@ -5,9 +5,9 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
-from .sources.animation import curves_of
+from .sources.animation import curves_of, keyed_value
 
-_PATH, _HOLD = "hide_render", "Hidden by KVF"
+_PATH, _HOLD, _COPY = "hide_render", "Hidden by KVF", "Copied by KVF"
 RAYS = tuple(
     f"visible_{ray}"
     for ray in ("camera", "diffuse", "glossy", "transmission", "volume_scatter", "shadow")
@@ -16,7 +16,7 @@ RAYS = tuple(
 
 def is_hidden(source: Object) -> bool:
     if _hides_from_rays(source):
-        return not source.visible_camera
+        return not source.visible_camera or _hold(source) is not None  # by its library
     return _hold(source) is not None if _visibility_curves(source) else source.hide_render
 
 
@@ -33,16 +33,17 @@ def set_hidden(target: Object, hidden: bool) -> None:
     _close_eye(target, hidden)
 
 
-def hide_source(source: Object, stand_in: Object | None) -> None:
-    """`stand_in` comes and goes as the source would have."""
+def hide_source(source: Object) -> None:
     source = _overridden(source) if source.library else source
-    curves = _visibility_curves(source)
-    if curves and stand_in and not _hold(source) and not _visibility_curves(stand_in):
-        _copy_curve(curves[0], stand_in)
+    keep_from_renders(source)
+    _close_eye(source, True)
+
+
+def keep_from_renders(source: Object) -> None:
     if _hides_from_rays(source):
         for ray in RAYS:
             setattr(source, ray, False)
-        return _close_eye(source, True)
+        return
     if _needs_driver(source) and _hold(source) is None:
         driver: Any = _driver(source)
         if driver is None:
@@ -50,7 +51,26 @@ def hide_source(source: Object, stand_in: Object | None) -> None:
             driver.driver.type = "SUM"
         limit = driver.modifiers.new("LIMITS")
         limit.name, limit.use_min_y, limit.min_y = _HOLD, True, 1
-    return set_hidden(source, True)
+    if not source.hide_render:  # setting it empties a simulation's cache
+        source.hide_render = True
+
+
+def copy_visibility(source: Any, stand_in: Any, frames: range) -> None:
+    """So that it comes and goes in renders as the source would. Keys of the user's own stay."""
+    if not _drop_copy(stand_in) or not _visibility_curves(source):
+        return
+    if (driver := _driver(source)) and not driver.mute and not _is_only_a_hold(driver):
+        copy = stand_in.animation_data_create().drivers.from_existing(src_driver=driver)
+        mark = _hold(stand_in) or copy.modifiers.new("LIMITS")
+        mark.name, mark.use_min_y = _COPY, False
+        return
+    hidden = [(keyed_value(source.animation_data, _PATH, frame) or 0) > 0.999 for frame in frames]
+    if not any(hidden):
+        return
+    for frame, now, before in zip(frames, hidden, [None, *hidden], strict=False):
+        if now != before:
+            stand_in.hide_render = now
+            stand_in.keyframe_insert(_PATH, frame=frame, group=_COPY)
 
 
 def show_source(source: Any) -> None:
@@ -61,7 +81,7 @@ def show_source(source: Any) -> None:
     if limit := _hold(source):
         driver = _driver(source)
         driver.modifiers.remove(limit)
-        if driver.driver.type == "SUM" and not driver.driver.variables:
+        if _is_only_a_hold(driver):
             source.driver_remove(_PATH)
     return set_hidden(source, False)
 
@@ -97,13 +117,22 @@ def _hold(target: Object) -> Any:
     return next((each for each in driver.modifiers if each.name == _HOLD), None) if driver else None
 
 
-def _copy_curve(curve: Any, target: Any) -> None:
-    if curve.driver:
-        target.animation_data_create().drivers.from_existing(src_driver=curve)
-        return
-    for key in curve.keyframe_points:
-        target.hide_render = bool(key.co.y)
-        target.keyframe_insert(_PATH, frame=key.co.x)
+def _is_only_a_hold(driver: Any) -> bool:
+    return driver.driver.type == "SUM" and not driver.driver.variables
+
+
+def _drop_copy(stand_in: Any) -> bool:
+    """Gives whether that leaves its visibility without a curve."""
+    for curve in _visibility_curves(stand_in):
+        if any(each.name == _COPY for each in curve.modifiers):
+            stand_in.driver_remove(_PATH)
+        elif curve.group and curve.group.name == _COPY:
+            for frame in [key.co.x for key in curve.keyframe_points]:
+                stand_in.keyframe_delete(_PATH, frame=frame)
+        else:
+            return False
+        stand_in.hide_render = False
+    return True
 
 
 def _overridden(linked: Any) -> Any:

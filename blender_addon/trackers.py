@@ -78,6 +78,12 @@ def has_surface(tracker: Object) -> bool:
     return bool(player and player.get("Chart Faces"))
 
 
+def live_source_of(tracker: Object) -> Object | None:
+    """The object whose own mesh the surface shows."""
+    player = Player.find(surface_of(tracker), SURFACE)
+    return player.get("Source") if player else None
+
+
 def first_frame_of(tracker: Object) -> int:
     """On which the bake starts to play. The user may have shifted it."""
     player = Player.find(tracker, PARTICLES)

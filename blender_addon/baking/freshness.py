@@ -11,14 +11,16 @@ from bpy.types import Depsgraph, Object
 
 from kvf_engine.errors import InputError
 
-from ..appearance import source_objects
+from ..appearance import main_source, source_objects
+from ..display.player import Player
 from ..scenes.recording import Watched, still_group
 from ..scenes.tables import scene_tables
 from ..scenes.timeline import is_editing
 from ..sources.animation import animation_of, moving_curves
 from ..sources.recorder import read_all
-from ..storage.record import Provenance
-from ..trackers import settings_of
+from ..storage.particles import is_intact
+from ..storage.record import Provenance, read_record
+from ..trackers import PARTICLES, live_source_of, settings_of
 
 _BEYOND_THE_TABLES = (
     *("frame_start", "seeding", "count", "vertex_group", "grid", "use_iso", "iso"),
@@ -48,12 +50,22 @@ def fingerprint(tracker: Object) -> str:
 def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph) -> bool:
     if not provenance.fingerprint:
         return False
+    if _cannot_play(tracker):
+        return True
     try:
         return fingerprint(tracker) != provenance.fingerprint or _has_another_shape(
             Watched.by(tracker), provenance, depsgraph
         )
     except InputError:  # the source has gone, or a setting is now invalid
         return True
+
+
+def _cannot_play(tracker: Object) -> bool:
+    """Its mesh or modifier was edited, or a family of metaballs has another basis."""
+    player, record = Player.find(tracker, PARTICLES), read_record(tracker)
+    if player is None or (record.format_version > 1 and not is_intact(tracker.data, record)):
+        return True
+    return live_source_of(tracker) not in (None, main_source(tracker))
 
 
 def _has_another_shape(watched: Watched, provenance: Provenance, depsgraph: Depsgraph) -> bool:

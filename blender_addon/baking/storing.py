@@ -11,6 +11,7 @@ from bpy.types import Object
 from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.errors import InputError
 
+from ..appearance import renew_hiding
 from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits, new_particle_mesh
 from ..storage.record import Provenance, Record, write_record
@@ -65,6 +66,7 @@ def store_bake(
     surface = new_surface_mesh(skin.atlas, skin.meshes, record) if skin else None
     install_particles(tracker, particles, record)
     install_surface(tracker, surface, len(skin.atlas.faces) if skin else 0, live, record)
+    renew_hiding(tracker)
     if settings_of(tracker).kind == "FILE" or not provenance.fingerprint:  # the file decides
         settings_of(tracker).frame_end = provenance.first_frame + len(record.times) - 1
 

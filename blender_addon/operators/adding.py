@@ -12,7 +12,7 @@ from ..baking.storing import store_bake
 from ..paths import absolute_path, file_property
 from ..scenes.importing import import_scene
 from ..sources.choice import SOURCE_TYPES
-from ..sources.metaballs import family
+from ..sources.metaballs import basis_of
 from ..storage.record import Provenance
 from ..trackers import active_tracker, is_tracker, new_tracker, settings_of
 from .background import refuse
@@ -50,7 +50,7 @@ class KVF_OT_add_tracker(_Adding):
         if not can_track(source):
             return refuse(self, InputError("Select a metaball, mesh or volume object first."))
         if source.type == "META":  # the basis stands for the family, as it does for Blender
-            source = family(source, context.scene.objects)[0]
+            source = basis_of(source, context.view_layer)
         settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
         settings.kind, settings.source = "OBJECT", source
         settings.use_surface = False  # the source shows itself

@@ -8,6 +8,7 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
+from ..appearance import render_warning
 from ..baking.freshness import is_out_of_date
 from ..steps import Progress
 from ..storage.record import Record, is_baked, read_record
@@ -40,6 +41,8 @@ def draw_status(layout: Any, context: Any, tracker: Object) -> None:
     playing = context.screen is not None and context.screen.is_animation_playing
     if not playing and is_out_of_date(tracker, record.provenance, context.view_layer.depsgraph):
         draw_note(layout, context, "Out of date: bake again.", "FILE_REFRESH", alert=True)
+    if warning := render_warning(tracker, context.view_layer):
+        draw_note(layout, context, warning, "RESTRICT_RENDER_ON", alert=True)
     _draw_figures(layout, record)
     _draw_verdict(layout, record, first_frame_of(tracker))
     for warning in record.warnings:

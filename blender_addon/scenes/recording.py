@@ -20,6 +20,7 @@ from ..sources.seeds import group_points
 from ..sources.signatures import signature
 from ..steps import Handle, Progress, Steps
 from ..trackers import settings_of, source_of
+from .cautions import cautions
 from .tables import dimension_of
 from .timeline import Timeline, baked_frames
 
@@ -69,12 +70,14 @@ def record(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Recording
     folder.mkdir(exist_ok=True)
     reading = _Reading(watched, settings_of(tracker), folder)
     kind = recorder_for(watched.source) if watched.source else None
+    warnings = list(cautions(watched.source, timeline.view_layer())) if watched.source else []
     try:
-        return (yield from reading.run(timeline, kind))
+        recording = yield from reading.run(timeline, kind)
     except Inexact as why:
         recording = yield from reading.run(timeline, MeshedMetaballRecorder)
         remedy = "so that mesh was tracked. It is only as fine as their Resolution Viewport."
-        return recording._replace(warnings=[f"{why}, {remedy}"])
+        warnings.append(f"{why}, {remedy}")
+    return recording._replace(warnings=warnings)
 
 
 class _Reading:

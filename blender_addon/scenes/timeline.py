@@ -9,6 +9,8 @@ from bpy.types import Depsgraph, Scene
 
 from kvf_engine.errors import InputError
 
+from ..sources.animation import moves_on_frame_0
+from ..sources.metaballs import family
 from ..sources.simulations import first_simulated_frame
 from ..steps import Handle, Progress, Steps
 
@@ -22,8 +24,10 @@ def baked_frames(settings: Any) -> range:
         scene: Any = bpy.context.scene if bpy.context.scene in scenes else scenes[0]
         old, new = scene.render.frame_map_old, scene.render.frame_map_new
         earliest = start * old // new
-        # Slow motion shows a moment before frame 1, which seldom has any keys.
-        start = min(start, max(earliest, 1) if start > 0 else earliest)
+        if earliest < 1 <= start and (source := settings.source):  # slow motion shows that moment
+            members = [source, *family(source, scene.objects)]
+            earliest = 0 if moves_on_frame_0(members) and not settings.loop else 1
+        start = min(start, earliest)
         end = max(end, math.ceil(end * old / new))
     return range(start, end + 1)
 
@@ -50,7 +54,7 @@ class Timeline:
     def reach(self, frame: int) -> Steps[Depsgraph]:
         """Simulations are played up to the frame: from their start, if the user has moved on."""
         while True:
-            if is_editing(self._layer()):
+            if is_editing(self.view_layer()):
                 self._last = None  # Edit Mode resets the object's simulations
                 yield Progress("Waiting for Object Mode", waiting=True)
             elif (step := self._next_step(frame)) == frame:
@@ -72,12 +76,12 @@ class Timeline:
             scene.frame_set(self._home[0], subframe=self._home[1])
         self._home = self._last = None
 
-    def _layer(self) -> Any:
+    def view_layer(self) -> Any:
         layers = self._scene.get().view_layers
         return layers.get(self._view_layer, layers[0])
 
     def _next_step(self, frame: int) -> int:
-        scene, view_layer = self._scene.get(), self._layer()
+        scene, view_layer = self._scene.get(), self.view_layer()
         if self._last == (frame - 1, scene.frame_current_final):
             return frame
         view_layer.update()
@@ -99,7 +103,7 @@ class Timeline:
         whole, part = divmod(float(time), 1)
         scene.frame_set(int(whole), subframe=part)
         self._last = frame, scene.frame_current_final
-        return self._layer().depsgraph
+        return self.view_layer().depsgraph
 
 
 def _is_playing() -> bool:

@@ -33,6 +33,12 @@ def is_animated(block: Any, setting: str) -> bool:
     return any(curve.data_path.endswith(setting) for curve in moving_curves(block))
 
 
+def moves_on_frame_0(objects: Iterable[Any]) -> bool:
+    """As far as curves tell. Most shots stand still there, or have not begun."""
+    curves = (curve for block in influences(objects) for curve in moving_curves(block))
+    return any(curve.driver or curve.evaluate(0) != curve.evaluate(1) for curve in curves)
+
+
 def influences(objects: Iterable[Any]) -> set[Any]:
     """The objects, their data and parents, and what modifiers, constraints and drivers use."""
     found: set[Any] = set()
@@ -55,10 +61,43 @@ def curves_of(animation: Any) -> Iterator[Any]:
         return
     yield from animation.drivers
     for player in (animation, *(strip for track in animation.nla_tracks for strip in track.strips)):
-        if player.action is None:
-            continue
-        if not hasattr(player, "action_slot"):  # before Blender 4.4
-            yield from player.action.fcurves
-        elif player.action_slot is not None:
-            for strip in (strip for layer in player.action.layers for strip in layer.strips):
-                yield from getattr(strip.channelbag(player.action_slot), "fcurves", ())
+        yield from _played_by(player)
+
+
+def keyed_value(animation: Any, path: str, frame: float) -> float | None:
+    """What its keys alone give: the action's, or else those of the highest strip that has any."""
+    solo = [track for track in animation.nla_tracks if track.is_solo]
+    tracks = solo or [track for track in animation.nla_tracks if not track.mute]
+    players = [] if solo else [(animation, frame)]
+    for track in reversed(tracks if animation.use_nla else []):
+        players += _strip_at(track, frame)
+    for player, time in players:
+        for curve in _played_by(player):
+            if curve.data_path == path and not curve.mute and not curve.is_empty:
+                return float(curve.evaluate(time))
+    return None
+
+
+def _strip_at(track: Any, frame: float) -> list[tuple[Any, float]]:
+    """The one that plays or holds on this frame, if any, with the time in its action."""
+    strips = [strip for strip in track.strips if not strip.mute]
+    begun = [strip for strip in strips if strip.frame_start <= frame]
+    strip = begun[-1] if begun else next((s for s in strips if s.extrapolation == "HOLD"), None)
+    if strip is None or (frame > strip.frame_end and strip.extrapolation == "NOTHING"):
+        return []
+    first, last = strip.action_frame_start, strip.action_frame_end
+    played = (min(max(frame, strip.frame_start), strip.frame_end) - strip.frame_start) / strip.scale
+    is_over = frame >= strip.frame_end and strip.repeat.is_integer()
+    played = last - first if is_over else played % (last - first or 1)
+    return [(strip, last - played if strip.use_reverse else first + played)]
+
+
+def _played_by(player: Any) -> Iterator[Any]:
+    """The curves of an object's own action, or of a strip's."""
+    if player.action is None:
+        return
+    if not hasattr(player, "action_slot"):  # before Blender 4.4
+        yield from player.action.fcurves
+    elif player.action_slot is not None:
+        for strip in (strip for layer in player.action.layers for strip in layer.strips):
+            yield from getattr(strip.channelbag(player.action_slot), "fcurves", ())

@@ -32,7 +32,7 @@ class MetaballRecorder(Recorder):
 
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
         self._check_family(source, depsgraph)
-        basis: Any = basis_of(source, depsgraph).evaluated_get(depsgraph)
+        basis: Any = basis_of(source, depsgraph.view_layer).evaluated_get(depsgraph)
         elements = family_elements(source, depsgraph)
         for each in elements["ids"].tolist():
             self._columns.setdefault(each, len(self._columns))
@@ -90,7 +90,7 @@ class MeshedMetaballRecorder(GeometryRecorder):
     """Blender's mesh of the family, with its elements as the guide."""
 
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:
-        super().record(basis_of(source, depsgraph), depsgraph, frame)
+        super().record(basis_of(source, depsgraph.view_layer), depsgraph, frame)
 
     def _motion(self, shape: Any, depsgraph: Depsgraph) -> Found:
         blobs = blobs_of(family_elements(shape.original, depsgraph), shape.data.threshold)

@@ -9,10 +9,11 @@ from bpy.types import Depsgraph, Object
 
 from kvf_engine.arrays import Arrays, Floats, Ints, norm
 
+from .animation import curves_of
 from .blobs import Blobs, distinct, mixed
 from .instances import contents
 from .particles import quaternion_matrices
-from .recorder import is_enabled, matrix_of
+from .recorder import is_enabled, is_enabled_in, is_keyed_away, matrix_of
 
 # The axes along which each type is drawn out from a ball.
 _DRAWN_OUT = {"CAPSULE": (1, 0, 0), "PLANE": (1, 1, 0), "CUBE": (1, 1, 1)}
@@ -23,13 +24,22 @@ def are_relatives(one: Object, other: Object) -> bool:
 
 
 def family(source: Object, objects: Any) -> list[Object]:
-    """The members among `objects`. The first is the basis, which owns the mesh."""
+    """The members among `objects`, by their numbers."""
     return sorted((each for each in objects if are_relatives(source, each)), key=_split_name)
 
 
-def basis_of(source: Object, depsgraph: Any) -> Object:
-    """A member in an excluded collection may be instanced, but owns no mesh."""
-    return (family(source, depsgraph.view_layer.objects) or [source])[0]
+def basis_of(source: Object, view_layer: Any) -> Object:
+    """The member that owns the mesh. A disabled or excluded one may be instanced, but owns none."""
+    members = family(source, view_layer.objects)
+    enabled = (each for each in members if takes_part(each, view_layer))
+    return next(enabled, members[0] if members else source)
+
+
+def takes_part(member: Object, view_layer: Any, switch: str = "hide_viewport") -> bool:
+    """In viewports, or in renders. Keys or a driver on that switch keep it in its family."""
+    if any(curve.data_path == switch for curve in curves_of(member.animation_data)):
+        return bool(view_layer.objects.get(member.name) == member)
+    return is_enabled_in(member, view_layer, switch)
 
 
 def family_elements(source: Object, depsgraph: Depsgraph) -> Arrays:
@@ -81,7 +91,10 @@ def blobs_of(elements: Arrays, threshold: float) -> Blobs:
 
 def _placements(source: Object, depsgraph: Any) -> Iterator[tuple[Any, Floats, Any]]:
     """Evaluated members, with the matrices and ids of their copies."""
-    parent = basis_of(source, depsgraph).parent
+    basis = basis_of(source, depsgraph.view_layer)
+    if is_keyed_away(basis):  # and the whole family with it
+        return
+    parent = basis.parent
     # The members themselves show only while the basis's instancer does.
     if (
         not parent
@@ -89,7 +102,7 @@ def _placements(source: Object, depsgraph: Any) -> Iterator[tuple[Any, Floats, A
         or parent.show_instancer_for_viewport
     ):
         for number, member in enumerate(family(source, depsgraph.scene.objects)):
-            if is_enabled(member, depsgraph):
+            if takes_part(member, depsgraph.view_layer):
                 shape = member.evaluated_get(depsgraph)
                 yield shape, matrix_of(shape)[None], np.array([number])
     for instancer in instancers(depsgraph):

@@ -67,13 +67,17 @@ def check_in_scene(original: Object, depsgraph: Any) -> None:
 
 
 def is_enabled(original: Object, depsgraph: Any) -> bool:
+    return is_enabled_in(original, depsgraph.view_layer)
+
+
+def is_enabled_in(original: Object, view_layer: Any, switch: str = "hide_viewport") -> bool:
     def holds(layer: Any) -> bool:
-        if layer.collection.hide_viewport:
+        if getattr(layer.collection, switch):
             return False
         here = not layer.exclude and layer.collection.objects.get(original.name) == original
         return here or any(holds(child) for child in layer.children)
 
-    return not original.hide_viewport and holds(depsgraph.view_layer.layer_collection)
+    return not getattr(original, switch) and holds(view_layer.layer_collection)
 
 
 def matrix_of(shape: Any) -> Floats:

@@ -19,7 +19,7 @@ from .recorder import check_in_scene, evaluated, is_enabled, is_keyed_away, matr
 def signature(source: Object, depsgraph: Depsgraph) -> Floats:
     if source.type == "META":
         check_in_scene(source, depsgraph)
-        basis = basis_of(source, depsgraph)
+        basis = basis_of(source, depsgraph.view_layer)
         if not _is_instanced(source, depsgraph) or not is_enabled(basis, depsgraph):
             return _of_elements(source, depsgraph)
         source = basis

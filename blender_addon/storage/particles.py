@@ -92,9 +92,13 @@ def new_particle_mesh(result: "Result", record: Record) -> Mesh:
     return mesh
 
 
+def is_intact(mesh: Any, record: Record) -> bool:
+    return len(mesh.edges) == record.samples and POSITION in mesh.attributes
+
+
 def read_particles(mesh: Any, record: Record) -> dict[str, Any]:
     """The arrays of a `Result`, about the bake's origin and in three dimensions."""
-    if len(mesh.edges) != record.samples or POSITION not in mesh.attributes:
+    if not is_intact(mesh, record):
         raise InputError("The samples of this bake were deleted or edited: bake again.")
     ids, skipped = read_attribute(mesh, "id"), TRIPOD + len(record.times)
     frames, spans = np.sort(read_attribute(mesh, _ENDS), axis=1).T

@@ -1,11 +1,20 @@
 """When the panel calls a bake out of date."""
 
 import bpy
+import numpy as np
 import pytest
 
 from blender_addon.baking.freshness import is_out_of_date
 from blender_addon.storage.record import read_record
-from tests.blender.staging import add_metaball, add_tracker, keyframe
+from tests.blender.staging import (
+    activate,
+    add_formula,
+    add_metaball,
+    add_tracker,
+    evaluate,
+    keyframe,
+    positions,
+)
 
 
 def out_of_date(tracker):
@@ -75,3 +84,42 @@ def test_edit_mode_is_no_edit_until_something_moves():
     bpy.ops.transform.translate(value=(0.1, 0, 0))
     bpy.ops.object.mode_set(mode="OBJECT")
     assert out_of_date(tracker)
+
+
+@pytest.mark.parametrize("deed", ["rename", "disable"])
+def test_a_family_that_gets_another_basis(deed):
+    add_metaball("Blob.001", location=(1, 0, 0))
+    blob = add_metaball()
+    tracker = add_tracker(blob, cell_size=0.4, frame_end=2, use_surface=True)
+    bpy.ops.kvf.bake()
+    if deed == "rename":
+        blob.name = "Blob.002"
+    else:
+        blob.hide_viewport = blob.hide_render = True
+    assert out_of_date(tracker)
+    bpy.ops.kvf.bake()
+    assert not out_of_date(tracker)
+    shown = evaluate(tracker.children[0], 1, "mesh")["world"]
+    own = bpy.data.objects["Blob.001"].evaluated_get(bpy.context.evaluated_depsgraph_get())
+    assert len(shown) == len(own.to_mesh().vertices) > 0
+
+
+@pytest.mark.parametrize("deed", ["join", "merge", "convert"])
+def test_a_tracker_whose_mesh_was_edited(deed):
+    tracker = add_formula(frame_end=2, time_end=0.1)
+    bpy.ops.kvf.bake()
+    before = positions(tracker, 2)
+    if deed == "join":
+        bpy.ops.object.duplicate()
+        activate(tracker).select_set(True)
+        bpy.ops.object.join()
+    elif deed == "merge":
+        bpy.ops.object.mode_set(mode="EDIT")
+        bpy.ops.mesh.select_all(action="SELECT")
+        bpy.ops.mesh.remove_doubles()
+        bpy.ops.object.mode_set(mode="OBJECT")
+    else:
+        bpy.ops.object.convert(target="MESH")
+    assert out_of_date(tracker)
+    bpy.ops.kvf.bake()
+    np.testing.assert_allclose(positions(tracker, 2), before, atol=1e-5)

@@ -4,6 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
+from blender_addon.appearance import render_warning
+from blender_addon.sources.animation import curves_of
 from blender_addon.storage.attributes import read_attribute
 from tests.blender.atlases import atlas_of, blob, matrices_of, play
 from tests.blender.staging import (
@@ -126,6 +128,39 @@ def test_set_origin_and_apply_transform_move_nothing(scene, with_surface):
             np.testing.assert_allclose(now, then, atol=2e-4)
 
 
+@pytest.mark.parametrize("scale", [(-1, 1, 1), (1, 2, 0.5)])
+def test_an_applied_mirror_or_uneven_scale_keeps_the_normals_outward(scale):
+    tracker = add_formula(use_surface=True, frame_end=2, time_end=0.1)
+    bpy.ops.kvf.bake()
+    [surface], tracker.scale = tracker.children, scale
+    select(tracker, surface)
+    bpy.ops.object.transform_apply()
+    bpy.ops.kvf.bake()
+    points = evaluate(tracker, 1)
+    normals = points["world"] / np.square(scale)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    np.testing.assert_allclose(points["normal"], normals, atol=0.01)
+    mesh = surface.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    assert np.mean([face.normal.dot(face.center) > 0 for face in mesh.polygons]) > 0.99
+
+
+@pytest.mark.parametrize("button", ["keep_texture", "sticky_texture"])
+def test_an_overridden_surface_keeps_its_new_texture(tmp_path, button):
+    ball, atlas = moving_ball()
+    ball.data.materials.append(bpy.data.materials.new("Own"))
+    play(ball, atlas)
+    bpy.ops.kvf.keep_texture()
+    shot = link_shot(in_a_library(tmp_path))
+    scene, layer = bpy.context.scene, bpy.context.view_layer
+    shot.override_hierarchy_create(scene, layer, do_fully_editable=True)
+    scene.collection.children.unlink(shot)
+    assert activate(scene.objects["Tracker of Blob"]).kvf.hide_source
+    getattr(bpy.ops.kvf, button)()
+    surface = reopen(tmp_path)["Tracker of Blob Surface"]
+    trees = [each.node_group for each in surface.modifiers[1:] if each.node_group]
+    assert [tree.library for tree in trees] == [None] * (button == "keep_texture")
+
+
 def test_a_new_bake_cures_set_origin_on_format_1_and_keeps_the_users_values():
     bpy.ops.wm.open_mainfile(filepath=str(FORMAT_1))
     tracker = bpy.data.objects["Tracker"]
@@ -202,6 +237,64 @@ def test_the_surface_takes_over_keyed_visibility(tmp_path):
     assert cover(tmp_path, 4) == pytest.approx([256, 256], abs=20)
     assert cover(tmp_path, 2).tolist() == [0, 0]
     assert not tracker.kvf.hide_source
+
+
+@pytest.mark.parametrize("kind", ["moved", "cycles", "strip", "muted", "driver"])
+def test_a_new_bake_follows_the_hidden_sources_visibility(scene, kind):
+    def cube():
+        bpy.ops.mesh.primitive_cube_add()
+        for frame in (1, 2, 3):
+            bpy.context.object.hide_render = frame != 2
+            bpy.context.object.keyframe_insert("hide_render", frame=frame)
+        return bpy.context.object
+
+    def hidden(target):
+        return [scene.frame_set(frame) or target.hide_render for frame in range(1, 6)]
+
+    twin, source = cube(), cube()
+    tracker = shown_above(source)
+    tracker.kvf.hide_source = True
+    for each in (twin, source):
+        animation = each.animation_data
+        [keys] = [curve for curve in curves_of(animation) if not curve.driver]
+        if kind == "moved":
+            keys.keyframe_points[2].co.x = 5
+        elif kind == "cycles":
+            keys.modifiers.new("CYCLES")
+            animation.action.update_tag()
+        elif kind == "strip":
+            animation.nla_tracks.new().strips.new("Late", 2, animation.action).scale = 2
+            animation.action = None
+        elif kind == "muted":
+            keys.mute, twin.hide_render = True, False
+        else:
+            driver = (
+                animation.drivers.find("hide_render") or each.driver_add("hide_render")
+            ).driver
+            driver.type, driver.expression = "SCRIPTED", "frame > 3"
+    for _ in range(2):
+        play(source, atlas_of(blob(matrices_of(source), 0)), tracker)
+        assert hidden(tracker.children[0]) == hidden(twin)
+    assert all(hidden(source))
+
+
+def test_the_panel_says_when_a_render_will_lack_the_metaballs_surface(tmp_path, scene):
+    ball, group = add_metaball(radius=1), bpy.data.collections.new("Sources")
+    tracker, layer = shown_above(ball), bpy.context.view_layer
+    scene.collection.children.link(group)
+    group.objects.link(ball)
+    scene.collection.objects.unlink(ball)
+    assert not render_warning(tracker, layer)
+    for owner in (ball, group):
+        owner.hide_render = True
+        assert render_warning(tracker, layer)
+        assert not cover(tmp_path, 1).any()
+        owner.hide_render = False
+    ball.hide_render = True
+    play(ball, atlas_of(blob(matrices_of(ball), 0)), tracker)
+    assert not render_warning(tracker, layer)
+    assert cover(tmp_path, 1)[1] > 100
+    assert not tracker.children[0].animation_data
 
 
 @pytest.mark.parametrize("kind", ["object", "collection", "keyed", "metaball"])

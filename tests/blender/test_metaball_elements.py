@@ -223,3 +223,18 @@ def test_past_the_files_limit_the_elements_guide_blenders_mesh(tmp_path, monkeyp
     assert 2 < len(old) < len(before["ids"])
     assert np.linalg.norm(after["points"][new] - before["points"][old], axis=1).max() < 0.15
     np.testing.assert_allclose(after["axes"][0], 1.15 * np.eye(3), atol=0.01)
+
+
+def test_keys_hide_a_whole_family_by_its_basis_and_no_other_member(scene):
+    blob, member = add_metaball(), add_metaball("Blob.001", location=(1, 0, 0))
+    for each, away in ((blob, 1), (member, 2)):
+        for frame in (1, 2):
+            each.hide_viewport = each.hide_render = frame == away
+            each.keyframe_insert("hide_viewport", frame=frame)
+            each.keyframe_insert("hide_render", frame=frame)
+    for frame, count in ((1, 0), (2, 2)):
+        scene.frame_set(frame)
+        depsgraph = bpy.context.evaluated_depsgraph_get()
+        elements = family_elements(blob, depsgraph)
+        assert len(elements["ids"]) == count
+    assert matches_blender(elements, blob.evaluated_get(depsgraph))

@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
+from blender_addon.scenes.cautions import cautions
 from blender_addon.scenes.timeline import Timeline
 from blender_addon.scenes.writing import write_tracker_scene
 from blender_addon.steps import run_through
@@ -219,3 +220,28 @@ def test_particles_stay_on_the_source_to_the_end_of_a_stretched_shot(scene, new,
     for frame in (start, 5, 6):
         middle = positions(tracker, frame).mean(axis=0)
         assert middle == pytest.approx([frame * 100 / new, 0, 0], abs=0.03)
+
+
+def test_slow_motion_shows_the_moment_before_frame_1(scene):
+    blob = add_metaball()
+    keyframe(blob, "location", {0: (0, 0, 0), 5: (5, 0, 0)})
+    scene.render.frame_map_old, scene.render.frame_map_new = 24, 60
+    tracker = add_tracker(blob, cell_size=0.4, frame_end=2)
+    bpy.ops.kvf.bake()
+    assert positions(tracker, 1).mean(axis=0) == pytest.approx([0.4, 0, 0], abs=0.03)
+
+
+def test_what_a_render_will_show_otherwise_is_named(scene):
+    def said(source):
+        return " ".join(cautions(source, bpy.context.view_layer))
+
+    source, blob, member = falling("nodes")[0], add_metaball(), add_metaball("Blob.001")
+    assert said(source) == said(blob) == ""
+    scene.render.frame_map_new = 200
+    source.modifiers.new("Fine", "SUBSURF").show_viewport = False
+    member.hide_render = True
+    assert "Time Stretching" in said(source)
+    assert said(source).endswith(": Fine.")
+    assert said(blob).endswith(": Blob.001.")
+    blob.hide_render = True
+    assert said(blob) == ""
