@@ -49,6 +49,10 @@ class VolumeFile(NamedTuple):
     lattice: Lattice | None = None  # of a dense array
     array: str = ""  # its name in an .npz
 
+    @property
+    def unit(self) -> str:
+        return self.world.unit
+
 
 class Layout(NamedTuple):
     """What the user says about a volume file. None leaves it to the file."""

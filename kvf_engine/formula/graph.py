@@ -106,16 +106,17 @@ class Graph:
         """Those whose coordinates the roots are computed from."""
         return {node for node in self.needed_for(roots) if node < T}
 
-    def implied(self, truth: int, known: Mapping[int, int]) -> set[int]:
-        """The truths that hold wherever this one does: its factors, and those `known` to."""
+    def implies(self, truth: int, other: int, known: Mapping[int, int]) -> bool:
+        """Whether `other` holds wherever `truth` does, as a factor of it or as is `known`."""
         found, pending = set(), [truth]
         while pending:
-            if (index := pending.pop()) not in found:
+            # A node's factors come before it, so the search stays among the latest few.
+            if (index := pending.pop()) >= other and index not in found:
                 found.add(index)
                 pending.append(known.get(index, ONE))
                 if self.nodes[index].operation in ("multiply", "square"):
                     pending += self.nodes[index].operands
-        return found
+        return other in found
 
     def _intern(self, node: Node) -> int:
         index = self._indices.setdefault(node, len(self.nodes))

@@ -80,7 +80,6 @@ class Scopes:
         self._unset: dict[int, Mistake] = {}
         self._labels: dict[tuple[str, int], int] = {}
         self._within: dict[int, int] = {}  # from a union of paths to the points that they part
-        self._holding = ONE, {ONE}  # the latest `active` that was looked into, and what it implies
         constants = {"pi Pi PI": math.pi, "e E": math.e, "tau TAU": math.tau, "true": 1, "false": 0}
         self._constants = {
             name: (graph.constant(value),)
@@ -177,15 +176,15 @@ class Scopes:
         nodes = self._graph.nodes
         if self.active == ONE or all(nodes[index].operation != "select" for index in value):
             return value
-        if self._holding[0] != self.active:
-            self._holding = self.active, self._graph.implied(self.active, self._within)
 
         def settled(index: int) -> int:
-            while nodes[index].operation == "select" and nodes[index].operands[0] in holding:
-                index = nodes[index].operands[1]
+            while nodes[index].operation == "select":
+                condition, then, _ = nodes[index].operands
+                if not self._graph.implies(self.active, condition, self._within):
+                    break
+                index = then
             return index
 
-        holding = self._holding[1]
         return type(value)(map(settled, value))
 
     def check_follows(self, name: str, position: int) -> None:

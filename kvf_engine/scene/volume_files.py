@@ -58,7 +58,7 @@ def open_sequence(
         files = _open(paths, layout._replace(grid=grid))
     if layout.velocity_grid and not any(file.has_velocity for file in files.values()):
         raise InputError(f"No frame has a grid of vectors named {layout.velocity_grid!r}.")
-    units = sorted({file.world.unit for file in files.values()} - {""})
+    units = sorted({file.unit for file in files.values()} - {""})
     if len(units) > 1 and not layout.voxel_size:
         warnings.append(
             f"The frames have the units {' and '.join(units)}, which were taken as one."
@@ -108,6 +108,6 @@ def _open(paths: Sequence[Path], layout: Layout) -> dict[Path, VolumeFile]:
     for path in paths:
         if path not in files and path.resolve() not in covered:
             files[path] = file = open_volumes(path, layout, world)
-            world = World(world.unit or file.world.unit, world.space or file.world.space)
+            world = World(world.unit or file.unit, world.space or file.world.space)
             covered.update(file.members)
     return files
