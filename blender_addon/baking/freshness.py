@@ -16,10 +16,10 @@ from ..display.player import Player
 from ..scenes.recording import Watched, still_group
 from ..scenes.tables import scene_tables
 from ..scenes.timeline import is_editing
-from ..sources.animation import animation_of, moving_curves
+from ..sources.animation import animation_of, moving_curves, timing_of
 from ..sources.recorder import read_all
 from ..storage.particles import is_intact
-from ..storage.record import Provenance, read_record
+from ..storage.record import FORMAT_VERSION, Provenance, read_record
 from ..trackers import PARTICLES, live_source_of, settings_of
 
 _BEYOND_THE_TABLES = (
@@ -28,7 +28,7 @@ _BEYOND_THE_TABLES = (
 )
 
 
-def fingerprint(tracker: Object) -> str:
+def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     """Of the settings and the objects' animation. Renaming and moving folders leave it alone."""
     settings, watched = settings_of(tracker), Watched.by(tracker)
     tables = scene_tables(settings)
@@ -42,7 +42,7 @@ def fingerprint(tracker: Object) -> str:
     if any(by_hand):  # left out otherwise, so that older bakes stay up to date
         others += by_hand
     digest = hashlib.sha256(json.dumps([tables, others], default=_describe).encode())
-    for part in animation_of(objects):
+    for part in animation_of(objects) + (timing_of(objects) if format_version > 1 else []):
         digest.update(part)
     return digest.hexdigest()
 
@@ -53,7 +53,8 @@ def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph
     if _cannot_play(tracker):
         return True
     try:
-        return fingerprint(tracker) != provenance.fingerprint or _has_another_shape(
+        digest = fingerprint(tracker, read_record(tracker).format_version)
+        return digest != provenance.fingerprint or _has_another_shape(
             Watched.by(tracker), provenance, depsgraph
         )
     except InputError:  # the source has gone, or a setting is now invalid

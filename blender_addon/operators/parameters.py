@@ -14,7 +14,8 @@ class _Editing(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: Any) -> bool:
-        return active_tracker(context) is not None
+        tracker = active_tracker(context)
+        return tracker is not None and tracker.is_editable
 
     @staticmethod
     def parameters(context: Any) -> Any:

@@ -6,6 +6,13 @@ from typing import Any
 import bpy
 import numpy as np
 
+# Of strips and of curves' modifiers. Bakes store a digest of these, so the list stays as it is.
+_TIMING = (
+    *("type", "mute", "frame_start", "frame_end", "blend_in", "blend_out", "blend_type"),
+    *("action_frame_start", "action_frame_end", "repeat", "use_reverse", "extrapolation"),
+    *("mode_before", "mode_after", "scale", "strength", "phase", "offset", "frame_step"),
+)
+
 
 def animation_of(objects: Iterable[Any]) -> list[bytes]:
     """Equal as long as nobody edits a curve. Names and selection play no part."""
@@ -20,6 +27,23 @@ def animation_of(objects: Iterable[Any]) -> list[bytes]:
             rest = (curve.mute, curve.extrapolation, curve.driver and curve.driver.expression)
             parts.append(keys.tobytes() + modes.tobytes() + repr(rest).encode())
     return sorted(parts)
+
+
+def timing_of(objects: Iterable[Any]) -> list[bytes]:
+    """Likewise, for what plays the curves: strips, and modifiers such as Cycles and Noise."""
+    parts = []
+    for block in influences(objects):
+        for curve in moving_curves(block):
+            parts += [_numbers_of(each) for each in curve.modifiers if not curve.driver]
+        for track in getattr(getattr(block, "animation_data", None), "nla_tracks", ()):
+            parts += [
+                _numbers_of(each) + bytes([track.mute, track.is_solo]) for each in track.strips
+            ]
+    return sorted(parts)
+
+
+def _numbers_of(player: Any) -> bytes:
+    return repr([getattr(player, name, None) for name in _TIMING]).encode()
 
 
 def moving_curves(block: Any) -> Iterator[Any]:

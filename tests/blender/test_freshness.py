@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from blender_addon.baking.freshness import is_out_of_date
+from blender_addon.sources.animation import curves_of
 from blender_addon.storage.record import read_record
 from tests.blender.staging import (
     activate,
@@ -123,3 +124,20 @@ def test_a_tracker_whose_mesh_was_edited(deed):
     assert out_of_date(tracker)
     bpy.ops.kvf.bake()
     np.testing.assert_allclose(positions(tracker, 2), before, atol=1e-5)
+
+
+def test_retiming_that_leaves_the_present_frame_as_it_was(scene):
+    blob = add_metaball()
+    keyframe(blob, "location", {1: (0, 0, 0), 3: (0.2, 0, 0)})
+    animation = blob.animation_data
+    cycles = next(curves_of(animation)).modifiers.new("CYCLES")
+    strip = animation.nla_tracks.new().strips.new("Move", 1, animation.action)
+    animation.action = None
+    tracker = add_tracker(blob, cell_size=0.4, frame_end=2)
+    bpy.ops.kvf.bake()
+    for frame in (2, 1):
+        scene.frame_set(frame)
+        strip.select = not strip.select
+        assert not out_of_date(tracker)
+    assert_noticed(tracker, strip, "scale", 2)
+    assert_noticed(tracker, cycles, "mode_after", "MIRROR")
