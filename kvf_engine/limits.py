@@ -8,6 +8,7 @@ MAX_FORMULA_LENGTH = 100_000
 MAX_FORMULA_NESTING = 200
 MAX_FORMULA_DEPTH = 50  # of blocks and calls within one another
 MAX_FORMULA_OPERATIONS = 100_000
+MAX_FORMULA_TURNS = 1000  # of one loop
 MAX_SCENE_BYTES = 4_000_000
 MAX_FILE_BYTES = 1_000_000_000  # a mesh or seed file, which is read whole
 MAX_MESH_VERTICES = 10_000_000

@@ -1,7 +1,6 @@
-"""Spellings that people read in two ways. Most are refused, with both ways spelt out."""
+"""Spellings that people read in two ways. Each is refused, with both ways spelt out."""
 
 import math
-import re
 from itertools import pairwise
 
 from kvf_engine.formula.graph import Graph
@@ -9,23 +8,6 @@ from kvf_engine.formula.mistake import Mistake
 from kvf_engine.formula.phrase import Form, Phrase, Whole
 from kvf_engine.formula.syntax import DECIMAL_COMMA
 from kvf_engine.formula.tokens import RESTRICTION
-
-_MIXED_FRACTION = re.compile(r"\\[dt]?frac\{\d+\}\{\d+\}")
-_DOUBTS = {
-    r"\\log\\left": (
-        "\\log was read as the natural logarithm. Write \\log_{10} for Desmos's, or \\ln to settle "
-        "it."
-    ),
-    r"(?m)^[ \t]*(?:r|\\rho)[ \t]*=(?:(?!\b[xyp]|[xy]\b)[^\n;])*\Z": (
-        "The r of the last line was read as a name for φ. For a radius, write hypot(x, y) or "
-        "hypot(x, y, z)."
-    ),
-}
-
-
-def doubts(text: str) -> tuple[str, ...]:
-    """Warnings of spellings that are read, but that mean something else in Desmos."""
-    return tuple(doubt for pattern, doubt in _DOUBTS.items() if re.search(pattern, text.strip()))
 
 
 def quote(text: str, start: int, end: int) -> str:
@@ -99,8 +81,6 @@ def check_neighbours(text: str, left: Phrase, right: Phrase) -> None:
     a, b = quote(text, left.start, left.end), quote(text, right.start, right.end)
     if text[right.start] in "0123456789.½⅓⅔¼¾" and left.form != Form.PREFIX:
         raise Mistake(f"an operator is missing between {a} and {b}.", right.start)
-    if left.form == Form.NUMBER and (fraction := _MIXED_FRACTION.match(text, right.start)):
-        raise either(f"({a} + {fraction[0]})", f"{a}*{fraction[0]}", right.start)
     if right.text == "{" and right.unwrapped().form in (Form.RELATION, Form.CONDITION):
         raise Mistake(RESTRICTION, right.start)
     letter = right.form in (Form.NAME, Form.POWER, Form.OPEN_POWER) and text[right.start].isalpha()

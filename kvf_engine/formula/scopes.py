@@ -74,9 +74,7 @@ class Scopes:
         self.axes: set[int] = set()  # those whose coordinates have been read
         self.active = ONE  # the node that is 1 at the points which reach the present statement
         self.in_shader = False  # whether that is in a function with types, where GLSL's rules hold
-        self.replaced: set[str] = (
-            set()
-        )  # the variables that the present helper has other values for
+        self.replaced: set[str] = set()  # the variables that the present helper gives other values
         self._unset: dict[int, Mistake] = {}
         self._labels: dict[tuple[str, int], int] = {}
         self._within: dict[int, int] = {}  # from a union of paths to the points that they part

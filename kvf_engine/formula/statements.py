@@ -64,8 +64,6 @@ def _statement(tokens: list[Token], keyword: str = "") -> Statement:
         end += arguments.end()
         listed = tokens[start + 1 : end]
     parameters = tuple(token for token in listed if token.kind == "WORD")
-    if listed and listed[0].kind == "[":  # Mathematica's f[x_]
-        parameters = tuple(each._replace(text=each.text.rstrip("_") or "_") for each in parameters)
     return Statement(tokens[:start], tokens[end:], keyword, parameters)
 
 

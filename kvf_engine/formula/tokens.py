@@ -131,7 +131,13 @@ def scan(text: str, names: set[str]) -> list[Token]:
         else:
             tokens += _tokens(match)
             words.add(match.group())
-    return tokens
+    return tokens if is_shader else [_without_blank(token, names) for token in tokens]
+
+
+def _without_blank(token: Token, names: set[str]) -> Token:
+    """Mathematica writes x_ for the argument x. In a shader, they are two names."""
+    has_blank = token.kind == "WORD" and token.text not in names
+    return token._replace(text=token.text.removesuffix("_") or "_") if has_blank else token
 
 
 def _shader_token(

@@ -23,13 +23,12 @@ from kvf_engine.formula.scopes import SHADER_NAMES, canonical
 from kvf_engine.formula.statements import Statement, statements
 from kvf_engine.formula.syntax import parse
 from kvf_engine.formula.tokens import TYPE_SIZES, Token
-from kvf_engine.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_OPERATIONS
+from kvf_engine.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_OPERATIONS, MAX_FORMULA_TURNS
 
 _INDEXED = re.compile(r"w\[[w#]\][-+*/]?=")
-_MOST_TURNS = 1000
 _ENDLESS = (
-    f"this loop does not end within {_MOST_TURNS:,} turns at every point and time. Give it a fixed "
-    "greatest count, as in for (int i = 0; i < 8; i++), and leave it with break."
+    f"this loop does not end within {MAX_FORMULA_TURNS:,} turns at every point and time. Give it "
+    "a fixed greatest count, as in for (int i = 0; i < 8; i++), and leave it with break."
 )
 
 
@@ -215,7 +214,7 @@ class Unroller:
             while self.names.active != ZERO:
                 constants, truth = self._constants(), self._goes_on(loop)
                 # Only constants can end a loop for all points, so it cannot once they repeat.
-                if truth != ZERO and (constants in turns or len(turns) >= _MOST_TURNS):
+                if truth != ZERO and (constants in turns or len(turns) >= MAX_FORMULA_TURNS):
                     self.names.check_set(truth, self.meaning.first_written)
                     raise Mistake(_ENDLESS, loop.keyword.start)
                 turns.add(constants)

@@ -33,10 +33,8 @@ def load_source(surface: Table, time: Table, folder: Path, allow_python: bool) -
 
 
 def _formula(surface: Table, time: Table, folder: Path) -> Source:
-    from kvf_engine.formula.ambiguity import doubts
-
-    times, spelling = even_times(time), text("formula", surface["formula"])
-    return Source(Formula(spelling, _parameters(surface)), times, (), doubts(spelling))
+    times = even_times(time)
+    return Source(Formula(text("formula", surface["formula"]), _parameters(surface)), times)
 
 
 def _python(surface: Table, time: Table, folder: Path) -> Source:

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kvf_engine.errors import InputError
+from kvf_engine.formula.doubts import spelling_doubts
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.options import Options, Seeding
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.verdict import UNMEASURED, Shares
+from kvf_engine.surface.formula import Formula
 from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.emitter import Emitter
@@ -54,6 +56,8 @@ def track_frames(
     if shot.bounds.shape[1] == 2:
         passenger = None
     run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
+    if isinstance(text := surface.text if isinstance(surface, Formula) else surface, str):
+        run.emitter.warnings += spelling_doubts(text)
     with closing(guidance.steps()) as steps:
         frames = run.frames(steps)
         yield from looped(frames, shot, options.project) if options.loop else frames

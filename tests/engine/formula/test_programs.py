@@ -333,7 +333,6 @@ def test_dimension(text, dimension):
         ("r = hypot(x, y); Ring = r - 1; Ring(x - t, y, z, t)", "Write r(x, y, z, t)"),
         ("h(u) = u x; g(x) = h(2); g(y)", "x would not follow"),
         (r"z = \log_{3}(x)", "log(x, 3)"),
-        (r"z = 2\frac{1}{2}x", "ambiguous"),
         (r"d = 2; z = \frac{d}{dx}x^2", "derivatives"),
         (COUNTER + "vec3 a = p > 0. ? bump(1.) : 0.; n + x", "to decide whether n changes"),
         ("float d = x; d++;", "φ is missing"),

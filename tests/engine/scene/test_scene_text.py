@@ -182,18 +182,3 @@ def test_any_value_for_any_key_gives_a_scene_or_a_message(tmp_path, source):
                 except InputError:
                     continue
                 assert np.isfinite(scene.times).all()
-
-
-@pytest.mark.parametrize(
-    ("formula", "doubt"),
-    [
-        (r"z=\log\left(x\right)", "natural logarithm"),
-        (r"r=\sin\left(z\right)+2", "For a radius"),
-        (r"z=\ln\left(x\right)", None),
-        ("r = 2x + z", None),
-        ("r = 1\nx + z - r", None),
-    ],
-)
-def test_what_desmos_reads_otherwise_gets_a_warning(tmp_path, formula, doubt):
-    warnings = scene_from_table({"surface": {"formula": formula}}, tmp_path).warnings
-    assert doubt in warnings[0] if doubt else warnings == ()

@@ -1,0 +1,31 @@
+"""What Desmos reads otherwise is read as it always was, with a warning."""
+
+import numpy as np
+import pytest
+
+import kvf_engine as kvf
+from kvf_engine.formula.doubts import spelling_doubts
+
+
+@pytest.mark.parametrize(
+    ("formula", "doubt"),
+    [
+        (r"z=\log\left(x\right)", "natural logarithm"),
+        (r"r=\sin\left(z\right)+2", "For a radius"),
+        (r"z=2\frac{1}{2}x", "as a factor"),
+        (r"z=x^2\frac{1}{2}", None),
+        (r"z=\ln\left(x\right)", None),
+        ("r = 2x + z", None),
+        ("r = 1\nx + z - r", None),
+    ],
+)
+def test_a_spelling_is_doubted(formula, doubt):
+    found = spelling_doubts(formula)
+    assert doubt in found[0] if doubt else found == []
+
+
+@pytest.mark.parametrize("kind", [str, kvf.Formula])
+def test_the_doubt_reaches_the_result(kind):
+    with pytest.warns(kvf.TrackingWarning, match="as a factor"):
+        result = kvf.track(kind(r"x^2 + y^2 = 2\frac{1}{2}"), 10, [0, 1], workers=1)
+    assert np.linalg.norm(result.positions, axis=2) == pytest.approx(1)
