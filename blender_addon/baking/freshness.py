@@ -17,7 +17,7 @@ from ..scenes.recording import Watched, still_group
 from ..scenes.tables import scene_tables
 from ..scenes.timeline import is_editing
 from ..sources.animation import animation_of, moving_curves, timing_of
-from ..sources.recorder import read_all
+from ..sources.recorder import check_in_scene, is_enabled, read_all
 from ..storage.particles import is_intact
 from ..storage.record import FORMAT_VERSION, Provenance, read_record
 from ..trackers import PARTICLES, live_source_of, settings_of
@@ -54,8 +54,9 @@ def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph
         return True
     try:
         digest = fingerprint(tracker, read_record(tracker).format_version)
-        return digest != provenance.fingerprint or _has_another_shape(
-            Watched.by(tracker), provenance, depsgraph
+        return digest != provenance.fingerprint or (
+            not _is_put_away(tracker, depsgraph)
+            and _has_another_shape(Watched.by(tracker), provenance, depsgraph)
         )
     except InputError:  # the source has gone, or a setting is now invalid
         return True
@@ -67,6 +68,17 @@ def _cannot_play(tracker: Object) -> bool:
     if player is None or (record.format_version > 1 and not is_intact(tracker.data, record)):
         return True
     return live_source_of(tracker) not in (None, main_source(tracker))
+
+
+def _is_put_away(tracker: Object, depsgraph: Depsgraph) -> bool:
+    """Disabling the source or the guide is no edit, but leaves no shape to compare."""
+    source, guide, _ = Watched.by(tracker)
+    if source and source.type == "META" and live_source_of(tracker):  # whose surface goes too
+        return False
+    groups = [group for group in (source_objects(tracker), [guide] if guide else []) if group]
+    for group in groups:
+        check_in_scene(group[0], depsgraph)
+    return any(not any(is_enabled(each, depsgraph) for each in group) for group in groups)
 
 
 def _has_another_shape(watched: Watched, provenance: Provenance, depsgraph: Depsgraph) -> bool:

@@ -25,4 +25,7 @@ def placement(mesh: Any, size: float) -> Floats:
     origin, *tips = np.array([vertex.co for vertex in mesh.vertices[:TRIPOD]], dtype=float)
     matrix = np.eye(4)
     matrix[:3] = np.column_stack([*(tips - origin) / np.float32(size), origin])
+    # Far from the origin, rounding alone tilts the legs.
+    if np.abs(matrix[:3, :3] - np.eye(3)).max() * size <= np.spacing(np.float32(abs(origin).max())):
+        matrix[:3, :3] = np.eye(3)
     return matrix

@@ -73,6 +73,25 @@ def test_meshes():
         bpy.ops.kvf.bake()
 
 
+@pytest.mark.parametrize(
+    "add", [bpy.ops.mesh.primitive_ico_sphere_add, bpy.ops.object.metaball_add]
+)
+def test_putting_the_source_away_is_no_edit(scene, add):
+    add()
+    ball, shelf = bpy.context.object, bpy.data.collections.new("Shelf")
+    tracker = add_tracker(ball, cell_size=0.5, frame_end=2)
+    bpy.ops.kvf.bake()
+    scene.collection.children.link(shelf)
+    ball.users_collection[0].objects.unlink(ball)
+    shelf.objects.link(ball)
+    layer = bpy.context.view_layer.layer_collection.children["Shelf"]
+    for owner, switch in (layer, "exclude"), (shelf, "hide_viewport"), (ball, "hide_viewport"):
+        setattr(owner, switch, True)
+        assert not out_of_date(tracker), switch
+        setattr(owner, switch, False)
+    assert_noticed(tracker, ball, "location", (0, 0, 0.01))
+
+
 def test_edit_mode_is_no_edit_until_something_moves():
     bpy.ops.mesh.primitive_ico_sphere_add()
     ball = bpy.context.object

@@ -13,6 +13,7 @@ from tests.blender.staging import (
     activate,
     add_formula,
     add_metaball,
+    add_tracker,
     evaluate,
     keyframe,
     photograph,
@@ -126,6 +127,17 @@ def test_set_origin_and_apply_transform_move_nothing(scene, with_surface):
         change()
         for now, then in zip(looks(), before, strict=True):
             np.testing.assert_allclose(now, then, atol=2e-4)
+
+
+def test_a_shot_that_was_applied_far_out_can_come_home():
+    ball = add_metaball(location=(5000, 300, 0))
+    tracker = add_tracker(ball, cell_size=0.4, frame_end=2)
+    bpy.ops.kvf.bake()
+    select(tracker)
+    bpy.ops.object.transform_apply()
+    ball.location = 0, 0, 0
+    bpy.ops.kvf.bake()
+    assert positions(tracker, 1).mean(axis=0) == pytest.approx([0, 0, 0], abs=0.03)
 
 
 @pytest.mark.parametrize("scale", [(-1, 1, 1), (1, 2, 0.5)])
