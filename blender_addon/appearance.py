@@ -68,6 +68,8 @@ def renew_hiding(tracker: Object) -> None:
             if not member.library:
                 hiding.keep_from_renders(member)
         _copy_visibility(tracker)
+    elif (surface := surface_of(tracker)) and hiding.has_copied_visibility(surface):
+        _copy_visibility(tracker)
 
 
 def _copy_visibility(tracker: Any) -> None:

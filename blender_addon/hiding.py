@@ -73,6 +73,10 @@ def copy_visibility(source: Any, stand_in: Any, frames: range) -> None:
             stand_in.keyframe_insert(_PATH, frame=frame, group=_COPY)
 
 
+def has_copied_visibility(stand_in: Object) -> bool:
+    return any(map(_is_copy, _visibility_curves(stand_in)))
+
+
 def show_source(source: Any) -> None:
     if _hides_from_rays(source):
         for ray in RAYS:
@@ -121,16 +125,20 @@ def _is_only_a_hold(driver: Any) -> bool:
     return driver.driver.type == "SUM" and not driver.driver.variables
 
 
+def _is_copy(curve: Any) -> bool:
+    return any(mark.name == _COPY for mark in filter(None, (curve.group, *curve.modifiers)))
+
+
 def _drop_copy(stand_in: Any) -> bool:
     """Gives whether that leaves its visibility without a curve."""
     for curve in _visibility_curves(stand_in):
-        if any(each.name == _COPY for each in curve.modifiers):
+        if not _is_copy(curve):
+            return False
+        if curve.driver:
             stand_in.driver_remove(_PATH)
-        elif curve.group and curve.group.name == _COPY:
+        else:
             for frame in [key.co.x for key in curve.keyframe_points]:
                 stand_in.keyframe_delete(_PATH, frame=frame)
-        else:
-            return False
         stand_in.hide_render = False
     return True
 

@@ -54,9 +54,8 @@ def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph
         return True
     try:
         digest = fingerprint(tracker, read_record(tracker).format_version)
-        return digest != provenance.fingerprint or (
-            not _is_put_away(tracker, depsgraph)
-            and _has_another_shape(Watched.by(tracker), provenance, depsgraph)
+        return digest != provenance.fingerprint or _has_another_shape(
+            tracker, provenance, depsgraph
         )
     except InputError:  # the source has gone, or a setting is now invalid
         return True
@@ -70,18 +69,21 @@ def _cannot_play(tracker: Object) -> bool:
     return live_source_of(tracker) not in (None, main_source(tracker))
 
 
-def _is_put_away(tracker: Object, depsgraph: Depsgraph) -> bool:
-    """Disabling the source or the guide is no edit, but leaves no shape to compare."""
-    source, guide, _ = Watched.by(tracker)
-    if source and source.type == "META" and live_source_of(tracker):  # whose surface goes too
-        return False
-    groups = [group for group in (source_objects(tracker), [guide] if guide else []) if group]
-    for group in groups:
-        check_in_scene(group[0], depsgraph)
-    return any(not any(is_enabled(each, depsgraph) for each in group) for group in groups)
+def _comparable(tracker: Object, depsgraph: Depsgraph) -> Watched:
+    """What is watched, up to the first that is disabled: that is no edit, but leaves no shape."""
+    source, guide, pins = Watched.by(tracker)
+    for each in filter(None, (source, guide)):
+        check_in_scene(each, depsgraph)
+    # Disabled metaballs take their surface with them, which does count.
+    counts = source is None or (source.type == "META" and live_source_of(tracker))
+    if not counts and not any(is_enabled(each, depsgraph) for each in source_objects(tracker)):
+        return Watched(None, None, [])
+    if guide and not is_enabled(guide, depsgraph):
+        return Watched(source, None, [])
+    return Watched(source, guide, pins if all(is_enabled(pin, depsgraph) for pin in pins) else [])
 
 
-def _has_another_shape(watched: Watched, provenance: Provenance, depsgraph: Depsgraph) -> bool:
+def _has_another_shape(tracker: Object, provenance: Provenance, depsgraph: Depsgraph) -> bool:
     """On the present frame alone. This notices an edit whatever its route: mesh, modifier, node."""
     assert depsgraph.scene is not None
     frame = depsgraph.scene.frame_current_final - provenance.first_frame
@@ -89,7 +91,10 @@ def _has_another_shape(watched: Watched, provenance: Provenance, depsgraph: Deps
         return False
     if is_editing(depsgraph.view_layer):  # an edit shows when the user comes back
         return False
+    watched = _comparable(tracker, depsgraph)
     now, baked = watched.signature(depsgraph), provenance.signatures[int(frame)]
+    if watched != Watched.by(tracker):
+        baked = baked[: len(now)]
     return len(now) != len(baked) or not np.allclose(now, baked, 1e-5, 1e-6, equal_nan=True)
 
 

@@ -20,6 +20,7 @@ from ..display.player import Player
 from ..display.surface_nodes import build_surface_tree
 from ..hiding import RAYS
 from ..storage import format_1
+from ..storage.particles import has_tripod
 from ..storage.record import Record, read_record
 from ..storage.surfaces import new_empty_mesh
 from ..storage.tripod import placement
@@ -115,9 +116,7 @@ def _swap(owner: Any, mesh: Mesh, place: Floats) -> None:
 
 def _placement(tracker: Any, samples: Any, record: Record | None) -> Floats:
     if record and record.format_version > 1:
-        # Merging or deleting vertices takes samples away, and may take the tripod.
-        is_whole = len(tracker.data.edges) >= record.samples
-        return placement(tracker.data, record.size) if is_whole else np.eye(4)
+        return placement(tracker.data, record.size) if has_tripod(tracker.data) else np.eye(4)
     with suppress(InputError):
         if record:
             return format_1.placement(tracker.data, samples, record)

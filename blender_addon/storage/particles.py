@@ -96,6 +96,12 @@ def is_intact(mesh: Any, record: Record) -> bool:
     return len(mesh.edges) == record.samples and POSITION in mesh.attributes
 
 
+def has_tripod(mesh: Any) -> bool:
+    """After a merge or a deletion its places may hold other vertices, which have samples."""
+    ends = read_attribute(mesh, _ENDS) if mesh.edges else None
+    return ends is not None and not ((ends > 0) & (ends < TRIPOD)).any()
+
+
 def read_particles(mesh: Any, record: Record) -> dict[str, Any]:
     """The arrays of a `Result`, about the bake's origin and in three dimensions."""
     if not is_intact(mesh, record):

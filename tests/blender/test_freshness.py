@@ -92,6 +92,22 @@ def test_putting_the_source_away_is_no_edit(scene, add):
     assert_noticed(tracker, ball, "location", (0, 0, 0.01))
 
 
+def test_with_the_guide_or_a_pin_put_away_an_edit_of_the_source_still_shows(scene):
+    bpy.ops.mesh.primitive_ico_sphere_add()
+    ball, pins = bpy.context.object, bpy.data.collections.new("Pins")
+    guide, pin = (bpy.data.objects.new(name, None) for name in ("Guide", "Pin"))
+    pin.location = 1, 0, 0
+    scene.collection.objects.link(guide)
+    scene.collection.children.link(pins)
+    pins.objects.link(pin)
+    by_hand = {"guide": "OBJECT", "guide_object": guide, "pins": pins}
+    tracker = add_tracker(ball, cell_size=0.5, frame_end=2, **by_hand)
+    bpy.ops.kvf.bake()
+    for each in pin, guide:
+        each.hide_viewport = True
+        assert_noticed(tracker, ball, "scale", (2, 2, 2))
+
+
 def test_edit_mode_is_no_edit_until_something_moves():
     bpy.ops.mesh.primitive_ico_sphere_add()
     ball = bpy.context.object
@@ -124,7 +140,7 @@ def test_a_family_that_gets_another_basis(deed):
     assert len(shown) == len(own.to_mesh().vertices) > 0
 
 
-@pytest.mark.parametrize("deed", ["join", "merge", "convert"])
+@pytest.mark.parametrize("deed", ["join", "merge", "convert", "delete"])
 def test_a_tracker_whose_mesh_was_edited(deed):
     tracker = add_formula(frame_end=2, time_end=0.1)
     bpy.ops.kvf.bake()
@@ -137,6 +153,13 @@ def test_a_tracker_whose_mesh_was_edited(deed):
         bpy.ops.object.mode_set(mode="EDIT")
         bpy.ops.mesh.select_all(action="SELECT")
         bpy.ops.mesh.remove_doubles()
+        bpy.ops.object.mode_set(mode="OBJECT")
+    elif deed == "delete":
+        bpy.context.scene.cursor.location = 3, 0, 0
+        bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+        tracker.data.vertices[-1].select = True
+        bpy.ops.object.mode_set(mode="EDIT")
+        bpy.ops.mesh.delete()
         bpy.ops.object.mode_set(mode="OBJECT")
     else:
         bpy.ops.object.convert(target="MESH")

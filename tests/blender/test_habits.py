@@ -249,6 +249,10 @@ def test_the_surface_takes_over_keyed_visibility(tmp_path):
     assert cover(tmp_path, 4) == pytest.approx([256, 256], abs=20)
     assert cover(tmp_path, 2).tolist() == [0, 0]
     assert not tracker.kvf.hide_source
+    cube.animation_data_clear()
+    cube.hide_render = False
+    play(cube, atlas_of(blob(matrices_of(cube), 0)), tracker)
+    assert cover(tmp_path, 2) == pytest.approx([256, 256], abs=20)
 
 
 @pytest.mark.parametrize("kind", ["moved", "cycles", "strip", "muted", "driver"])
