@@ -35,7 +35,7 @@ def nrrd_stack(path: Path) -> Stack:
         # From bytes, pynrrd drops all but ASCII: µm becomes m, and the voxels' offset may shift.
         header = nrrd.read_header(decode(line).replace("\xa0", " ") for line in file)
         shape = tuple(header["sizes"].tolist())
-        dtype = nrrd.reader._determine_datatype(header)
+        dtype = _dtype(header)
         check_array_bytes(size := math.prod(shape) * dtype.itemsize)
         labels = _labels(header)
         steps = _steps(header, labels)
@@ -45,6 +45,10 @@ def nrrd_stack(path: Path) -> Stack:
         doubts |= {"voxel_size": doubt} if doubt else {}
         voxels = Whole(partial(_read, path, file.tell(), header, size), has_frames(axes, shape))
         return Stack(shape, dtype, axes, voxels.take, matrix, World(unit, _space(header)), doubts)
+
+
+def _dtype(header: dict[str, Any]) -> np.dtype[Any]:
+    return library("nrrd", "scans").reader._determine_datatype(header)
 
 
 def _labels(header: dict[str, Any]) -> str:
@@ -129,5 +133,7 @@ def _read(path: Path, start: int, header: dict[str, Any], size: int) -> NDArray[
             file.seek(start)
         elif header["encoding"] == "raw" and not any(header.get(key) for key in _SKIPS):
             check_payload(file, size)
-            file.seek(start)
+            file.seek(start)  # and not through pynrrd, which takes padding for voxels
+            voxels = np.fromfile(file, _dtype(header), math.prod(header["sizes"].tolist()))
+            return voxels.reshape(header["sizes"], order="F")
         return library("nrrd", "scans").read_data(header, file)

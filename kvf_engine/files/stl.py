@@ -23,7 +23,8 @@ def parse_stl(data: bytes) -> Polygons:
     # Binary files may begin with "solid" too, but text read as a count is absurdly large.
     if spare == 0 or (spare > 0 and declared > 0 and not _is_text(data)):
         check_mesh_size(declared // 2, declared)  # as it would be once welded
-        check_payload(io.BytesIO(data), len(data) - spare, _TRIANGLE.itemsize)
+        size = _TRIANGLE.itemsize
+        check_payload(io.BytesIO(data[_HEADER_BYTES:]), declared * size, size)
         triangles: Any = np.frombuffer(data, _TRIANGLE, declared, _HEADER_BYTES)
         vertices = triangles["corners"].reshape(-1, 3)
     elif _is_text(data):

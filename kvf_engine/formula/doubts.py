@@ -2,12 +2,15 @@
 
 import re
 
+from kvf_engine.formula.tokens import COMMENT
+
 _DOUBTS = {
-    r"\\log\\left": (
+    r"\\log(?![_\da-z])": (
         "\\log was read as the natural logarithm. Write \\log_{10} for Desmos's, or \\ln to settle "
         "it."
     ),
-    r"(?m)^[ \t]*(?:r|\\rho)[ \t]*=(?:(?!\b[xyp]|[xy]\b)[^\n;])*\Z": (
+    # A last line that defines r, in a formula with no x, y or p.
+    r"\A(?=(?:max|exp|pi|pow|[^xyXYp])*+\Z)(?s:.*[\n;])?[ \t]*(?:r|\\rho)[ \t]*=[^\n;]*\Z": (
         "The r of the last line was read as a name for φ. For a radius, write hypot(x, y) or "
         "hypot(x, y, z)."
     ),
@@ -19,4 +22,5 @@ _DOUBTS = {
 
 
 def spelling_doubts(text: str) -> list[str]:
-    return [doubt for pattern, doubt in _DOUBTS.items() if re.search(pattern, text.strip())]
+    code = COMMENT.sub(" ", text).strip()
+    return [doubt for pattern, doubt in _DOUBTS.items() if re.search(pattern, code)]

@@ -91,7 +91,7 @@ _PATTERNS = {
 _TOKEN = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _PATTERNS.items()), re.VERBOSE)
 _PROSE = re.compile(r"[ \t]*(?P<first_word>[^\W\d_]{2}\w*+)[\w ,.'-]*+(?=[\r\n]|$)")
 _SHADER = re.compile(r"\b(?:float[234]?|vec[234]|void|iTime)\b|#define[ \t]+[A-Z]")
-_COMMENT = re.compile(
+COMMENT = re.compile(
     rf"/\*[\s\S]*?(?:\*/|\Z)|(?:#(?!define)|//|(?<![^\r\n;])[ \t]*+%)[^\r\n]*|%{_PROSE.pattern}"
 )
 # A # starts a comment too. Conditionals are directives where one ends, and a spaced `# define`
@@ -111,7 +111,7 @@ def scan(text: str, names: set[str]) -> list[Token]:
     text = "".join(map(_plain, text))
     tokens: list[Token] = []
     words = {"pi", "tau", *names}
-    is_shader = _SHADER.search(_COMMENT.sub(" ", text)) is not None
+    is_shader = _SHADER.search(COMMENT.sub(" ", text)) is not None
     directives = [_DEFINE, *[_SPACED_DEFINE] * bool(is_shader and _FUNCTION.search(text))]
     directive = re.compile("|".join(directives + [_CONDITIONAL] * bool(_ENDIF.search(text))))
     position = 0

@@ -187,3 +187,10 @@ def test_files_from_other_programs(sample_data):
 def test_numbers_that_are_not_where_the_header_says(tmp_path, name, data, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, name, data)
+
+
+def test_a_line_in_an_stls_title_is_no_sign_of_a_text_transfer(tmp_path):
+    plain, titled = tmp_path / "plain.stl", tmp_path / "titled.stl"
+    plain.write_bytes(binary_stl())
+    titled.write_bytes(b"Exported by CAD\r\n".ljust(80) + binary_stl()[80:] + bytes(2))
+    np.testing.assert_array_equal(read_mesh(titled)[0], read_mesh(plain)[0])

@@ -271,7 +271,7 @@ def test_voxels_that_are_not_where_the_header_says(tmp_path, name):
         path.write_bytes(damaged)
         with pytest.raises(kvf.InputError, match=cause):
             load(tmp_path, name)
-    path.write_bytes(data + b"\r\n")
+    path.write_bytes(data + b"\r\n" + bytes(14))
     assert_ball(load(tmp_path, name).surface, frames=[0])
 
 
