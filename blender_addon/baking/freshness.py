@@ -72,7 +72,7 @@ def _cannot_play(tracker: Object) -> bool:
 def _comparable(tracker: Object, depsgraph: Depsgraph) -> Watched:
     """What is watched, up to the first that is disabled: that is no edit, but leaves no shape."""
     source, guide, pins = Watched.by(tracker)
-    for each in filter(None, (source, guide)):
+    for each in filter(None, (source, guide, *pins)):
         check_in_scene(each, depsgraph)
     # Disabled metaballs take their surface with them, which does count.
     counts = source is None or (source.type == "META" and live_source_of(tracker))
@@ -86,12 +86,12 @@ def _comparable(tracker: Object, depsgraph: Depsgraph) -> Watched:
 def _has_another_shape(tracker: Object, provenance: Provenance, depsgraph: Depsgraph) -> bool:
     """On the present frame alone. This notices an edit whatever its route: mesh, modifier, node."""
     assert depsgraph.scene is not None
+    watched = _comparable(tracker, depsgraph)
     frame = depsgraph.scene.frame_current_final - provenance.first_frame
     if not frame.is_integer() or not 0 <= frame < len(provenance.signatures):
         return False
     if is_editing(depsgraph.view_layer):  # an edit shows when the user comes back
         return False
-    watched = _comparable(tracker, depsgraph)
     now, baked = watched.signature(depsgraph), provenance.signatures[int(frame)]
     if watched != Watched.by(tracker):
         baked = baked[: len(now)]

@@ -23,7 +23,8 @@ def scene_tables(settings: Any) -> Tables:
     solver = {name: getattr(settings, name) for name in ("method", "degree", "integrator")}
     for name in ("cell_size", "band"):
         solver[name] = numbers.restore(name, getattr(settings, name)) or None
-    solver["loop"] = settings.loop or None  # so that older bakes stay up to date
+    if settings.loop:  # left out otherwise, so that older bakes stay up to date
+        solver["loop"] = True
     tables = {
         "surface": {**surface, "bounds": _bounds(settings, numbers)},
         "time": time,

@@ -16,6 +16,7 @@ from tests.blender.staging import (
     keyframe,
     positions,
 )
+from tests.blender.test_playback import SAMPLES
 
 
 def out_of_date(tracker):
@@ -68,7 +69,9 @@ def test_meshes():
     assert_noticed(tracker, displace, "strength", 1.1)
     assert_noticed(tracker, ball.data.vertices[0], "co", (0, 0, -1.05))
     bpy.context.collection.objects.unlink(ball)
-    assert out_of_date(tracker)
+    for frame in (50, 1):
+        bpy.context.scene.frame_set(frame)
+        assert out_of_date(tracker)
     with pytest.raises(RuntimeError, match="not in this scene"):
         bpy.ops.kvf.bake()
 
@@ -106,6 +109,15 @@ def test_with_the_guide_or_a_pin_put_away_an_edit_of_the_source_still_shows(scen
     for each in pin, guide:
         each.hide_viewport = True
         assert_noticed(tracker, ball, "scale", (2, 2, 2))
+    scene.collection.children.unlink(pins)
+    assert out_of_date(tracker)
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_a_stored_bake_is_up_to_date(path):
+    bpy.ops.wm.open_mainfile(filepath=str(path))
+    verdicts = [out_of_date(each) for each in bpy.data.objects if each.kvf.is_tracker]
+    assert set(verdicts) == {False}
 
 
 def test_edit_mode_is_no_edit_until_something_moves():
