@@ -1,26 +1,30 @@
 """Spellings that are read, but that mean something else in Desmos."""
 
 import re
+from collections.abc import Iterator
 
 from kvf_engine.formula.tokens import COMMENT
 
-_DOUBTS = {
-    r"\\log(?![_\da-z])": (
-        "\\log was read as the natural logarithm. Write \\log_{10} for Desmos's, or \\ln to settle "
-        "it."
-    ),
-    # A last line that defines r, in a formula with no x, y or p.
-    r"\A(?=(?:max|exp|pi|pow|[^xyXYp])*+\Z)(?s:.*[\n;])?[ \t]*(?:r|\\rho)[ \t]*=[^\n;]*\Z": (
-        "The r of the last line was read as a name for φ. For a radius, write hypot(x, y) or "
-        "hypot(x, y, z)."
-    ),
-    r"(?<![\d.^_])\d+ *\\[dt]?frac\{\d+\}\{\d+\}": (
-        "A number before a fraction was read as a factor. For two and a half write 2.5, or put "
-        "\\cdot between the two to settle it."
-    ),
-}
+_LOGARITHM = re.compile(r"\\log(?![_\da-z]|(?:\\left)?\([^(),]*,)")  # with no base
+_MIXED_FRACTION = re.compile(r"(?<![\d.^_])\d++ *+\\[dt]?frac\{\d+\}\{\d+\}")
+_RADIUS = re.compile(r"\s*(?:r|\\rho)\s*=")
 
 
-def spelling_doubts(text: str) -> list[str]:
+def spelling_doubts(text: str, axes: set[int]) -> Iterator[str]:
+    """`axes` are those of the coordinates that φ uses."""
     code = COMMENT.sub(" ", text).strip()
-    return [doubt for pattern, doubt in _DOUBTS.items() if re.search(pattern, code)]
+    if _LOGARITHM.search(code):
+        yield (
+            "\\log was read as the natural logarithm. Write \\log_{10} for Desmos's, or \\ln to "
+            "settle it."
+        )
+    if _MIXED_FRACTION.search(code):
+        yield (
+            "A number before a fraction was read as a factor. For two and a half write 2.5, or put "
+            "\\cdot between the two to settle it."
+        )
+    if axes == {2} and _RADIUS.match(re.split(r"[\r\n;]", code)[-1]):
+        yield (
+            "The r of the last line was read as a name for φ. For a radius, write hypot(x, y) or "
+            "hypot(x, y, z)."
+        )

@@ -14,6 +14,7 @@ class Expression(NamedTuple):
     nodes: tuple[Node, ...]
     root: int
     dimension: int
+    doubts: tuple[str, ...]  # of how it was read
 
 
 @lru_cache(maxsize=32)  # a worker gets a new copy of the same expression with every job

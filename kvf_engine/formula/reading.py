@@ -8,6 +8,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.formula.blocks import Routine, nested
 from kvf_engine.formula.clauses import clauses
 from kvf_engine.formula.definitions import nonempty_body, zero_of
+from kvf_engine.formula.doubts import spelling_doubts
 from kvf_engine.formula.expression import Expression
 from kvf_engine.formula.functions import FUNCTIONS
 from kvf_engine.formula.graph import VARIABLES, ZERO
@@ -69,7 +70,8 @@ class _Reader:
         axes = self._names.axes | self._graph.axes_of([root])
         if not axes:
             raise InputError("The formula has no x, y or z, so it describes no surface.")
-        return Expression(tuple(self._graph.nodes), root, max(2, max(axes) + 1))
+        doubts = tuple(spelling_doubts(self._text, axes))
+        return Expression(tuple(self._graph.nodes), root, max(2, max(axes) + 1), doubts)
 
     def _run(self) -> None:
         block, unroller = nested(clauses(self._tokens)), self._unroller

@@ -47,6 +47,10 @@ class Formula(LevelSet):
     def dimension(self) -> int:
         return self._expression.dimension
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return self._expression.doubts
+
     def value(self, points: Floats, t: float) -> Floats:
         return self._rows("value", points, t)[0]
 

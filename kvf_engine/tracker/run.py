@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kvf_engine.errors import InputError
-from kvf_engine.formula.doubts import spelling_doubts
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.options import Options, Seeding
 from kvf_engine.result.frame import ParticleFrame
@@ -20,6 +19,7 @@ from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.emitter import Emitter
 from kvf_engine.tracker.guided.choice import Guidance, choose_guide
 from kvf_engine.tracker.inspection import Inspector
+from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.loop import check_cycle, looped
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.planning import Surface, as_seeds, plan_shot
@@ -56,8 +56,6 @@ def track_frames(
     if shot.bounds.shape[1] == 2:
         passenger = None
     run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
-    if isinstance(text := surface.text if isinstance(surface, Formula) else surface, str):
-        run.emitter.warnings += spelling_doubts(text)
     with closing(guidance.steps()) as steps:
         frames = run.frames(steps)
         yield from looped(frames, shot, options.project) if options.loop else frames
@@ -79,6 +77,8 @@ class _Run:
         self._guidance, self._passenger = guidance, passenger
         self._inspector, self._doubts = Inspector(shot.bounds), Doubts(options.first_frame)
         self._frame = 0
+        if isinstance(shot, LevelSetShot) and isinstance(shot.level_set, Formula):
+            emitter.warnings += shot.level_set.doubts
         emitter.warnings += guidance.warnings
 
     def frames(self, steps: Iterator[TimeStep]) -> Iterator[ParticleFrame]:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import kvf_engine as kvf
-from kvf_engine.formula.doubts import spelling_doubts
 
 
 @pytest.mark.parametrize(
@@ -19,13 +18,16 @@ from kvf_engine.formula.doubts import spelling_doubts
         ("a = 2\nr = a + max(z, 0) # a cup", "For a radius"),
         (r"x^2 + y^2 = 1 # was 2\frac{1}{2}", None),
         ("ring = hypot(X, Y) - 1\nr = ring^2 + z^2 - .1", None),
+        (r"r=2+\operatorname{abs}\left(z\right)", "For a radius"),
+        ("amp = 2\nr = amp + z", "For a radius"),
+        (r"z=\log(x, 10)", None),
         ("r = 2x + z", None),
         ("r = 1\nx + z - r", None),
     ],
 )
 def test_a_spelling_is_doubted(formula, doubt):
-    found = spelling_doubts(formula)
-    assert doubt in found[0] if doubt else found == []
+    found = kvf.Formula(formula).doubts
+    assert doubt in found[0] if doubt else found == ()
 
 
 @pytest.mark.parametrize("kind", [str, kvf.Formula])
