@@ -101,3 +101,17 @@ def test_no_two_seeds_land_on_one_corner():
     spikes = np.pad(np.random.default_rng(0).random((8, 8, 8)), 1)
     seeds = kvf.track(kvf.volume_sequence(spikes, iso=0.8), 1500, [0.0]).positions[0]
     assert len(np.unique(seeds, axis=0)) == 1500
+
+
+@pytest.mark.parametrize(
+    ("phi", "bounds", "cause"),
+    [
+        ("z^2 + 2", None, "does not cross zero"),
+        ("exp(x) + y^2", None, "does not cross zero"),
+        ("r = 2 + sin z", None, "For a radius"),
+        ("z^2 + 2", [[-3e7] * 3, [3e7] * 3], "not seen to cross"),
+    ],
+)
+def test_a_phi_that_only_nears_zero_has_no_surface(phi, bounds, cause):
+    with pytest.raises(kvf.InputError, match=cause):
+        kvf.track(phi, 10, [0, 1], bounds=bounds, workers=1)
