@@ -44,6 +44,8 @@ class Schedule:
         ticks = [self.probes.refreshed(float(self.times[0]), start, 0)]
         yield Knot(ticks[0].t, ticks[0].points)
         steps = itertools.count(1)
+        # Seeds are born where a step ends on a frame, so none spans frames until they can be.
+        may_span = self._is_seen(ticks[0])
         for frame_time in map(float, self.times[1:]):
             frame_start = ticks[-1].t
             while ticks[-1].t != frame_time:
@@ -52,8 +54,14 @@ class Schedule:
                     ticks = [(yield from self._close(ticks, next(steps)))]
                     continue
                 ticks.append(tick)
-            if not self.spans_frames or frame_time == self.times[-1] or len(ticks[-1].points) == 0:
+            is_last = frame_time == self.times[-1]
+            if not (self.spans_frames and may_span) or is_last or len(ticks[-1].points) == 0:
                 ticks = [(yield from self._close(ticks, next(steps)))]
+                may_span = may_span or self._is_seen(ticks[0])
+
+    def _is_seen(self, tick: Tick) -> bool:
+        """Whether the surface is more than a speck."""
+        return len(tick.points) > 0 and np.ptp(tick.points, axis=0).max() > self.probes.cell_size
 
     def _too_much(self, ticks: list[Tick], frame_start: float, frame_end: float) -> bool:
         if np.isinf(self.tolerance):

@@ -77,6 +77,10 @@ class Formula(LevelSet):
         return self._programs[key](points, t)
 
 
+def doubts_of(level_set: LevelSet) -> tuple[str, ...]:
+    return level_set.doubts if isinstance(level_set, Formula) else ()
+
+
 def _checked(parameters: Mapping[str, float]) -> dict[str, float]:
     if not isinstance(parameters, Mapping):
         raise InputError("parameters must give names to numbers, like { r = 0.5 }.")

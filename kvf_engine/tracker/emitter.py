@@ -78,6 +78,8 @@ class Emitter:
         area = snapshot.facets.area if options.refill or options.keep_even else 0.0
         wanted = max(seeds.count if isinstance(seeds, Seeding) else len(seeds), 1)
         if isinstance(seeds, Seeding):
+            if len(snapshot.facets.faces) == 0:
+                return self.nobody()  # φ only touches zero, as where a ball grows from a point
             if options.keep_even and (largest := self._largest_area()) > _GROWS * area:
                 seeds, area = replace(seeds, count=max(round(wanted * area / largest), 1)), largest
             seeds = seeds_on(snapshot, seeds, bounds)

@@ -13,7 +13,7 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.options import Options, Seeding
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.verdict import UNMEASURED, Shares
-from kvf_engine.surface.formula import Formula
+from kvf_engine.surface.formula import doubts_of
 from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.emitter import Emitter
@@ -56,11 +56,13 @@ def track_frames(
     if shot.bounds.shape[1] == 2:
         passenger = None
     run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
+    doubts = doubts_of(shot.level_set) if isinstance(shot, LevelSetShot) else ()
+    run.emitter.warnings += doubts
     with closing(guidance.steps()) as steps:
         frames = run.frames(steps)
         yield from looped(frames, shot, options.project) if options.loop else frames
     if run.emitter.spacing is None:
-        raise InputError("There is no surface within the bounds at any time.")
+        raise InputError(" ".join(["There is no surface within the bounds at any time.", *doubts]))
 
 
 class _Run:
@@ -77,8 +79,6 @@ class _Run:
         self._guidance, self._passenger = guidance, passenger
         self._inspector, self._doubts = Inspector(shot.bounds), Doubts(options.first_frame)
         self._frame = 0
-        if isinstance(shot, LevelSetShot) and isinstance(shot.level_set, Formula):
-            emitter.warnings += shot.level_set.doubts
         emitter.warnings += guidance.warnings
 
     def frames(self, steps: Iterator[TimeStep]) -> Iterator[ParticleFrame]:

@@ -7,7 +7,6 @@ from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Bools, Floats, dot, norm
 from kvf_engine.band.scan import inside
-from kvf_engine.errors import InputError
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
 from kvf_engine.options import Seeding
@@ -23,11 +22,6 @@ _ROUNDS, _PUSHES_A_ROUND = 3, 4
 def seeds_on(snapshot: Snapshot, seeding: Seeding, bounds: Floats) -> Floats:
     """(count, d) points, to be projected onto a surface that is not empty."""
     facets = snapshot.facets
-    if len(facets.faces) == 0:
-        raise InputError(
-            "φ comes near zero within the bounds, but is not seen to cross it. Check φ, narrow "
-            "the bounds, or lower cell_size."
-        )
     if seeding.pattern == "sphere":
         return _sphere_around(facets.vertices, seeding.count)
     return _even(facets, seeding.count, snapshot.settle, bounds)

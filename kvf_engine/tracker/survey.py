@@ -5,10 +5,10 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.band.lattice import Lattice
 from kvf_engine.band.narrow_band import narrow_band
-from kvf_engine.band.scan import find_surface, inside, scan, spread
+from kvf_engine.band.scan import find_surface, inside, scan
 from kvf_engine.errors import InputError
 from kvf_engine.options import Options
-from kvf_engine.surface.formula import Formula
+from kvf_engine.surface.formula import doubts_of
 from kvf_engine.surface.level_set import LevelSet
 from kvf_engine.tracker.shot import some_frames
 
@@ -29,8 +29,7 @@ def first_sighting(level_set: LevelSet, times: Floats, bounds: Floats) -> Floats
     for t in _some(times, 64):
         if len(sighting(level_set, t, bounds)):
             return points
-    doubts = level_set.doubts if isinstance(level_set, Formula) else ()
-    raise InputError(" ".join([_why_no_surface(level_set, start, bounds), *doubts]))
+    raise InputError(" ".join([_why_no_surface(level_set, start, bounds), *doubts_of(level_set)]))
 
 
 def sighting(level_set: LevelSet, t: float, bounds: Floats) -> Floats:
@@ -64,19 +63,10 @@ def find_bounds(level_set: LevelSet, times: Floats, centre: Floats) -> Floats:
                 found = np.vstack([found, sightings(box)])
                 if inside(padded(found, 0.25), box).all():
                     return padded(found, 1.0)
-        if len(found) and first_hit is None and _changes_sign(level_set, times, found, half):
+        if len(found) and first_hit is None:
             first_hit = cube(half)
     # A surface without end, such as a plane, is cut to the first box that met it.
     return cube(2.0) if first_hit is None else first_hit
-
-
-def _changes_sign(level_set: LevelSet, times: Floats, points: Floats, size: float) -> bool:
-    """Near the points. Within a huge box's tolerance, a φ that only nears zero seems to meet it."""
-    axes = np.eye(points.shape[1])
-    steps = size * np.vstack([sign * 0.1**k * axes for sign in (-1, 1) for k in range(2, 9)])
-    around = (points[spread(points, _PROBES), None] + steps).reshape(-1, len(axes))
-    values = (level_set.value(around, t) for t in _some(times, 9))
-    return any((each < 0).any() and (each > 0).any() for each in values)
 
 
 def padded(points: Floats, share: float) -> Floats:

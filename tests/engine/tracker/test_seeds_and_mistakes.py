@@ -104,14 +104,17 @@ def test_no_two_seeds_land_on_one_corner():
 
 
 @pytest.mark.parametrize(
-    ("phi", "bounds", "cause"),
-    [
-        ("z^2 + 2", None, "does not cross zero"),
-        ("exp(x) + y^2", None, "does not cross zero"),
-        ("r = 2 + sin z", None, "For a radius"),
-        ("z^2 + 2", [[-3e7] * 3, [3e7] * 3], "not seen to cross"),
-    ],
+    ("phi", "cause"),
+    [("z^2 + 2", "no surface"), ("exp(x) + y^2", "no surface"), ("r = 2 + sin z", "For a radius")],
 )
-def test_a_phi_that_only_nears_zero_has_no_surface(phi, bounds, cause):
+def test_a_phi_that_only_nears_zero_has_no_surface(phi, cause):
     with pytest.raises(kvf.InputError, match=cause):
-        kvf.track(phi, 10, [0, 1], bounds=bounds, workers=1)
+        kvf.track(phi, 10, [0, 1], workers=1)
+
+
+@pytest.mark.parametrize("phi", ["x^2 + y^2 + z^2 - t", "x^2 + y^2 - t"])
+def test_a_ball_that_grows_from_a_point_gets_its_particles(phi):
+    with pytest.warns(kvf.TrackingWarning, match="appear at t = 0.1,"):
+        result = kvf.track(phi, 20, [0, 0.1, 0.25, 1], workers=1)
+    assert result.alive.sum(axis=1).tolist() == [0, 20, 20, 20]
+    np.testing.assert_allclose(result.positions[3], 2 * result.positions[2], atol=0.02)
