@@ -61,7 +61,8 @@ class Schedule:
 
     def _is_seen(self, tick: Tick) -> bool:
         """Whether the surface is more than a speck."""
-        return len(tick.points) > 0 and np.ptp(tick.points, axis=0).max() > self.probes.cell_size
+        width = float(np.ptp(tick.points, axis=0).max()) if len(tick.points) else 0.0
+        return width > self.probes.cell_size
 
     def _too_much(self, ticks: list[Tick], frame_start: float, frame_end: float) -> bool:
         if np.isinf(self.tolerance):
