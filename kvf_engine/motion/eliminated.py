@@ -16,8 +16,9 @@ from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.field import BandField
 from kvf_engine.motion.gauge import Holds, RigidModes, angular_velocities
 from kvf_engine.motion.iterative import solve_iteratively
-from kvf_engine.motion.merges import StrainReport
+from kvf_engine.motion.merges import StrainReport, bounded_speeds
 from kvf_engine.motion.rest import pins_at_rest
+from kvf_engine.motion.specks import with_specks_fitted
 from kvf_engine.motion.springs import REACH_IN_CELLS, AttachedSprings, Springs
 from kvf_engine.motion.stiffness import Elements, Shapes, gradient_damping
 from kvf_engine.surface.level_set import LevelSet
@@ -48,15 +49,15 @@ def eliminated_field(
     level_set: LevelSet, t: float, band: Band, width: float, springs: Springs | None = None
 ) -> BandField:
     """The velocity on a band that reaches `width` to either side."""
-    _, normals, speeds = local_motion(level_set, band.positions, t)
+    _, normals, speeds, slopes = local_motion(level_set, band.positions, t)
     usable = np.isfinite(speeds + normals.sum(axis=1))
     if not usable.all():
         kept = band.restricted(usable[band.simplices].all(axis=1))
         nodes = np.searchsorted(band.node_keys, kept.node_keys)
-        band, normals, speeds = kept, normals[nodes], speeds[nodes]
+        band, normals, speeds, slopes = kept, normals[nodes], speeds[nodes], slopes[nodes]
     if len(band.keys) == 0:
         return BandField.empty(band.lattice)
-    elements = Elements.of(band)
+    elements, speeds = Elements.of(band), bounded_speeds(speeds, slopes, band.simplices)
     weights = _coverage(band.distances, width / band.lattice.cell_size)
     field = BandField(band.lattice, band.keys, band.simplices, normals, 0.0)
     held = _attached(springs.usable(), field, elements) if springs else None
@@ -71,6 +72,9 @@ def eliminated_field(
             for each in (velocity, pinned)
         )
         velocity = np.where((free < _SLIDES * fixed)[elements.parts, None], velocity, pinned)
+    if not held:
+        solved = replace(field, values=velocity)
+        velocity = with_specks_fitted(solved, level_set, t, band.positions, elements.parts)
     return replace(field, values=velocity, energy=elements.energy(velocity))
 
 

@@ -17,6 +17,21 @@ from kvf_engine.motion.stiffness import Elements
 _CALM, _VIOLENT = 4.5, 7.5
 _YIELD = 3.0  # lower tears surface that only bends; higher lets the neck drag the blobs
 _DAMPING = 0.3  # lower lets a merge spin the blobs; higher stops them from turning at all
+_FLAT = 0.25  # of the steepest slope of φ at a neighbouring node
+_HASTE = 2.0  # times the speed of any other node; a rigid motion stays well below
+
+
+def bounded_speeds(speeds: Floats, slopes: Floats, simplices: Ints) -> Floats:
+    """The nodes' normal speeds, with a limit on those where φ is all but flat.
+
+    A symmetric scene puts a node next to the point where blobs touch, or to a ball's centre. Its
+    speed can be a million times the surface's, which no yielding would absorb.
+    """
+    corners = slopes[simplices]
+    is_flat = np.zeros(len(slopes), dtype=bool)
+    is_flat[simplices[corners < _FLAT * np.maximum.reduce(list(corners.T))[:, None]]] = True
+    limit = _HASTE * np.abs(speeds[~is_flat]).max()
+    return np.clip(speeds, -limit, limit)
 
 
 @dataclass(frozen=True, eq=False)

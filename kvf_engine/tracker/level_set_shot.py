@@ -204,6 +204,6 @@ def _misgivings(job: VelocityJob, velocity: Velocity) -> tuple[str, ...]:
     if velocity.field.holds(job.probes).mean() > 0.5:
         return ()
     return (
-        "φ is flat or undefined within a cell of most of the surface, so particles may slide. "
-        "Lower cell_size.",
+        "Most of the surface is thinner than a cell, or φ is flat or undefined within a cell of "
+        "it, so particles may slide. Lower cell_size.",
     )

@@ -82,3 +82,51 @@ def test_a_sphere_that_grows_from_less_than_a_cell():
     result = kvf.track("sqrt(x^2 + y^2 + z^2) - 0.01 - t", 200, TIMES, bounds=BOX)
     assert result.alive.all()
     assert rms(result.positions[-1] - 101 * result.positions[0]) < 0.1
+
+
+@pytest.mark.parametrize("offset", [1e-7, 0.01, 0.04])  # from a node
+@pytest.mark.parametrize(
+    ("dimension", "formula"),
+    [
+        (2, "x^2 + y^2 - (0.005 + t)^2"),
+        (2, "x^2 + y^2 - (0.01 + t)^4"),
+        (2, "hypot(x, y) - 0.005 - t"),
+        (2, "x^2 + y^2 - (0.51 + 0.5cos(2pi t))^2"),
+        (3, "x^2 + y^2 + z^2 - (0.005 + t^2)^2"),
+    ],
+)
+def test_particles_keep_their_directions_on_a_speck_that_grows(dimension, formula, offset):
+    bounds = np.array(BOX)[:, :dimension] + offset
+    result = kvf.track(formula, 40, TIMES, bounds=bounds, cell_size=0.1, workers=1)
+    assert result.alive.all()
+    directions = result.positions / np.linalg.norm(result.positions, axis=2, keepdims=True)
+    np.testing.assert_allclose(directions[-1], directions[0], atol=0.15)
+
+
+def test_a_speck_that_pulses_as_it_flies_carries_its_particles():
+    formula = "(x - sin(3t))^2 + y^2 + z^2 - (0.09 + 0.03sin(9t))^2"
+    result = kvf.track(formula, 40, TIMES, bounds=BOX, cell_size=0.1, workers=1)
+    assert result.alive.all()
+    exact = result.positions[0] * (1 + np.sin(9) / 3) + [np.sin(3), 0, 0]
+    np.testing.assert_allclose(result.positions[-1], exact, atol=0.001)
+
+
+def test_a_speck_that_turns_rigidly_still_turns():
+    formula = "(x cos t + y sin t)^2 + 4(y cos t - x sin t)^2 - 0.08^2"
+    bounds = np.array(BOX)[:, :2] + 0.03
+    result = kvf.track(formula, 20, TIMES, bounds=bounds, cell_size=0.1, workers=1)
+    start, end = result.positions[[0, -1]] @ [1, 1j]
+    np.testing.assert_allclose(end, start * np.exp(1j), atol=0.002)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("offset", [1e-7, 1e-3])
+def test_a_node_next_to_the_point_of_contact_does_no_harm(offset, order):
+    ovals = "(x^2 + y^2 + 1)^2 - 4x^2 - (0.8 + 0.4t)^4"
+    bounds = np.array(BOX)[:, :2] + offset
+    result = kvf.track(ovals, 200, TIMES[::order], bounds=bounds, cell_size=0.1, workers=1)
+    far = np.abs(result.positions[0, :, 0]) > 0.8
+    assert result.alive[-1, far].all()
+    # By symmetry the two ends stay on the axis.
+    ends = np.abs(result.positions[0, :, 0]).argsort()[-4:]
+    assert np.abs(result.positions[-1, ends, 1] - result.positions[0, ends, 1]).max() < 0.05
