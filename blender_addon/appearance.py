@@ -11,7 +11,15 @@ from . import hiding
 from .display.particle_colours import MODES
 from .display.player import Player
 from .sources.metaballs import basis_of, family, takes_part
-from .trackers import PARTICLES, has_surface, live_source_of, settings_of, source_of, surface_of
+from .trackers import (
+    PARTICLES,
+    has_surface,
+    live_source_of,
+    scene_of,
+    settings_of,
+    source_of,
+    surface_of,
+)
 
 
 def getter(name: str) -> Callable[[Any], Any]:
@@ -74,8 +82,8 @@ def renew_hiding(tracker: Object) -> None:
 
 def _copy_visibility(tracker: Any) -> None:
     source, surface = main_source(tracker), surface_of(tracker)
-    if source and surface and tracker.users_scene:
-        settings, scene = settings_of(tracker), tracker.users_scene[0]
+    if source and surface and (scene := scene_of(tracker)):
+        settings = settings_of(tracker)
         first, last = (
             min(scene.frame_start, settings.frame_start),
             max(scene.frame_end, settings.frame_end),
@@ -102,9 +110,8 @@ def main_source(tracker: Object) -> Object | None:
 def source_objects(tracker: Object) -> list[Object]:
     """The tracker's source or, for a metaball, its family with the basis first."""
     source = source_of(tracker)
-    if source is None or source.type != "META" or not (scenes := source.users_scene):
+    if source is None or source.type != "META" or not (scene := scene_of(source)):
         return [source] if source else []
-    scene: Any = bpy.context.scene if bpy.context.scene in scenes else scenes[0]
     layer = bpy.context.view_layer if scene == bpy.context.scene else None
     basis = basis_of(source, layer or scene.view_layers[0])
     return sorted(family(source, scene.objects), key=lambda member: member != basis)

@@ -39,9 +39,15 @@ def new_tracker(context: Any, name: str) -> Object:
 
 
 def link_beside(new: Object, neighbour: Any) -> None:
-    scene = neighbour.users_scene[0]
+    scene = scene_of(neighbour)
     for collection in {own_collection(each, scene) for each in neighbour.users_collection}:
         collection.objects.link(new)
+
+
+def scene_of(member: Object) -> Any:
+    """The user's own, if the object is in several; None if it is in none."""
+    scenes = member.users_scene
+    return bpy.context.scene if bpy.context.scene in scenes else next(iter(scenes), None)
 
 
 def own_collection(wanted: Collection, scene: Any) -> Any:

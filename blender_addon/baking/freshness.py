@@ -19,7 +19,7 @@ from ..scenes.timeline import is_editing
 from ..sources.animation import animation_of, moving_curves, timing_of
 from ..sources.recorder import check_in_scene, is_enabled, read_all
 from ..storage.particles import is_intact
-from ..storage.record import FORMAT_VERSION, Provenance, read_record
+from ..storage.record import FORMAT_VERSION, Provenance, Record
 from ..trackers import PARTICLES, live_source_of, settings_of
 
 _BEYOND_THE_TABLES = (
@@ -47,13 +47,14 @@ def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     return digest.hexdigest()
 
 
-def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph) -> bool:
+def is_out_of_date(tracker: Object, record: Record, depsgraph: Depsgraph) -> bool:
+    provenance = record.provenance
     if not provenance.fingerprint:
         return False
-    if _cannot_play(tracker):
+    if _cannot_play(tracker, record):
         return True
     try:
-        digest = fingerprint(tracker, read_record(tracker).format_version)
+        digest = fingerprint(tracker, record.format_version)
         return digest != provenance.fingerprint or _has_another_shape(
             tracker, provenance, depsgraph
         )
@@ -61,17 +62,17 @@ def is_out_of_date(tracker: Object, provenance: Provenance, depsgraph: Depsgraph
         return True
 
 
-def _cannot_play(tracker: Object) -> bool:
+def _cannot_play(tracker: Object, record: Record) -> bool:
     """Its mesh or modifier was edited, or a family of metaballs has another basis."""
-    player, record = Player.find(tracker, PARTICLES), read_record(tracker)
+    player = Player.find(tracker, PARTICLES)
     if player is None or (record.format_version > 1 and not is_intact(tracker.data, record)):
         return True
     return live_source_of(tracker) not in (None, main_source(tracker))
 
 
-def _comparable(tracker: Object, depsgraph: Depsgraph) -> Watched:
+def _comparable(tracker: Object, watched: Watched, depsgraph: Depsgraph) -> Watched:
     """What is watched, up to the first that is disabled: that is no edit, but leaves no shape."""
-    source, guide, pins = Watched.by(tracker)
+    source, guide, pins = watched
     for each in filter(None, (source, guide, *pins)):
         check_in_scene(each, depsgraph)
     # Disabled metaballs take their surface with them, which does count.
@@ -86,14 +87,15 @@ def _comparable(tracker: Object, depsgraph: Depsgraph) -> Watched:
 def _has_another_shape(tracker: Object, provenance: Provenance, depsgraph: Depsgraph) -> bool:
     """On the present frame alone. This notices an edit whatever its route: mesh, modifier, node."""
     assert depsgraph.scene is not None
-    watched = _comparable(tracker, depsgraph)
+    watched = Watched.by(tracker)
+    comparable = _comparable(tracker, watched, depsgraph)
     frame = depsgraph.scene.frame_current_final - provenance.first_frame
     if not frame.is_integer() or not 0 <= frame < len(provenance.signatures):
         return False
     if is_editing(depsgraph.view_layer):  # an edit shows when the user comes back
         return False
-    now, baked = watched.signature(depsgraph), provenance.signatures[int(frame)]
-    if watched != Watched.by(tracker):
+    now, baked = comparable.signature(depsgraph), provenance.signatures[int(frame)]
+    if comparable != watched:
         baked = baked[: len(now)]
     return len(now) != len(baked) or not np.allclose(now, baked, 1e-5, 1e-6, equal_nan=True)
 

@@ -155,7 +155,7 @@ def _has_fresh_surface(tracker: Object) -> bool:
     if not is_baked(tracker) or not has_surface(tracker):
         return False
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    return not is_out_of_date(tracker, read_record(tracker).provenance, depsgraph)
+    return not is_out_of_date(tracker, read_record(tracker), depsgraph)
 
 
 CLASSES = (

@@ -39,7 +39,7 @@ def draw_status(layout: Any, context: Any, tracker: Object) -> None:
         return
     # The check reads the source's shape, which is too slow to repeat during playback.
     playing = context.screen is not None and context.screen.is_animation_playing
-    if not playing and is_out_of_date(tracker, record.provenance, context.view_layer.depsgraph):
+    if not playing and is_out_of_date(tracker, record, context.view_layer.depsgraph):
         draw_note(layout, context, "Out of date: bake again.", "FILE_REFRESH", alert=True)
     if warning := render_warning(tracker, context.view_layer):
         draw_note(layout, context, warning, "RESTRICT_RENDER_ON", alert=True)

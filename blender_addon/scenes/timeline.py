@@ -13,6 +13,7 @@ from ..sources.animation import moves_on_frame_0
 from ..sources.metaballs import family
 from ..sources.simulations import first_simulated_frame
 from ..steps import Handle, Progress, Steps
+from ..trackers import scene_of
 
 
 def baked_frames(settings: Any) -> range:
@@ -20,8 +21,7 @@ def baked_frames(settings: Any) -> range:
     start, end = settings.frame_start, settings.frame_end
     if end <= start:
         raise InputError("The end frame must come after the start frame.")
-    if settings.kind == "OBJECT" and (scenes := settings.id_data.users_scene):
-        scene: Any = bpy.context.scene if bpy.context.scene in scenes else scenes[0]
+    if settings.kind == "OBJECT" and (scene := scene_of(settings.id_data)):
         old, new = scene.render.frame_map_old, scene.render.frame_map_new
         earliest = start * old // new
         if earliest < 1 <= start and (source := settings.source):  # slow motion shows that moment

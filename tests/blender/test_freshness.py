@@ -21,7 +21,7 @@ from tests.blender.test_playback import SAMPLES
 
 def out_of_date(tracker):
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    return is_out_of_date(tracker, read_record(tracker).provenance, depsgraph)
+    return is_out_of_date(tracker, read_record(tracker), depsgraph)
 
 
 def assert_noticed(tracker, owner, name, value):

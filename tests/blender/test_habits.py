@@ -7,6 +7,7 @@ import pytest
 from blender_addon.appearance import render_warning
 from blender_addon.sources.animation import curves_of
 from blender_addon.storage.attributes import read_attribute
+from blender_addon.textures.checker import is_checker
 from tests.blender.atlases import atlas_of, blob, matrices_of, play
 from tests.blender.staging import (
     ROOT,
@@ -171,6 +172,10 @@ def test_an_overridden_surface_keeps_its_new_texture(tmp_path, button):
     surface = reopen(tmp_path)["Tracker of Blob Surface"]
     trees = [each.node_group for each in surface.modifiers[1:] if each.node_group]
     assert [tree.library for tree in trees] == [None] * (button == "keep_texture")
+    mesh = surface.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    material = mesh.materials[mesh.polygons[0].material_index].original
+    assert material.library is None
+    assert is_checker(material) == (button == "sticky_texture")
 
 
 def test_a_new_bake_cures_set_origin_on_format_1_and_keeps_the_users_values():
