@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from kvf_engine.errors import InputError
@@ -17,7 +17,9 @@ _NUMBER = re.compile(r"#+|\$F\d?(?![A-Za-z])|%\d*d")
 _WILDCARD = re.compile(rf"(\*+|\?|{_NUMBER.pattern})")
 
 
-def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
+def find_sequence(
+    pattern: Path, suffixes: Collection[str], warn: Callable[[str], None]
+) -> list[Path]:
     """The frames that a file's name, a folder or a name with wildcards stands for."""
     try:
         if pattern.is_file():
@@ -32,7 +34,7 @@ def find_sequence(pattern: Path, suffixes: Collection[str]) -> list[Path]:
         raise InputError(f"{pattern} does not exist.{_what_is_there(pattern.parent)}")
     if not frames:
         raise InputError(f"No file matches {pattern}.{_what_is_there(pattern.parent)}")
-    return _in_order(frames) if len(frames) > 1 else frames
+    return _in_order(frames, warn) if len(frames) > 1 else frames
 
 
 def folded(name: str) -> str:
@@ -65,7 +67,7 @@ def _what_is_there(folder: Path) -> str:
     return f" Its folder holds: {', '.join(names[:4])}{', …' * (len(names) > 4)}" if names else ""
 
 
-def _in_order(files: list[Path]) -> list[Path]:
+def _in_order(files: list[Path], warn: Callable[[str], None]) -> list[Path]:
     before, numerals, after = _split_at_number(files)
     numbered = sorted(zip(map(float, numerals), files, strict=True))
     for (number, one), (following, other) in pairwise(numbered):
@@ -80,6 +82,13 @@ def _in_order(files: list[Path]) -> list[Path]:
                 f"The sequence has a gap: it lacks {names}{' and more' * (len(missing) > 3)}. "
                 "To track across a gap, give a list of the files instead of a pattern."
             )
+    elif not _are_even(numerals):
+        steps = _steps(numerals)
+        warn(
+            f"The numbers in the names from {numbered[0][1].name} to {numbered[-1][1].name} are "
+            f"unevenly spaced, by {min(steps):f} to {max(steps):f}, but the frames were taken as "
+            "evenly spaced in time. If none is missing and that is right, give a list of the files."
+        )
     return [path for _, path in numbered]
 
 
@@ -107,12 +116,28 @@ def _split_at_number(files: list[Path]) -> tuple[str, list[str], str]:
 
 def _are_decimals(before: str, numerals: Sequence[str]) -> bool:
     """Like t_0.05, t_0.1 and t_0.15, and unlike take_0.9, take_0.10 and take_0.11."""
-    if not re.search(r"[0-9]\.$", before) or len(set(map(len, numerals))) == 1:
+    if not re.search(r"[0-9]\.$", before) or not all(map(str.isdigit, numerals)):
         return False
+    if len(set(map(len, numerals))) == 1:  # no lost frames explain t_0.033, t_0.067 and t_0.100
+        steps = _steps(numerals)
+        shortest = min(steps)
+        return any(step % shortest for step in steps)
     if not all(numeral == "0" or re.fullmatch("[0-9]*[1-9]", numeral) for numeral in numerals):
         return False
-    steps = {b - a for a, b in pairwise(sorted(Decimal(f"0.{each}") for each in numerals))}
-    return len(steps) == 1 and len(numerals) > 2
+    return len(numerals) > 2 and _are_even([f"0.{each}" for each in numerals])
+
+
+def _are_even(numerals: Sequence[str]) -> bool:
+    """But for rounding to their last digit, or a hundredth of a step. A double step is a gap."""
+    steps = _steps(numerals)
+    mean = sum(steps, Decimal(0)) / len(steps)
+    digit = Decimal(10) ** -max(len(each.partition(".")[2]) for each in numerals)
+    drift = max(map(abs, accumulate(step - mean for step in steps)))
+    return drift <= max(digit, mean / 100) and max(steps) < 2 * min(steps)
+
+
+def _steps(numerals: Sequence[str]) -> list[Decimal]:
+    return [b - a for a, b in pairwise(sorted(map(Decimal, numerals)))]
 
 
 def _gaps(numbers: list[int]) -> list[int]:

@@ -23,7 +23,8 @@ from kvf_engine.surface.frames import Frame
 
 
 def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
-    listed = paths = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES)
+    uneven: list[str] = []
+    listed = paths = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES, uneven.append)
     times = None
     if len(listed) == 1 and listed[0].suffix.lower() == ".pvd":
         names, times = read_pvd(listed[0])
@@ -36,7 +37,8 @@ def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
     warnings = [
         f"{p.name} has no bytes, and was taken for a frame with no surface." for p in blanks
     ]
-    return plan.source(frames, paths if times is None else listed + paths, warnings[:1])
+    files = paths if times is None else listed + paths
+    return plan.source(frames, files, uneven[:1] + warnings[:1])
 
 
 def mesh_frames(
@@ -48,14 +50,20 @@ def mesh_frames(
     return [partial(_frame, read) for read in readers]
 
 
-def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) -> list[Path]:
+def listed_files(
+    key: str,
+    value: Any,
+    folder: Path,
+    suffixes: Collection[str],
+    warn: Callable[[str], None] = lambda _: None,
+) -> list[Path]:
     """The files of a pattern, or of a list in its own order."""
     if isinstance(value, list | tuple) and not value:
         raise InputError(f"{key} lists no files.")
     paths = []
     for entry in value if isinstance(value, list | tuple) else [value]:
         path = resolve(text(key, entry), folder)
-        paths += find_sequence(path, suffixes)
+        paths += find_sequence(path, suffixes, warn)
         check_frame_count(len(paths), key)
     return paths
 

@@ -28,9 +28,10 @@ _GLIMPSES = 8  # frames that choose the iso value: fewer miss a fading stain, mo
 
 def load_volumes(surface: Table, time: Table, folder: Path) -> Source:
     layout = layout_of(surface)
-    paths = listed_files("volumes", surface["volumes"], folder, VOLUME_SUFFIXES)
+    uneven: list[str] = []
+    paths = listed_files("volumes", surface["volumes"], folder, VOLUME_SUFFIXES, uneven.append)
     readers, warnings = open_sequence(paths, layout, is_placed="transform" in surface)
-    return volume_source(readers, surface, time, folder, paths, warnings)
+    return volume_source(readers, surface, time, folder, paths, uneven[:1] + warnings)
 
 
 def volume_source(
