@@ -6,6 +6,7 @@ from typing import IO
 from kvf_engine.files.reading import FormatError
 
 COPIED_AS_TEXT = "its line ends were changed, as if it were text. Copy it as binary."
+JOINED = "a second file is joined to its end. Save each frame as one mesh, in a file of its own."
 _PADDING = b"\0\x1a \t\r\n"
 _SAMPLE_BYTES = 1 << 22
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Ints
-from kvf_engine.files.payloads import COPIED_AS_TEXT, check_payload, has_text_line_ends
+from kvf_engine.files.payloads import COPIED_AS_TEXT, JOINED, check_payload, has_text_line_ends
 from kvf_engine.files.polygons import Polygons, check_mesh_size, strip_triangles, whole_corners
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers, wide_encoding
@@ -30,6 +30,7 @@ _NAMES = {
 }
 _CODES = {name: code for code, names in _NAMES.items() for name in names.split()}
 _BYTE_ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">", "ascii": "="}
+_ANOTHER = re.compile(rb"[\0\s]*+ply[\r\n]")
 
 
 class _Property(NamedTuple):
@@ -131,6 +132,8 @@ def _read_elements(
         raise
     if offset < len(body) and order == "=":
         raise FormatError("it holds more numbers than its header declares.")
+    if _ANOTHER.match(body, offset):
+        raise FormatError(JOINED)
     check_payload(io.BytesIO(body), offset, row_bytes)
     return tables
 

@@ -42,8 +42,11 @@ def obj(corner="{}", shift=1):
     return "\n".join(lines).encode()
 
 
-def binary_stl():
-    rows = [struct.pack("<12fH", 0, 0, 0, *np.take(VERTICES, t, 0).flat, 0) for t in TRIANGLES]
+def binary_stl(has_normals=False):
+    corners = np.take(VERTICES, TRIANGLES, 0)
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals *= has_normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    rows = [struct.pack("<12fH", *n, *c.flat, 0) for n, c in zip(normals, corners, strict=True)]
     return b"solid, though binary".ljust(80) + struct.pack("<I", len(rows)) + b"".join(rows)
 
 
@@ -69,6 +72,8 @@ PYRAMIDS = {
     "binary.stl": binary_stl(),
     "signed.stl": binary_stl() + b"endsolid\r\n",
     "padded.stl": binary_stl() + bytes(100),
+    "newline.stl": binary_stl(has_normals=True) + b"\n",
+    "long_sign_off.stl": binary_stl(has_normals=True) + b"endsolid " + b"pyramid " * 20,
     "padded.ply": ply("binary_little_endian") + b"\r\n",
     "text.stl": text_stl(),
 }
@@ -179,6 +184,12 @@ def test_files_from_other_programs(sample_data):
     [
         ("a.stl", binary_stl().replace(b"solid, ", b"solid,\r\n"), "Copy it as binary"),
         ("a.stl", binary_stl() + binary_stl()[-50:], "50 bytes more"),
+        ("a.stl", binary_stl() * 2, "second file"),
+        ("a.stl", (binary_stl() + b"\n") * 3, "second file"),
+        ("a.stl", binary_stl(True)[:200] + b"?" + binary_stl(True)[200:], "stray bytes"),
+        ("a.stl", binary_stl(True)[:84] + bytes(7) + binary_stl(True)[84:], "stray bytes"),
+        ("a.ply", ply("binary_little_endian") * 2, "second file"),
+        ("a.ply", ply("binary_big_endian") + b"\n" + ply("ascii"), "second file"),
         ("a.ply", ply("binary_big_endian").replace(b"\n", b"\r\n"), "Copy it as binary"),
         ("a.ply", ply("binary_big_endian", TRIANGLES).replace(b"face 6", b"face 4"), "bytes more"),
     ],
@@ -187,6 +198,13 @@ def test_files_from_other_programs(sample_data):
 def test_numbers_that_are_not_where_the_header_says(tmp_path, name, data, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, name, data)
+
+
+def test_padding_is_not_taken_for_stray_bytes(tmp_path):
+    corners = np.eye(3)
+    data = bytes(80) + struct.pack("<I12fH", 1, 1, 1, 1, *corners.flat, 0)  # a normal of any length
+    for size in range(100):
+        np.testing.assert_array_equal(read(tmp_path, "a.stl", data + bytes(size))[0], corners)
 
 
 def test_a_line_in_an_stls_title_is_no_sign_of_a_text_transfer(tmp_path):
