@@ -46,7 +46,7 @@ class Names(Scopes):
         """Replaces each WORD by NAME, NUMBER, FUNCTION and BARE_FUNCTION tokens or a keyword."""
         previous = Token("", "", 0, 0)
         has_else = any(token.text == "else" for token in tokens)
-        counts = _argument_counts(tokens)
+        counts = argument_counts(tokens)
         remaining = enumerate(tokens)
         for index, token in remaining:
             # Python's `a if c else b`, as against if(c, a, b).
@@ -177,7 +177,7 @@ class Names(Scopes):
         )
 
 
-def _argument_counts(tokens: list[Token]) -> dict[int, int]:
+def argument_counts(tokens: list[Token]) -> dict[int, int]:
     """For the index of each opening bracket, how many items it holds."""
     counts, opened = {}, []
     for index, token in enumerate(tokens):

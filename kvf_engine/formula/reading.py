@@ -20,7 +20,7 @@ from kvf_engine.formula.phrase import Form, Phrase, Place, combine
 from kvf_engine.formula.scopes import SHADER_NAMES, canonical
 from kvf_engine.formula.shader_globals import declare_globals, settle_globals, words_of
 from kvf_engine.formula.statements import Statement
-from kvf_engine.formula.tokens import Token, scan
+from kvf_engine.formula.tokens import Token, is_shader_code, scan, without_blank
 from kvf_engine.formula.unrolling import Unroller
 from kvf_engine.limits import MAX_FORMULA_LENGTH
 
@@ -49,7 +49,10 @@ def _takes_the_point(routine: Routine) -> bool:
 
 class _Reader:
     def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
-        self._text, self._unroller = text, Unroller(text, parameters)
+        values = dict(parameters)
+        if not is_shader_code(text):
+            values |= {without_blank(name, parameters): values[name] for name in parameters}
+        self._text, self._unroller = text, Unroller(text, values)
         self._graph, self._names = self._unroller.graph, self._unroller.names
         self._tokens = Preprocessor(parameters, self._holds).run(scan(text, set(parameters)))
 
@@ -61,7 +64,7 @@ class _Reader:
         return bool(truth)
 
     def expression(self) -> Expression:
-        self._run()
+        label = self._run()
         unroller = self._unroller
         returns = [each._replace(phrase=self._level_set(each.phrase)) for each in unroller.returns]
         [root] = unroller.chosen(returns).value
@@ -70,10 +73,11 @@ class _Reader:
         axes = self._names.axes | self._graph.axes_of([root])
         if not axes:
             raise InputError("The formula has no x, y or z, so it describes no surface.")
-        doubts = tuple(spelling_doubts(self._text, axes))
+        doubts = tuple(spelling_doubts(self._text, self._tokens, label, axes))
         return Expression(tuple(self._graph.nodes), root, max(2, max(axes) + 1), doubts)
 
-    def _run(self) -> None:
+    def _run(self) -> str:
+        """Gives the name in a last statement like φ = x² − y, if there is one."""
         block, unroller = nested(clauses(self._tokens)), self._unroller
         if not block:
             raise InputError("The formula is empty. Try x^2 + y^2 + z^2 - 1.")
@@ -88,8 +92,10 @@ class _Reader:
         if isinstance(last, Statement):
             *definitions, last = parted(self._text, last, unroller)
             unroller.run([*definitions])
-            unroller.give(unroller.evaluate(self._without_label(last)))
-            return
+            body = self._without_label(last)
+            unroller.give(unroller.evaluate(body))
+            is_label = len(last.head) == 2 and body == last.body and not last.keyword
+            return canonical(last.head[0].text) if is_label else ""
         unroller.run([last])
         if isinstance(last, Routine) and not unroller.returns:
             routine = self._scene_function(last)
@@ -97,6 +103,7 @@ class _Reader:
             unroller.give(self._call_with_variables(routine))
         if self._names.active != ZERO:
             raise Mistake("φ is missing. End with a line like return d;", len(self._text.rstrip()))
+        return ""
 
     def _scene_function(self, last: Routine) -> Routine:
         """The one with a usual name, or else the only one that no other calls."""

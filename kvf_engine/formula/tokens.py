@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from kvf_engine.formula.graph import VARIABLES
 from kvf_engine.formula.mistake import Mistake
 
 
@@ -90,7 +91,7 @@ _PATTERNS = {
 }
 _TOKEN = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _PATTERNS.items()), re.VERBOSE)
 _PROSE = re.compile(r"[ \t]*(?P<first_word>[^\W\d_]{2}\w*+)[\w ,.'-]*+(?=[\r\n]|$)")
-_SHADER = re.compile(r"\b(?:float[234]?|vec[234]|void|iTime)\b|#define[ \t]+[A-Z]")
+_SHADER = re.compile(r"\b(?:float[234]?|vec[234]|bool|void|iTime)\b|#define[ \t]+[A-Z]")
 COMMENT = re.compile(
     rf"/\*[\s\S]*?(?:\*/|\Z)|(?:#(?!define)|//|(?<![^\r\n;])[ \t]*+%)[^\r\n]*|%{_PROSE.pattern}"
 )
@@ -101,6 +102,12 @@ _SPACED_DEFINE = r"\#[ \t]+(?:define|undef)(?=[ \t]+[a-zA-Z_])(?![ \t]+[a-z]+[ \
 _CONDITIONAL = r"\#[ \t]*(?:if|ifn?def|elif|else|endif)\b"
 _ENDIF = re.compile(r"\#[ \t]*endif\b")
 _FUNCTION = re.compile(r"\b(?:float|vec[234]|void)\s++\w++\s*+\([\w\s,]*+\)\s*+\{")
+_OPENING_BARS = re.compile(
+    r"""\|\|\| | \|\| (?: (?! // | /\* ) [^|;\r\n] )*? (?<= [\w.)\]}] )  # up to an operand's end,
+    (?: [ \t]*+ \| (?!\|) | \|\| (?! \s*+ [\w.(!/] ) )  # and then one or two bars that close
+    """,
+    re.VERBOSE,
+)
 _SWIZZLE = re.compile(r"\.(?:[rgba]{1,4}|[stpq]{1,4})\b")
 _AS_XYZW = str.maketrans("rgbastpq", "xyzwxyzw")
 _LINE_END = re.compile(r"[\r\n]")
@@ -111,7 +118,7 @@ def scan(text: str, names: set[str]) -> list[Token]:
     text = "".join(map(_plain, text))
     tokens: list[Token] = []
     words = {"pi", "tau", *names}
-    is_shader = _SHADER.search(COMMENT.sub(" ", text)) is not None
+    is_shader = is_shader_code(text)
     directives = [_DEFINE, *[_SPACED_DEFINE] * bool(is_shader and _FUNCTION.search(text))]
     directive = re.compile("|".join(directives + [_CONDITIONAL] * bool(_ENDIF.search(text))))
     position = 0
@@ -131,13 +138,19 @@ def scan(text: str, names: set[str]) -> list[Token]:
         else:
             tokens += _tokens(match)
             words.add(match.group())
-    return tokens if is_shader else [_without_blank(token, names) for token in tokens]
+    if is_shader:
+        return tokens
+    return [each._replace(text=without_blank(each.text, names)) for each in tokens]
 
 
-def _without_blank(token: Token, names: set[str]) -> Token:
-    """Mathematica writes x_ for the argument x. In a shader, they are two names."""
-    has_blank = token.kind == "WORD" and token.text not in names
-    return token._replace(text=token.text.removesuffix("_") or "_") if has_blank else token
+def is_shader_code(text: str) -> bool:
+    return _SHADER.search(COMMENT.sub(" ", text)) is not None
+
+
+def without_blank(word: str, parameters: Collection[str]) -> str:
+    """Mathematica writes a_ for a. They are two names only in a shader, or if both are given."""
+    stem = word.removesuffix("_") or word
+    return word if word in parameters and (stem in parameters or stem in VARIABLES) else stem
 
 
 def _shader_token(
@@ -148,11 +161,17 @@ def _shader_token(
         return Token("DIRECTIVE", "".join(match[0].split()), start, match.end())
     if not before or before[-1].kind not in OPERAND_ENDS:
         return None
-    if text.startswith("||", start):
+    if text.startswith("||", start) and not _are_bars(text, start, before):
         return Token("or", "||", start, start + 2)
     if match := _SWIZZLE.match(text, start):
         return Token("COMPONENTS", match[0].translate(_AS_XYZW), start, match.end())
     return None
+
+
+def _are_bars(text: str, start: int, before: list[Token]) -> bool:
+    """Whether a || may be that of |x + |y|| or 2||x| - 1|, which pairing the bars will settle."""
+    marks = (each.kind for each in reversed(before) if each.kind in ("|", "or", ";", "NEWLINE"))
+    return next(marks, "") == "|" or _OPENING_BARS.match(text, start) is not None
 
 
 def _plain(char: str) -> str:

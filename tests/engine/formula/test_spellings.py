@@ -79,7 +79,17 @@ CASES = [
     (np.cbrt(x), "∛x", "x^(1/3)", r"x^{\frac{1}{3}}", r"\sqrt[3]{x}"),
     (np.cbrt(x) ** -2, "x^(-2/3)", "x^-(2/3)"),
     (abs(abs(x) - 1), "||x| - 1|", r"\left|\operatorname{abs}(x)-1\right|", "Abs[|x|-1]"),
-    (2 * abs(x * y), "2|x||y|", "|2x| |y|", "|x(2|y|)|"),
+    (abs(x - abs(y)), "float d = |x - |y||; return d;", "vec3 q = p; ||q.y| - q.x|"),
+    (2 * abs(abs(x) - 1), "float d = 2||x| - 1|; d", "float d = 2.; d ||p.x| - 1.|"),
+    (2 * abs(x) - 1, "float d = 2||x|| - 1; d", "float d = 2|||x| - 0|| - 1; d"),
+    (
+        np.where((x > 0) | (abs(y) > 1), x, y),
+        "float d = |y| > 1. || x > 0. ? x : y; d",
+        "bool u = x > 0., v = false; u || v || |y| > 1. ? x : y",
+        "bool u = false, v = abs(y) > 1.; u || v || -x < 0. ? x : y",
+        "float d = |y|; bool u = x > 0., v = d > 1.; u || v ? x : y // u | v",
+    ),
+    (2 * abs(x * y), "float d = 2|x||y|; d", "2|x||y|", "|2x| |y|", "|x(2|y|)|"),
     (log(abs(x)), "ln|x|", "log(|x|)", "Log[Abs[x]]"),
     (np.log2(x**2), "log2(x^2)", "log(x^2, 2)", "Log[2, x^2]", r"\log_{2}(x^2)", "log₂(x²)"),
     (np.arctan2(y, x), "atan2(y, x)", "atan(y, x)", "ArcTan[x, y]", "np.arctan2(y,x)"),
@@ -157,3 +167,19 @@ def test_dimension(text, dimension):
 def test_an_unknown_name_on_the_left_of_an_equation_is_no_label(left):
     with pytest.raises(InputError, match="unknown name q"):
         Formula(f"{left} = z")
+
+
+@pytest.mark.parametrize(
+    ("formula", "parameters"),
+    [
+        ("sq[a_] := a^2; sq[x] + a_ y", {"a_": 2}),
+        ("f[x_, y_, a_] := x^2 + a y", {"a_": 2}),
+        ("x^2 + ya_", {"a_": 2}),
+        ("x^2 + λy", {"lambda_": 2}),
+        ("a x^2 + a_ y", {"a": 1, "a_": 2}),
+        ("x^2 + x_ y", {"x_": 2}),
+        ("float a = a_ - 1.; return a*x*x + a_*y;", {"a_": 2}),
+    ],
+)
+def test_a_parameter_may_end_in_a_blank(formula, parameters):
+    np.testing.assert_allclose(Formula(formula, parameters).value(POINTS, t), x**2 + 2 * y)
