@@ -45,7 +45,7 @@ def link_beside(new: Object, neighbour: Any) -> None:
 
 
 def scene_of(member: Object) -> Any:
-    """The user's own, if the object is in several; None if it is in none."""
+    """The current scene if the object is in it, or else its first; None if it is in none."""
     scenes = member.users_scene
     return bpy.context.scene if bpy.context.scene in scenes else next(iter(scenes), None)
 

@@ -32,6 +32,9 @@ _DIRECT_OPERATIONS = 3e8
 # Surface at rest is sliding in itself if that takes this share of the strain of pinning it. With
 # less, a turning vase leaves its handle to slide; with more, a rising blob drags its pool.
 _SLIDES = 0.1
+# Bounded speeds must cut the strain to this share. The axis of a needle that flies lengthwise is as
+# much faster than its surroundings as a stray node is, but strains nothing.
+_RELIEF = 0.5
 
 
 def solve_eliminated(
@@ -49,33 +52,42 @@ def eliminated_field(
     level_set: LevelSet, t: float, band: Band, width: float, springs: Springs | None = None
 ) -> BandField:
     """The velocity on a band that reaches `width` to either side."""
-    _, normals, speeds, slopes = local_motion(level_set, band.positions, t)
+    _, normals, speeds = local_motion(level_set, band.positions, t)
     usable = np.isfinite(speeds + normals.sum(axis=1))
     if not usable.all():
         kept = band.restricted(usable[band.simplices].all(axis=1))
         nodes = np.searchsorted(band.node_keys, kept.node_keys)
-        band, normals, speeds, slopes = kept, normals[nodes], speeds[nodes], slopes[nodes]
+        band, normals, speeds = kept, normals[nodes], speeds[nodes]
     if len(band.keys) == 0:
         return BandField.empty(band.lattice)
-    elements, speeds = Elements.of(band), bounded_speeds(speeds, slopes, band.simplices)
+    elements = Elements.of(band)
     weights = _coverage(band.distances, width / band.lattice.cell_size)
     field = BandField(band.lattice, band.keys, band.simplices, normals, 0.0)
     held = _attached(springs.usable(), field, elements) if springs else None
     problem = _Problem(elements, normals, speeds, weights, held)
-    velocity = _solved(problem, is_guided=held is not None)
+    problem, velocity = _calmest(problem, bounded_speeds(speeds, band.simplices))
     # A metaball has no speed only where nothing moves. A formula's bar may be stretching there.
     may_rest = not held and isinstance(level_set, Metaballs)
-    if may_rest and (pins := pins_at_rest(elements, weights, normals, speeds)):
+    if may_rest and (pins := pins_at_rest(elements, weights, normals, problem.speeds)):
         pinned = _solved(replace(problem, held=pins), is_guided=False)
-        free, fixed = (
-            group_sums(elements.simplex_parts, weights * elements.volumes * elements.strains(each))
-            for each in (velocity, pinned)
-        )
-        velocity = np.where((free < _SLIDES * fixed)[elements.parts, None], velocity, pinned)
+        slides = problem.strain(velocity) < _SLIDES * problem.strain(pinned)
+        velocity = np.where(slides[:, None], velocity, pinned)
     if not held:
         solved = replace(field, values=velocity)
         velocity = with_specks_fitted(solved, level_set, t, band.positions, elements.parts)
     return replace(field, values=velocity, energy=elements.energy(velocity))
+
+
+def _calmest(problem: "_Problem", bounded: Floats) -> tuple["_Problem", Floats]:
+    """The problem and its velocity, with the `bounded` speeds in each part that they relieve."""
+    is_guided = problem.held is not None
+    velocity = _solved(problem, is_guided)
+    if np.array_equal(bounded, problem.speeds):
+        return problem, velocity
+    calm = _solved(replace(problem, speeds=bounded), is_guided)
+    relieved = problem.strain(calm) < _RELIEF * problem.strain(velocity)
+    speeds = np.where(relieved, bounded, problem.speeds)
+    return replace(problem, speeds=speeds), np.where(relieved[:, None], calm, velocity)
 
 
 def _solved(problem: "_Problem", is_guided: bool) -> Floats:
@@ -167,6 +179,12 @@ class _Problem:
         spin = group_means(elements.simplex_parts, spins, volumes)
         unseen = modes.at(modes.unseen(velocity, spin, noise), elements.nodes, elements.parts)
         return velocity - unseen + dot(unseen, self.normals)[:, None] * self.normals
+
+    def strain(self, velocity: Floats) -> Floats:
+        """(n,) the strain energy of each node's part."""
+        elements = self.elements
+        energies = self.weights * elements.volumes * elements.strains(velocity)
+        return group_sums(elements.simplex_parts, energies)[elements.parts]
 
     @cached_property
     def _tangents(self) -> Floats:

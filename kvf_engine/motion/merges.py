@@ -17,21 +17,25 @@ from kvf_engine.motion.stiffness import Elements
 _CALM, _VIOLENT = 4.5, 7.5
 _YIELD = 3.0  # lower tears surface that only bends; higher lets the neck drag the blobs
 _DAMPING = 0.3  # lower lets a merge spin the blobs; higher stops them from turning at all
-_FLAT = 0.25  # of the steepest slope of φ at a neighbouring node
-_HASTE = 2.0  # times the speed of any other node; a rigid motion stays well below
+# A node is a stray at this many times the speed around it. Lower holds back a needle that
+# lengthens; higher lets a contact kick.
+_STRAY = 30.0
 
 
-def bounded_speeds(speeds: Floats, slopes: Floats, simplices: Ints) -> Floats:
-    """The nodes' normal speeds, with a limit on those where φ is all but flat.
+def bounded_speeds(speeds: Floats, simplices: Ints) -> Floats:
+    """The nodes' normal speeds, with each stray's cut down to the speed around it.
 
-    A symmetric scene puts a node next to the point where blobs touch, or to a ball's centre. Its
-    speed can be a million times the surface's, which no yielding would absorb.
+    A symmetric scene puts nodes next to the point or line where blobs touch, or to a ball's centre.
+    Their speed can be a million times the surface's, which no yielding would absorb.
     """
-    corners = slopes[simplices]
-    is_flat = np.zeros(len(slopes), dtype=bool)
-    is_flat[simplices[corners < _FLAT * np.maximum.reduce(list(corners.T))[:, None]]] = True
-    limit = _HASTE * np.abs(speeds[~is_flat]).max()
-    return np.clip(speeds, -limit, limit)
+    corners = np.abs(speeds)[simplices]
+    # A point takes one corner of a simplex and a line two, so the second slowest is ordinary.
+    ordinary = np.broadcast_to(np.sort(corners, axis=1)[:, 1:2], corners.shape)
+    limits = np.zeros_like(speeds)
+    limits[simplices[corners <= _STRAY * ordinary]] = np.inf
+    strays = limits[simplices] == 0
+    np.maximum.at(limits, simplices[strays], ordinary[strays])
+    return np.clip(speeds, -limits, limits)
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class VelocityJob:
 
 @dataclass(frozen=True, eq=False)
 class Velocity:
-    """A solved velocity. Beyond its band, as on a part smaller than a cell, the normal one."""
+    """A solved velocity. Beyond its band, as on a speck that no node is near, the normal one."""
 
     level_set: LevelSet
     t: float

@@ -84,6 +84,7 @@ def test_a_sphere_that_grows_from_less_than_a_cell():
     assert rms(result.positions[-1] - 101 * result.positions[0]) < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Most of the surface is thinner")
 @pytest.mark.parametrize("offset", [1e-7, 0.01, 0.04])  # from a node
 @pytest.mark.parametrize(
     ("dimension", "formula"),
@@ -103,6 +104,7 @@ def test_particles_keep_their_directions_on_a_speck_that_grows(dimension, formul
     np.testing.assert_allclose(directions[-1], directions[0], atol=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:Most of the surface is thinner")
 def test_a_speck_that_pulses_as_it_flies_carries_its_particles():
     formula = "(x - sin(3t))^2 + y^2 + z^2 - (0.09 + 0.03sin(9t))^2"
     result = kvf.track(formula, 40, TIMES, bounds=BOX, cell_size=0.1, workers=1)
@@ -120,13 +122,28 @@ def test_a_speck_that_turns_rigidly_still_turns():
 
 
 @pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.parametrize("offset", [1e-7, 1e-3])
-def test_a_node_next_to_the_point_of_contact_does_no_harm(offset, order):
-    ovals = "(x^2 + y^2 + 1)^2 - 4x^2 - (0.8 + 0.4t)^4"
-    bounds = np.array(BOX)[:, :2] + offset
-    result = kvf.track(ovals, 200, TIMES[::order], bounds=bounds, cell_size=0.1, workers=1)
-    far = np.abs(result.positions[0, :, 0]) > 0.8
-    assert result.alive[-1, far].all()
-    # By symmetry the two ends stay on the axis.
-    ends = np.abs(result.positions[0, :, 0]).argsort()[-4:]
-    assert np.abs(result.positions[-1, ends, 1] - result.positions[0, ends, 1]).max() < 0.05
+@pytest.mark.parametrize(("dimension", "ends"), [(2, "0"), (3, "9max(abs(z) - 0.5, 0)^2")])
+def test_nodes_next_to_the_point_or_line_of_contact_do_no_harm(dimension, ends, order):
+    ovals = f"(x^2 + y^2 + 1)^2 - 4x^2 + {ends} - (0.8 + 0.4t)^4"
+    bounds = np.array(BOX)[:, :dimension]
+    seeds = kvf.track(ovals, 200, TIMES[::order][:1], bounds=bounds).positions[0]
+    seeds = seeds[np.abs(seeds[:, 0]) > 1]
+    near, between = (
+        kvf.track(ovals, seeds, TIMES[::order], bounds=bounds + offset, cell_size=0.1, workers=1)
+        for offset in (1e-7, 0.05)
+    )
+    assert near.alive.all()
+    np.testing.assert_allclose(near.positions, between.positions, atol=0.03)
+
+
+@pytest.mark.parametrize("width", [0.05, 0.01])
+def test_the_fast_nodes_on_a_needles_axis_are_no_strays(width):
+    needle = f"(x - t)^2 + (y/{width})^2 - 1"
+    bounds = np.array(BOX)[:, :2]
+    result = kvf.track(needle, 50, TIMES[:5], bounds=bounds, cell_size=0.02, workers=1)
+    np.testing.assert_allclose(result.positions[-1], result.positions[0] + [0.1, 0], atol=1e-4)
+
+
+def test_a_needle_that_lengthens_takes_its_particles_along():
+    result = kvf.track("(x/(1 + t))^2 + (y^2 + z^2)/0.05^2 - 1", 60, TIMES[::2], workers=1)
+    np.testing.assert_allclose(result.positions[-1], result.positions[0] * [2, 1, 1], atol=0.06)
