@@ -33,7 +33,7 @@ _DIRECT_OPERATIONS = 3e8
 # less, a turning vase leaves its handle to slide; with more, a rising blob drags its pool.
 _SLIDES = 0.1
 # Bounded speeds must cut the strain to this share. The axis of a needle that flies lengthwise is as
-# much faster than its surroundings as a stray node is, but strains nothing.
+# flat and as fast as a stray node, but strains nothing.
 _RELIEF = 0.5
 
 
@@ -52,12 +52,12 @@ def eliminated_field(
     level_set: LevelSet, t: float, band: Band, width: float, springs: Springs | None = None
 ) -> BandField:
     """The velocity on a band that reaches `width` to either side."""
-    _, normals, speeds = local_motion(level_set, band.positions, t)
+    _, normals, speeds, slopes = local_motion(level_set, band.positions, t)
     usable = np.isfinite(speeds + normals.sum(axis=1))
     if not usable.all():
         kept = band.restricted(usable[band.simplices].all(axis=1))
         nodes = np.searchsorted(band.node_keys, kept.node_keys)
-        band, normals, speeds = kept, normals[nodes], speeds[nodes]
+        band, normals, speeds, slopes = kept, normals[nodes], speeds[nodes], slopes[nodes]
     if len(band.keys) == 0:
         return BandField.empty(band.lattice)
     elements = Elements.of(band)
@@ -65,7 +65,7 @@ def eliminated_field(
     field = BandField(band.lattice, band.keys, band.simplices, normals, 0.0)
     held = _attached(springs.usable(), field, elements) if springs else None
     problem = _Problem(elements, normals, speeds, weights, held)
-    problem, velocity = _calmest(problem, bounded_speeds(speeds, band.simplices))
+    problem, velocity = _calmest(problem, bounded_speeds(speeds, slopes, band.simplices))
     # A metaball has no speed only where nothing moves. A formula's bar may be stretching there.
     may_rest = not held and isinstance(level_set, Metaballs)
     if may_rest and (pins := pins_at_rest(elements, weights, normals, problem.speeds)):

@@ -17,24 +17,26 @@ from kvf_engine.motion.stiffness import Elements
 _CALM, _VIOLENT = 4.5, 7.5
 _YIELD = 3.0  # lower tears surface that only bends; higher lets the neck drag the blobs
 _DAMPING = 0.3  # lower lets a merge spin the blobs; higher stops them from turning at all
-# A node is a stray at this many times the speed around it. Lower holds back a needle that
-# lengthens; higher lets a contact kick.
+# Times flatter. Lower holds back a needle that lengthens; higher lets a contact kick.
 _STRAY = 30.0
 
 
-def bounded_speeds(speeds: Floats, simplices: Ints) -> Floats:
-    """The nodes' normal speeds, with each stray's cut down to the speed around it.
+def bounded_speeds(speeds: Floats, slopes: Floats, simplices: Ints) -> Floats:
+    """The nodes' normal speeds, with each stray slowed to the speed around it.
 
     A symmetric scene puts nodes next to the point or line where blobs touch, or to a ball's centre.
-    Their speed can be a million times the surface's, which no yielding would absorb.
+    Their speed can be a million times the surface's, which no yielding would absorb. A node is a
+    stray if φ is far flatter there than at two corners of each of its simplices.
     """
-    corners = np.abs(speeds)[simplices]
-    # A point takes one corner of a simplex and a line two, so the second slowest is ordinary.
-    ordinary = np.broadcast_to(np.sort(corners, axis=1)[:, 1:2], corners.shape)
-    limits = np.zeros_like(speeds)
-    limits[simplices[corners <= _STRAY * ordinary]] = np.inf
-    strays = limits[simplices] == 0
-    np.maximum.at(limits, simplices[strays], ordinary[strays])
+    corner_slopes = slopes[simplices]
+    # A point takes one corner of a simplex and a line two, so the second steepest is ordinary.
+    ordinary = np.sort(corner_slopes, axis=1)[:, -2:-1]
+    is_stray = np.ones(len(speeds), dtype=bool)
+    is_stray[simplices[_STRAY * corner_slopes >= ordinary]] = False
+    near = simplices[is_stray[simplices].any(axis=1)]
+    around = np.where(is_stray[near], 0.0, np.abs(speeds[near])).max(axis=1)
+    limits = np.where(is_stray, 0.0, np.inf)
+    np.maximum.at(limits, near.ravel(), around.repeat(near.shape[1]))
     return np.clip(speeds, -limits, limits)
 
 

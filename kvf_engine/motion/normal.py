@@ -11,7 +11,7 @@ from kvf_engine.surface.projection import local_motion
 
 def normal_velocity(level_set: LevelSet, points: Floats, t: float) -> Floats:
     """(n, d) −∂φ/∂t ∇φ / |∇φ|², or zero where that is undefined."""
-    _, normals, speeds = local_motion(level_set, points, t)
+    _, normals, speeds, _ = local_motion(level_set, points, t)
     velocity = speeds[:, None] * normals
     return np.where(np.isfinite(velocity), velocity, 0.0)
 

@@ -38,7 +38,7 @@ class Probes:
     def moved(self, tick: Tick, t: float) -> Tick:
         duration = t - tick.t
         points = tick.points + duration * tick.speeds[:, None] * tick.normals
-        gaps, normals, speeds = local_motion(self.level_set, points, t)
+        gaps, normals, speeds, _ = local_motion(self.level_set, points, t)
         valid = np.isfinite(gaps + speeds)
         if len(points) == 0:
             return Tick(t, points, normals, speeds)
@@ -76,7 +76,7 @@ class Probes:
             closer = find_surface(self.level_set, t, box, samples, _PROBES, shift)
             points = np.concatenate([closer, points])
         points = points[spread(points, _PROBES)]
-        _, normals, speeds = local_motion(self.level_set, points, t)
+        _, normals, speeds, _ = local_motion(self.level_set, points, t)
         valid = np.isfinite(speeds)
         return Tick(t, points[valid], normals[valid], speeds[valid])
 

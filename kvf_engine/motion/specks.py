@@ -30,7 +30,7 @@ def with_specks_fitted(
     if not found.any():
         return field.values
     feet = feet[found]
-    _, normals, speeds = local_motion(level_set, feet, t)
+    _, normals, speeds, _ = local_motion(level_set, feet, t)
     labels, specks = np.unique(parts[small[found]], return_inverse=True)
     centres, shifts, rates = _similarities(feet, normals, speeds, specks)
 

@@ -17,6 +17,7 @@ class LocalMotion(NamedTuple):
     distance: Floats  # (n,) φ / |∇φ|
     normal: Floats  # (n, d) ∇φ / |∇φ|
     speed: Floats  # (n,) −∂φ/∂t / |∇φ|
+    slope: Floats  # (n,) |∇φ|
 
 
 class Projection(NamedTuple):
@@ -32,7 +33,7 @@ def local_motion(level_set: LevelSet, points: Floats, t: float) -> LocalMotion:
         slope = norm(gradient)
         speed = -rate / slope
         speed[np.isinf(speed)] = np.nan
-        return LocalMotion(value / slope, gradient / slope[:, None], speed)
+        return LocalMotion(value / slope, gradient / slope[:, None], speed, slope)
 
 
 def signed_distance(level_set: LevelSet, points: Floats, t: float) -> Floats:

@@ -38,7 +38,7 @@ class GuidedVelocity(Velocity):
     guide: Field
 
     def __call__(self, points: Floats) -> Floats:
-        _, normals, speeds = local_motion(self.level_set, points, self.t)
+        _, normals, speeds, _ = local_motion(self.level_set, points, self.t)
         velocity = np.nan_to_num(self.guide(points, self.t))
         return velocity + np.nan_to_num((speeds - dot(velocity, normals))[:, None] * normals)
 
@@ -84,7 +84,7 @@ class Flow:
         snapshot = LevelSetSnapshot(shot, knot.t, knot.probes)
         springs, explained, doubts = None, 0.0, tuple[str, ...]()
         if self._field and len(points := snapshot.samples[0]):
-            _, normals, speeds = local_motion(shot.level_set, points, knot.t)
+            _, normals, speeds, _ = local_motion(shot.level_set, points, knot.t)
             velocity = self._field(points, knot.t)
             slack = _MISS * np.sqrt(np.nanmean(speeds**2)) + _OWN_MISS * norm(velocity)
             trusted = np.abs(dot(velocity, normals) - speeds) <= slack

@@ -147,3 +147,10 @@ def test_the_fast_nodes_on_a_needles_axis_are_no_strays(width):
 def test_a_needle_that_lengthens_takes_its_particles_along():
     result = kvf.track("(x/(1 + t))^2 + (y^2 + z^2)/0.05^2 - 1", 60, TIMES[::2], workers=1)
     np.testing.assert_allclose(result.positions[-1], result.positions[0] * [2, 1, 1], atol=0.06)
+
+
+def test_a_bead_on_a_round_body_is_no_stray():
+    bead = "hypot(x cos t + y sin t - 1, y cos t - x sin t, z) - 0.07"
+    result = kvf.track(f"min(hypot(x, y, z) - 1, {bead})", 60, TIMES[::4], workers=1)
+    start, end = result.positions[[0, -1]] @ [1, 1j, 0]
+    np.testing.assert_allclose(end, start * np.exp(1j), atol=0.002)
