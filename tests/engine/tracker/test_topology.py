@@ -118,7 +118,7 @@ def test_a_speck_that_turns_rigidly_still_turns():
     bounds = np.array(BOX)[:, :2] + 0.03
     result = kvf.track(formula, 20, TIMES, bounds=bounds, cell_size=0.1, workers=1)
     start, end = result.positions[[0, -1]] @ [1, 1j]
-    np.testing.assert_allclose(end, start * np.exp(1j), atol=0.002)
+    np.testing.assert_allclose(end, start * complex(np.cos(1), np.sin(1)), atol=0.002)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -153,4 +153,4 @@ def test_a_bead_on_a_round_body_is_no_stray():
     bead = "hypot(x cos t + y sin t - 1, y cos t - x sin t, z) - 0.07"
     result = kvf.track(f"min(hypot(x, y, z) - 1, {bead})", 60, TIMES[::4], workers=1)
     start, end = result.positions[[0, -1]] @ [1, 1j, 0]
-    np.testing.assert_allclose(end, start * np.exp(1j), atol=0.002)
+    np.testing.assert_allclose(end, start * complex(np.cos(1), np.sin(1)), atol=0.002)
