@@ -20,7 +20,8 @@ from ..sources.animation import animation_of, moving_curves, timing_of
 from ..sources.recorder import check_in_scene, is_enabled, read_all
 from ..storage.particles import is_intact
 from ..storage.record import FORMAT_VERSION, Provenance, Record
-from ..trackers import PARTICLES, live_source_of, settings_of
+from ..storage.surfaces import was_edited
+from ..trackers import PARTICLES, live_source_of, settings_of, surface_of
 
 _BEYOND_THE_TABLES = (
     *("frame_start", "seeding", "count", "vertex_group", "grid", "use_iso", "iso"),
@@ -63,9 +64,11 @@ def is_out_of_date(tracker: Object, record: Record, depsgraph: Depsgraph) -> boo
 
 
 def _cannot_play(tracker: Object, record: Record) -> bool:
-    """Its mesh or modifier was edited, or a family of metaballs has another basis."""
+    """A mesh or the modifier was edited, or a family of metaballs has another basis."""
     player = Player.find(tracker, PARTICLES)
     if player is None or (record.format_version > 1 and not is_intact(tracker.data, record)):
+        return True
+    if (surface := surface_of(tracker)) and was_edited(surface.data):
         return True
     return live_source_of(tracker) not in (None, main_source(tracker))
 

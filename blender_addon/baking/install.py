@@ -1,7 +1,6 @@
 """Swapping a new bake into a tracker. A duplicate that shares the old one keeps it."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import bpy
@@ -10,7 +9,6 @@ from bpy.types import Collection, Material, Mesh, Object
 from mathutils import Matrix
 
 from kvf_engine.arrays import Floats
-from kvf_engine.errors import InputError
 from kvf_engine.result.spacing import RADIUS
 
 from ..appearance import point_at_surface, source_objects
@@ -19,25 +17,24 @@ from ..display.particle_nodes import build_particle_tree
 from ..display.player import Player
 from ..display.surface_nodes import build_surface_tree
 from ..hiding import RAYS
-from ..storage import format_1
-from ..storage.particles import has_tripod
-from ..storage.record import Record, read_record
-from ..storage.surfaces import new_empty_mesh
+from ..storage.record import Record, readable_record
+from ..storage.surfaces import new_empty_mesh, was_edited
 from ..storage.tripod import placement
 from ..trackers import PARTICLES, SURFACE, link_beside, source_of, surface_of
+from .placing import particle_placement, surface_placement
 
 _OBJECT_LOOK = ("color", "pass_index", "is_holdout", "is_shadow_catcher", *RAYS)
 
 
 def install_particles(tracker: Any, particles: Mesh, record: Record) -> None:
-    old, former = Player.find(tracker, PARTICLES), _readable_record(tracker)
+    old, former = Player.find(tracker, PARTICLES), readable_record(tracker)
     values: dict[str, Any] = {"Top Speed": record.top_speed, "Spacing": record.radius / RADIUS}
     if old is None:
         values["Material"] = particle_material()
     if not (old and former and _has_own_radius(old, former)):
         values["Radius"] = record.radius
     samples = old and old.get("Samples")
-    place = _placement(tracker, samples, former)
+    place = particle_placement(tracker, samples, former)
     # The delta leaves the location free for the user.
     shift = np.subtract(record.origin, former.origin if former else 0)
     turn = np.array(tracker.matrix_basis)[:3, :3] @ place[:3, :3]
@@ -56,8 +53,9 @@ def install_surface(
         return
     surface = surface or _new_surface_object(tracker, record)
     old, source = Player.find(surface, SURFACE), source_of(tracker)
-    meshes, size = old and old.get("Meshes"), old and old.get("Size")
-    place = placement(surface.data, size) if size else np.eye(4)
+    meshes, place = old and old.get("Meshes"), surface_placement(surface)
+    if was_edited(surface.data):
+        _put_on_particles(surface, tracker, record)
     player = Player.ensure(surface, SURFACE, build_surface_tree)
     values: dict[str, Any] = {
         "Source": live,
@@ -114,25 +112,21 @@ def _swap(owner: Any, mesh: Mesh, place: Floats) -> None:
     discard(old)
 
 
-def _placement(tracker: Any, samples: Any, record: Record | None) -> Floats:
-    if record and record.format_version > 1:
-        return placement(tracker.data, record.size) if has_tripod(tracker.data) else np.eye(4)
-    with suppress(InputError):
-        if record:
-            return format_1.placement(tracker.data, samples, record)
-    return np.eye(4)
-
-
 def _new_surface_object(tracker: Any, record: Record) -> Object:
     surface = bpy.data.objects.new(f"{tracker.name} Surface", bpy.data.meshes.new("KVF Surface"))
     surface.parent = tracker
-    surface.matrix_parent_inverse = Matrix(placement(tracker.data, record.size).tolist())
+    _put_on_particles(surface, tracker, record)
     if source := source_of(tracker):
         model = source.override_library.reference if source.override_library else source
         for name in _OBJECT_LOOK:
             setattr(surface, name, getattr(model, name))
     link_beside(surface, tracker)
     return surface
+
+
+def _put_on_particles(surface: Object, tracker: Object, record: Record) -> None:
+    surface.matrix_basis = Matrix()
+    surface.matrix_parent_inverse = Matrix(placement(tracker.data, record.size).tolist())
 
 
 def _copy_object_materials(source: Object | None, surface: Any) -> None:
@@ -143,12 +137,6 @@ def _copy_object_materials(source: Object | None, surface: Any) -> None:
                 surface.data.materials.append(None)
             surface.material_slots[index].link = "OBJECT"
             surface.material_slots[index].material = slot.material
-
-
-def _readable_record(tracker: Object) -> Record | None:
-    with suppress(InputError):
-        return read_record(tracker)
-    return None
 
 
 def _has_own_radius(player: Player, record: Record) -> bool:

@@ -18,6 +18,7 @@ from ..storage.record import Provenance, Record, write_record
 from ..storage.surfaces import check_faces_fit, new_surface_mesh
 from ..trackers import settings_of
 from .install import install_particles, install_surface
+from .placing import placement_warnings
 
 if TYPE_CHECKING:
     from kvf_engine.charts.atlas import Atlas
@@ -59,7 +60,7 @@ def store_bake(
     if not tracker.users_scene:
         raise InputError(f"{tracker.name} was deleted before the work was done.")
     check_fits(math.ceil(np.count_nonzero(result.alive) / len(result.times)), len(result.times))
-    record = _describe(result, skin, provenance, warnings)
+    record = _describe(result, skin, provenance, [*warnings, *placement_warnings(tracker)])
     live = skin.live.find() if skin and skin.live else None
     particles = new_particle_mesh(result, record)
     write_record(particles, record)

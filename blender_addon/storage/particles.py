@@ -93,7 +93,10 @@ def new_particle_mesh(result: "Result", record: Record) -> Mesh:
 
 
 def is_intact(mesh: Any, record: Record) -> bool:
-    return len(mesh.edges) == record.samples and POSITION in mesh.attributes
+    if len(mesh.edges) != record.samples or POSITION not in mesh.attributes:
+        return False
+    frames = range(TRIPOD, TRIPOD + len(record.times))
+    return all(min(mesh.edges[end].vertices) in frames for end in (0, -1))  # unless it was sorted
 
 
 def has_tripod(mesh: Any) -> bool:

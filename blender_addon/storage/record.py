@@ -1,6 +1,7 @@
 """What a bake knows about itself, kept as JSON on the tracker's mesh."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
 
@@ -65,6 +66,12 @@ def read_record(tracker: Object) -> Record:
     if tracker.data is None or not is_baked(tracker):
         raise InputError(f"{tracker.name} has no bake yet: press Bake first.")
     return _parse(str(tracker.data[_KEY]))
+
+
+def readable_record(tracker: Object) -> Record | None:
+    with suppress(InputError):
+        return read_record(tracker)
+    return None
 
 
 @lru_cache(maxsize=8)  # the panel asks at every redraw

@@ -52,6 +52,7 @@ COLUMNS = {
 }
 # A .blend cannot hold an array of 2 GiB, and a face has three corners of 4 bytes.
 MAX_FACES = 170_000_000
+_OUTLINE = "kvf_outline"
 
 
 def check_faces_fit(faces: int) -> None:
@@ -94,13 +95,29 @@ def new_surface_mesh(atlas: "Atlas", meshes: Sequence[tuple[Floats, Ints]], reco
         shifted = [faces + start for (_, faces), start in zip(meshes, starts, strict=False)]
         _add_triangles(mesh, np.concatenate(shifted, dtype=np.int32, casting="same_kind"))
     deselect(mesh)
+    mesh[_OUTLINE] = _outline(mesh)
     return mesh
 
 
 def new_empty_mesh(record: Record) -> Mesh:
     mesh = bpy.data.meshes.new("KVF Surface")
     mesh.from_pydata(tripod(record.size).tolist(), [], [])
+    mesh[_OUTLINE] = _outline(mesh)
     return mesh
+
+
+def was_edited(mesh: Any) -> bool:
+    """In a way that shifts its rows, as Merge by Distance, Delete Loose and Join do."""
+    if _OUTLINE not in mesh or mesh.is_editmode:  # in which attributes are empty
+        return False
+    return list(mesh[_OUTLINE]) != _outline(mesh)
+
+
+def _outline(mesh: Any) -> list[int]:
+    """Its counts and its directory, which are quick to read on every redraw."""
+    integers = mesh.attributes.get(ATTRIBUTES["INT"])
+    directory = [row.value for row in integers.data[: len(COLUMNS)]] if integers else []
+    return [len(mesh.vertices), len(mesh.polygons), *directory]
 
 
 def _add_triangles(mesh: Mesh, faces: Ints) -> None:

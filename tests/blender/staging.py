@@ -43,6 +43,12 @@ def activate(target):
     return target
 
 
+def select(*objects):
+    for each in bpy.context.view_layer.objects:
+        each.select_set(each in objects)
+    activate(objects[0])
+
+
 def keyframe(owner, path, values):
     """`values` maps frames to values; each frame between them gets a key on the straight line."""
     frames = sorted(values)

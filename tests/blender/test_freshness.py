@@ -1,5 +1,7 @@
 """When the panel calls a bake out of date."""
 
+from itertools import product
+
 import bpy
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from tests.blender.staging import (
     evaluate,
     keyframe,
     positions,
+    select,
 )
 from tests.blender.test_playback import SAMPLES
 
@@ -178,6 +181,60 @@ def test_a_tracker_whose_mesh_was_edited(deed):
     assert out_of_date(tracker)
     bpy.ops.kvf.bake()
     np.testing.assert_allclose(positions(tracker, 2), before, atol=1e-5)
+
+
+EDITS = {
+    "merge": lambda: bpy.ops.mesh.remove_doubles(),
+    "loose": lambda: bpy.ops.mesh.delete_loose(),
+    "delete": lambda: bpy.ops.mesh.delete(),
+    "sort": lambda: bpy.ops.mesh.sort_elements(type="RANDOMIZE"),
+}
+
+
+def set_origin_and_edit(target, edit):
+    select(target)
+    bpy.context.scene.cursor.location = 3, 1, 0
+    bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+    bpy.ops.object.mode_set(mode="EDIT")
+    assert not out_of_date(target.parent or target)
+    bpy.ops.mesh.select_all(action="SELECT")
+    EDITS[edit]()
+    bpy.ops.object.mode_set(mode="OBJECT")
+
+
+@pytest.mark.parametrize(
+    ("edited", "edit"),
+    [("tracker", "loose"), ("tracker", "sort"), ("stored", "merge"), *product(["live"], EDITS)],
+)
+def test_a_new_bake_puts_an_edited_mesh_back_in_its_place(edited, edit):
+    if edited == "stored":
+        tracker = add_formula(frame_end=2, time_end=0.1)
+    else:
+        tracker = add_tracker(add_metaball(location=(2, 0, 0)), cell_size=0.4, frame_end=2)
+    tracker.kvf.use_surface = True
+    bpy.ops.kvf.bake()
+    [surface], tracker.location, tracker.rotation_euler.z = tracker.children, (0, 5, 0), 1
+    before = positions(tracker, 2), evaluate(surface, 2, "mesh")["world"]
+    set_origin_and_edit(tracker if edited == "tracker" else surface, edit)
+    assert out_of_date(tracker)
+    bpy.ops.kvf.bake()
+    assert not out_of_date(tracker)
+    np.testing.assert_allclose(positions(tracker, 2), before[0], atol=1e-5)
+    np.testing.assert_allclose(evaluate(surface, 2, "mesh")["world"], before[1], atol=1e-5)
+
+
+def test_a_bake_that_cannot_know_the_trackers_origin_says_what_to_do():
+    tracker = add_formula(frame_end=2, time_end=0.1)
+    bpy.ops.kvf.bake()
+    before = positions(tracker, 2)
+    set_origin_and_edit(tracker, "loose")
+    bpy.ops.kvf.bake()
+    [warning] = read_record(tracker).warnings
+    assert "clear the tracker's location" in warning
+    bpy.ops.object.location_clear()
+    np.testing.assert_allclose(positions(tracker, 2), before, atol=1e-5)
+    bpy.ops.kvf.bake()
+    assert not read_record(tracker).warnings
 
 
 def test_retiming_that_leaves_the_present_frame_as_it_was(scene):

@@ -19,6 +19,7 @@ from tests.blender.staging import (
     keyframe,
     photograph,
     positions,
+    select,
 )
 
 FORMAT_1 = ROOT / "tests" / "compatibility" / "bake_v1.blend"
@@ -28,12 +29,6 @@ def moving_ball():
     ball = add_metaball()
     keyframe(ball, "location", {1: (0, 0, 0), 5: (0.8, 0, 0)})
     return ball, atlas_of(blob(matrices_of(ball), 0))
-
-
-def select(*objects):
-    for each in bpy.context.view_layer.objects:
-        each.select_set(each in objects)
-    activate(objects[0])
 
 
 def in_a_library(folder):
