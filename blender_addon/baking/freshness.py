@@ -20,8 +20,8 @@ from ..sources.animation import animation_of, moving_curves, timing_of
 from ..sources.recorder import check_in_scene, is_enabled, read_all
 from ..storage.particles import is_intact
 from ..storage.record import FORMAT_VERSION, Provenance, Record
-from ..storage.surfaces import was_edited
-from ..trackers import PARTICLES, live_source_of, settings_of, surface_of
+from ..trackers import PARTICLES, live_source_of, settings_of
+from .placing import is_surface_astray
 
 _BEYOND_THE_TABLES = (
     *("frame_start", "seeding", "count", "vertex_group", "grid", "use_iso", "iso"),
@@ -68,7 +68,7 @@ def _cannot_play(tracker: Object, record: Record) -> bool:
     player = Player.find(tracker, PARTICLES)
     if player is None or (record.format_version > 1 and not is_intact(tracker.data, record)):
         return True
-    if (surface := surface_of(tracker)) and was_edited(surface.data):
+    if is_surface_astray(tracker, record):
         return True
     return live_source_of(tracker) not in (None, main_source(tracker))
 

@@ -18,10 +18,10 @@ from ..display.player import Player
 from ..display.surface_nodes import build_surface_tree
 from ..hiding import RAYS
 from ..storage.record import Record, readable_record
-from ..storage.surfaces import new_empty_mesh, was_edited
+from ..storage.surfaces import new_empty_mesh
 from ..storage.tripod import placement
 from ..trackers import PARTICLES, SURFACE, link_beside, source_of, surface_of
-from .placing import particle_placement, surface_placement
+from .placing import particle_placement, placement_on_particles, surface_placement
 
 _OBJECT_LOOK = ("color", "pass_index", "is_holdout", "is_shadow_catcher", *RAYS)
 
@@ -45,7 +45,12 @@ def install_particles(tracker: Any, particles: Mesh, record: Record) -> None:
 
 
 def install_surface(
-    tracker: Object, mesh: Mesh | None, faces: int, live: Object | None, record: Record
+    tracker: Object,
+    mesh: Mesh | None,
+    faces: int,
+    live: Object | None,
+    record: Record,
+    is_astray: bool,
 ) -> None:
     """`faces` is the atlas's count. Without a `mesh` an earlier surface object is only emptied."""
     surface: Any = surface_of(tracker)
@@ -53,9 +58,8 @@ def install_surface(
         return
     surface = surface or _new_surface_object(tracker, record)
     old, source = Player.find(surface, SURFACE), source_of(tracker)
-    meshes, place = old and old.get("Meshes"), surface_placement(surface)
-    if was_edited(surface.data):
-        _put_on_particles(surface, tracker, record)
+    meshes = old and old.get("Meshes")
+    place = placement_on_particles(surface, record) if is_astray else surface_placement(surface)
     player = Player.ensure(surface, SURFACE, build_surface_tree)
     values: dict[str, Any] = {
         "Source": live,
@@ -115,18 +119,13 @@ def _swap(owner: Any, mesh: Mesh, place: Floats) -> None:
 def _new_surface_object(tracker: Any, record: Record) -> Object:
     surface = bpy.data.objects.new(f"{tracker.name} Surface", bpy.data.meshes.new("KVF Surface"))
     surface.parent = tracker
-    _put_on_particles(surface, tracker, record)
+    surface.matrix_parent_inverse = Matrix(placement(tracker.data, record.size).tolist())
     if source := source_of(tracker):
         model = source.override_library.reference if source.override_library else source
         for name in _OBJECT_LOOK:
             setattr(surface, name, getattr(model, name))
     link_beside(surface, tracker)
     return surface
-
-
-def _put_on_particles(surface: Object, tracker: Object, record: Record) -> None:
-    surface.matrix_basis = Matrix()
-    surface.matrix_parent_inverse = Matrix(placement(tracker.data, record.size).tolist())
 
 
 def _copy_object_materials(source: Object | None, surface: Any) -> None:

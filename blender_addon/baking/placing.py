@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Floats, norm
 from kvf_engine.errors import InputError
 
 from ..display.player import Player
@@ -17,36 +17,51 @@ from ..storage.surfaces import was_edited
 from ..storage.tripod import placement
 from ..trackers import SURFACE, surface_of
 
+# Up to this many sizes from the world's origin, single precision is ample as it is.
+NEAR = 100
+LOST_TRIPOD = (
+    "The tracker's mesh had been edited, which can undo Set Origin and Apply Transform. If the "
+    "particles are off the source, clear the tracker's location."
+)
+
+
+def has_lost_tripod(tracker: Object) -> bool:
+    record = readable_record(tracker)
+    return bool(record and record.format_version > 1 and not has_tripod(tracker.data))
+
 
 def particle_placement(tracker: Any, samples: Any, record: Record | None) -> Floats:
-    """(4, 4) Where an edit took the tracker's tripod, its surface's has to tell."""
-    if record is None:
-        return np.eye(4)
-    if record.format_version == 1:
-        with suppress(InputError):
+    """(4, 4) The identity where the mesh no longer tells."""
+    if record and record.format_version > 1:
+        return placement(tracker.data, record.size) if has_tripod(tracker.data) else np.eye(4)
+    with suppress(InputError):
+        if record:
             return format_1.placement(tracker.data, samples, record)
-        return np.eye(4)
-    if has_tripod(tracker.data):
-        return placement(tracker.data, record.size)
-    surface: Any = surface_of(tracker)
-    if surface is None or was_edited(surface.data):
-        return np.eye(4)
-    to_tracker: Floats = np.array(surface.matrix_parent_inverse @ surface.matrix_basis)
-    return to_tracker @ surface_placement(surface)
+    return np.eye(4)
 
 
 def surface_placement(surface: Object) -> Floats:
-    """(4, 4) The identity for format 1, and for a mesh that was edited."""
+    """(4, 4) The identity for format 1."""
     player = Player.find(surface, SURFACE)
     size = player and player.get("Size")
-    return placement(surface.data, size) if size and not was_edited(surface.data) else np.eye(4)
+    return placement(surface.data, size) if size else np.eye(4)
 
 
-def placement_warnings(tracker: Object) -> list[str]:
-    record = readable_record(tracker)
-    if record is None or record.format_version == 1 or has_tripod(tracker.data):
-        return []
-    return [
-        "The tracker's mesh had been edited, which can undo Set Origin and Apply Transform. If the "
-        "particles are off the source, clear the tracker's location."
-    ]
+def placement_on_particles(surface: Any, record: Record) -> Floats:
+    """(4, 4) That which puts the surface on the particles, and leaves its object as it is."""
+    to_surface = (surface.matrix_parent_inverse @ surface.matrix_basis).inverted_safe()
+    matrix: Floats = np.array(to_surface) @ placement(surface.parent.data, record.size)
+    return matrix
+
+
+def is_surface_astray(tracker: Object, record: Record | None) -> bool:
+    """Its mesh was edited, or Apply Transform took the delta of a far shot from it alone."""
+    surface = surface_of(tracker)
+    if surface is None or record is None or record.format_version == 1:
+        return False
+    if was_edited(surface.data):
+        return True
+    if not any(record.origin):
+        return False
+    offset = np.linalg.pinv(placement_on_particles(surface, record)) @ surface_placement(surface)
+    return bool(norm(offset[:3, 3]) > NEAR / 2 * record.size)

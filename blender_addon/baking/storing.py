@@ -14,18 +14,16 @@ from kvf_engine.errors import InputError
 from ..appearance import renew_hiding
 from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits, new_particle_mesh
-from ..storage.record import Provenance, Record, write_record
+from ..storage.record import Provenance, Record, readable_record, write_record
 from ..storage.surfaces import check_faces_fit, new_surface_mesh
 from ..trackers import settings_of
 from .install import install_particles, install_surface
-from .placing import placement_warnings
+from .placing import LOST_TRIPOD, NEAR, has_lost_tripod, is_surface_astray
 
 if TYPE_CHECKING:
     from kvf_engine.charts.atlas import Atlas
     from kvf_engine.result.result import Result
 
-# Up to this many sizes from the world's origin, single precision is ample as it is.
-_NEAR = 100
 _MEASURED_FRAMES = 16
 
 
@@ -60,13 +58,15 @@ def store_bake(
     if not tracker.users_scene:
         raise InputError(f"{tracker.name} was deleted before the work was done.")
     check_fits(math.ceil(np.count_nonzero(result.alive) / len(result.times)), len(result.times))
-    record = _describe(result, skin, provenance, [*warnings, *placement_warnings(tracker)])
+    is_lost = has_lost_tripod(tracker)
+    is_astray = is_lost or is_surface_astray(tracker, readable_record(tracker))
+    record = _describe(result, skin, provenance, [*warnings, LOST_TRIPOD] if is_lost else warnings)
     live = skin.live.find() if skin and skin.live else None
     particles = new_particle_mesh(result, record)
     write_record(particles, record)
     surface = new_surface_mesh(skin.atlas, skin.meshes, record) if skin else None
     install_particles(tracker, particles, record)
-    install_surface(tracker, surface, len(skin.atlas.faces) if skin else 0, live, record)
+    install_surface(tracker, surface, len(skin.atlas.faces) if skin else 0, live, record, is_astray)
     renew_hiding(tracker)
     if settings_of(tracker).kind == "FILE" or not provenance.fingerprint:  # the file decides
         settings_of(tracker).frame_end = provenance.first_frame + len(record.times) - 1
@@ -84,7 +84,7 @@ def _describe(
     low, high = living.min(axis=0), living.max(axis=0)
     size = max(float(norm(high - low)), _grown_size(result)) or 1.0
     origin = np.zeros(3, np.float32)  # as Blender will hold it
-    if norm(low) > _NEAR * size:
+    if norm(low) > NEAR * size:
         origin[:dimension] = (low + high) / 2
     return Record(
         provenance=provenance,

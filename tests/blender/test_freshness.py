@@ -191,6 +191,10 @@ EDITS = {
 }
 
 
+def looks(tracker):
+    return np.vstack([positions(tracker, 2), evaluate(tracker.children[0], 2, "mesh")["world"]])
+
+
 def set_origin_and_edit(target, edit):
     select(target)
     bpy.context.scene.cursor.location = 3, 1, 0
@@ -202,39 +206,59 @@ def set_origin_and_edit(target, edit):
     bpy.ops.object.mode_set(mode="OBJECT")
 
 
-@pytest.mark.parametrize(
-    ("edited", "edit"),
-    [("tracker", "loose"), ("tracker", "sort"), ("stored", "merge"), *product(["live"], EDITS)],
-)
-def test_a_new_bake_puts_an_edited_mesh_back_in_its_place(edited, edit):
-    if edited == "stored":
+@pytest.mark.parametrize(("kind", "edit"), [("stored", "merge"), *product(["live"], EDITS)])
+def test_a_new_bake_puts_an_edited_surface_back_in_its_place(kind, edit):
+    if kind == "stored":
         tracker = add_formula(frame_end=2, time_end=0.1)
     else:
         tracker = add_tracker(add_metaball(location=(2, 0, 0)), cell_size=0.4, frame_end=2)
     tracker.kvf.use_surface = True
     bpy.ops.kvf.bake()
     [surface], tracker.location, tracker.rotation_euler.z = tracker.children, (0, 5, 0), 1
-    before = positions(tracker, 2), evaluate(surface, 2, "mesh")["world"]
-    set_origin_and_edit(tracker if edited == "tracker" else surface, edit)
+    before = looks(tracker)
+    set_origin_and_edit(surface, edit)
     assert out_of_date(tracker)
+    matrix = surface.matrix_world.copy()
     bpy.ops.kvf.bake()
     assert not out_of_date(tracker)
-    np.testing.assert_allclose(positions(tracker, 2), before[0], atol=1e-5)
-    np.testing.assert_allclose(evaluate(surface, 2, "mesh")["world"], before[1], atol=1e-5)
+    np.testing.assert_allclose(looks(tracker), before, atol=1e-5)
+    assert surface.matrix_world == matrix  # so the user's own children stay
 
 
-def test_a_bake_that_cannot_know_the_trackers_origin_says_what_to_do():
-    tracker = add_formula(frame_end=2, time_end=0.1)
+@pytest.mark.parametrize("edit", ["loose", "sort"])
+def test_a_bake_that_cannot_know_the_trackers_origin_says_what_to_do(edit):
+    tracker = add_formula(frame_end=2, time_end=0.1, use_surface=True)
     bpy.ops.kvf.bake()
-    before = positions(tracker, 2)
-    set_origin_and_edit(tracker, "loose")
+    before = looks(tracker)
+    set_origin_and_edit(tracker, edit)
+    assert out_of_date(tracker)
     bpy.ops.kvf.bake()
     [warning] = read_record(tracker).warnings
     assert "clear the tracker's location" in warning
     bpy.ops.object.location_clear()
-    np.testing.assert_allclose(positions(tracker, 2), before, atol=1e-5)
+    np.testing.assert_allclose(looks(tracker), before, atol=1e-5)
     bpy.ops.kvf.bake()
     assert not read_record(tracker).warnings
+
+
+@pytest.mark.parametrize("with_surface", [False, True])
+def test_a_new_bake_brings_back_the_surface_of_a_far_shot_after_apply_transform(with_surface):
+    ball = add_metaball(location=(5000, 300, 0))
+    tracker = add_tracker(ball, cell_size=0.4, frame_end=2, use_surface=True)
+    bpy.ops.kvf.bake()
+    before, [surface] = looks(tracker), tracker.children
+    select(tracker, *[surface] * with_surface)
+    bpy.context.scene.cursor.location = 5003, 300, 1
+    bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+    assert not out_of_date(tracker)
+    bpy.ops.object.transform_apply()
+    assert out_of_date(tracker)
+    bpy.ops.kvf.bake()
+    assert not out_of_date(tracker)
+    np.testing.assert_allclose(looks(tracker), before, atol=0.01)
+    mesh = evaluate(surface, 2, "mesh")
+    rest = mesh["rest_position"] + read_record(tracker).origin
+    np.testing.assert_allclose(rest, mesh["world"], atol=0.02)
 
 
 def test_retiming_that_leaves_the_present_frame_as_it_was(scene):
