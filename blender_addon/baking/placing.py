@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from bpy.types import Object
+from mathutils import Matrix
 
 from kvf_engine.arrays import Floats, norm
 from kvf_engine.errors import InputError
@@ -21,7 +22,7 @@ from ..trackers import SURFACE, surface_of
 NEAR = 100
 LOST_TRIPOD = (
     "The tracker's mesh had been edited, which can undo Set Origin and Apply Transform. If the "
-    "particles are off the source, clear the tracker's location."
+    "particles are off the source, clear the tracker's location, or else add a new tracker."
 )
 
 
@@ -49,7 +50,7 @@ def surface_placement(surface: Object) -> Floats:
 
 def placement_on_particles(surface: Any, record: Record) -> Floats:
     """(4, 4) That which puts the surface on the particles, and leaves its object as it is."""
-    to_surface = (surface.matrix_parent_inverse @ surface.matrix_basis).inverted_safe()
+    to_surface = (surface.matrix_parent_inverse @ surface.matrix_basis).inverted(Matrix())
     matrix: Floats = np.array(to_surface) @ placement(surface.parent.data, record.size)
     return matrix
 
@@ -61,7 +62,8 @@ def is_surface_astray(tracker: Object, record: Record | None) -> bool:
         return False
     if was_edited(surface.data):
         return True
-    if not any(record.origin):
+    far, applied = NEAR / 2 * record.size, placement(tracker.data, record.size)
+    if not any(record.origin) or norm(applied[:3, 3]) < far:
         return False
     offset = np.linalg.pinv(placement_on_particles(surface, record)) @ surface_placement(surface)
-    return bool(norm(offset[:3, 3]) > NEAR / 2 * record.size)
+    return bool(norm(offset[:3, 3]) > far)

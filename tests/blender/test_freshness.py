@@ -225,6 +225,17 @@ def test_a_new_bake_puts_an_edited_surface_back_in_its_place(kind, edit):
     assert surface.matrix_world == matrix  # so the user's own children stay
 
 
+def test_an_edited_surface_is_mended_while_its_scale_is_zero():
+    tracker = add_formula(frame_end=2, time_end=0.1, use_surface=True)
+    bpy.ops.kvf.bake()
+    before, [surface] = looks(tracker), tracker.children
+    surface.data.vertices.add(1)
+    surface.scale = 0, 0, 0
+    bpy.ops.kvf.bake()
+    surface.scale = 1, 1, 1
+    np.testing.assert_allclose(looks(tracker), before, atol=1e-5)
+
+
 @pytest.mark.parametrize("edit", ["loose", "sort"])
 def test_a_bake_that_cannot_know_the_trackers_origin_says_what_to_do(edit):
     tracker = add_formula(frame_end=2, time_end=0.1, use_surface=True)
@@ -247,6 +258,9 @@ def test_a_new_bake_brings_back_the_surface_of_a_far_shot_after_apply_transform(
     tracker = add_tracker(ball, cell_size=0.4, frame_end=2, use_surface=True)
     bpy.ops.kvf.bake()
     before, [surface] = looks(tracker), tracker.children
+    surface.location.y = 500  # which is the user's own business
+    assert not out_of_date(tracker)
+    surface.location.y = 0
     select(tracker, *[surface] * with_surface)
     bpy.context.scene.cursor.location = 5003, 300, 1
     bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
