@@ -62,8 +62,8 @@ def is_surface_astray(tracker: Object, record: Record | None) -> bool:
         return False
     if was_edited(surface.data):
         return True
-    far, applied = NEAR / 2 * record.size, placement(tracker.data, record.size)
-    if not any(record.origin) or norm(applied[:3, 3]) < far:
+    far = NEAR / 2 * record.size
+    if not any(record.origin) or tracker.delta_location.length > far:  # none, or not applied
         return False
     offset = np.linalg.pinv(placement_on_particles(surface, record)) @ surface_placement(surface)
     return bool(norm(offset[:3, 3]) > far)

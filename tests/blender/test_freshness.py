@@ -267,6 +267,9 @@ def test_a_new_bake_brings_back_the_surface_of_a_far_shot_after_apply_transform(
     assert not out_of_date(tracker)
     bpy.ops.object.transform_apply()
     assert out_of_date(tracker)
+    if not with_surface:
+        bpy.ops.object.origin_set(type="ORIGIN_CURSOR")
+        assert out_of_date(tracker)
     bpy.ops.kvf.bake()
     assert not out_of_date(tracker)
     np.testing.assert_allclose(looks(tracker), before, atol=0.01)
