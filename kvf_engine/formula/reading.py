@@ -20,7 +20,7 @@ from kvf_engine.formula.phrase import Form, Phrase, Place, combine
 from kvf_engine.formula.scopes import SHADER_NAMES, canonical
 from kvf_engine.formula.shader_globals import declare_globals, settle_globals, words_of
 from kvf_engine.formula.statements import Statement
-from kvf_engine.formula.tokens import Token, is_shader_code, scan, without_blank
+from kvf_engine.formula.tokens import Token, scan, shader_readings, without_blank
 from kvf_engine.formula.unrolling import Unroller
 from kvf_engine.limits import MAX_FORMULA_LENGTH
 
@@ -37,10 +37,13 @@ def read(text: str, parameters: Mapping[str, float]) -> Expression:
             f"The formula has {len(text):,} characters, and the limit is {MAX_FORMULA_LENGTH:,}. "
             "Name the parts that repeat, or define φ in Python."
         )
-    try:
-        return _Reader(text, parameters).expression()
-    except Mistake as mistake:
-        raise InputError(mistake.describe(text)) from None
+    mistakes = []
+    for is_shader in shader_readings(text):
+        try:
+            return _Reader(text, parameters, is_shader).expression()
+        except Mistake as mistake:
+            mistakes.append(mistake)
+    raise InputError(mistakes[0].describe(text))
 
 
 def _takes_the_point(routine: Routine) -> bool:
@@ -48,13 +51,14 @@ def _takes_the_point(routine: Routine) -> bool:
 
 
 class _Reader:
-    def __init__(self, text: str, parameters: Mapping[str, float]) -> None:
+    def __init__(self, text: str, parameters: Mapping[str, float], is_shader: bool) -> None:
         values = dict(parameters)
-        if not is_shader_code(text):
+        if not is_shader:
             values |= {without_blank(name, parameters): values[name] for name in parameters}
         self._text, self._unroller = text, Unroller(text, values)
         self._graph, self._names = self._unroller.graph, self._unroller.names
-        self._tokens = Preprocessor(parameters, self._holds).run(scan(text, set(parameters)))
+        tokens = scan(text, set(parameters), is_shader)
+        self._tokens = Preprocessor(parameters, self._holds).run(tokens)
 
     def _holds(self, condition: list[Token]) -> bool:
         with self._names.trial():

@@ -91,7 +91,9 @@ _PATTERNS = {
 }
 _TOKEN = re.compile("|".join(f"(?P<{k}>{v})" for k, v in _PATTERNS.items()), re.VERBOSE)
 _PROSE = re.compile(r"[ \t]*(?P<first_word>[^\W\d_]{2}\w*+)[\w ,.'-]*+(?=[\r\n]|$)")
-_SHADER = re.compile(r"\b(?:float[234]?|vec[234]|bool|void|iTime)\b|#define[ \t]+[A-Z]")
+_SHADER = re.compile(r"\b(?:bool|void|iTime)\b|#define[ \t]+[A-Z]")
+_TYPE = re.compile(r"\b(?:float[234]?|vec[234])\b")
+_LOOP_OR_MACRO = re.compile(r"\b(?:for|while)\s*\(|#define")
 COMMENT = re.compile(
     rf"/\*[\s\S]*?(?:\*/|\Z)|(?:#(?!define)|//|(?<![^\r\n;])[ \t]*+%)[^\r\n]*|%{_PROSE.pattern}"
 )
@@ -113,12 +115,11 @@ _AS_XYZW = str.maketrans("rgbastpq", "xyzwxyzw")
 _LINE_END = re.compile(r"[\r\n]")
 
 
-def scan(text: str, names: set[str]) -> list[Token]:
+def scan(text: str, names: set[str], is_shader: bool) -> list[Token]:
     """`names` are the parameters, which tell `x % period` from `x % a comment`."""
     text = "".join(map(_plain, text))
     tokens: list[Token] = []
     words = {"pi", "tau", *names}
-    is_shader = is_shader_code(text)
     directives = [_DEFINE, *[_SPACED_DEFINE] * bool(is_shader and _FUNCTION.search(text))]
     directive = re.compile("|".join(directives + [_CONDITIONAL] * bool(_ENDIF.search(text))))
     position = 0
@@ -143,8 +144,18 @@ def scan(text: str, names: set[str]) -> list[Token]:
     return [each._replace(text=without_blank(each.text, names)) for each in tokens]
 
 
-def is_shader_code(text: str) -> bool:
-    return _SHADER.search(COMMENT.sub(" ", text)) is not None
+def shader_readings(text: str) -> tuple[bool, ...]:
+    """Whether to read the text by GLSL's rules for || and a_, in the order in which to try.
+
+    People also declare a float before plain mathematics, with bars for absolute values.
+    """
+    code = COMMENT.sub(" ", text)
+    if _SHADER.search(code):
+        return (True,)
+    if not _TYPE.search(code):
+        return (False,)
+    is_program = _FUNCTION.search(code) or _LOOP_OR_MACRO.search(code) or _ENDIF.search(text)
+    return (True,) if is_program else (True, False)
 
 
 def without_blank(word: str, parameters: Collection[str]) -> str:
@@ -202,6 +213,6 @@ def _tokens(match: re.Match[str]) -> Iterator[Token]:
         yield Token("WORD", name, start, end)
     elif kind in ("SUPERSCRIPT", "FRACTION"):
         plain = "^" * (kind == "SUPERSCRIPT") + f"({unicodedata.normalize('NFKC', text)})"
-        yield from (token._replace(start=start, end=end) for token in scan(plain, set()))
+        yield from (token._replace(start=start, end=end) for token in scan(plain, set(), False))
     elif kind not in ("SKIP", "MODULE"):
         yield Token(kind, text.replace("−", "-"), start, end)

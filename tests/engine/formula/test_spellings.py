@@ -169,6 +169,28 @@ def test_an_unknown_name_on_the_left_of_an_equation_is_no_label(left):
         Formula(f"{left} = z")
 
 
+EITHER = (abs(x * y) > 1) | (y < 0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("float a_ = 3.; a*x", 3 * x),
+        ("float a = 3.; a_*x", 3 * x),
+        ("float a = 3., a_ = 2.; a*x + a_", 3 * x + 2),
+        ("float d = y; return ||if(|x||d| > 1 || d < 0, x, d)||", abs(np.where(EITHER, x, y))),
+        ("float d = y; 2||((|x||d| > 1)||(d < 0) ? x : d)||", 2 * abs(np.where(EITHER, x, y))),
+    ],
+)
+def test_plain_mathematics_may_follow_a_declaration(formula, expected):
+    np.testing.assert_allclose(Formula(formula).value(POINTS, t), expected)
+
+
+def test_a_shader_function_keeps_to_its_own_rules():
+    with pytest.raises(InputError, match="unknown name a"):
+        Formula("float map(vec3 p) { float a_ = 3.; return a*p.x; }")
+
+
 @pytest.mark.parametrize(
     ("formula", "parameters"),
     [
