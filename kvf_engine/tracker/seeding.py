@@ -17,6 +17,10 @@ Settle = Callable[[Floats, Floats], Projection]
 
 _SPHERE_RADIUS = 1.2  # times the shape's
 _ROUNDS, _PUSHES_A_ROUND = 3, 4
+# The cosine between the two sides of a sheet. Higher, and seeds crowd along a wedge's edge.
+_OPPOSED = -0.95
+# Of the reach. Lower, and a mesh's mere facets count as edges; higher leaves seeds on true ones.
+_OVERSHOOT = 0.05
 
 
 def seeds_on(snapshot: Snapshot, seeding: Seeding, bounds: Floats) -> Floats:
@@ -56,19 +60,33 @@ def _even(facets: Facets, count: int, settle: Settle, bounds: Floats) -> Floats:
         moved = points
         if nearest:
             neighbours = KDTree(points, balanced_tree=False).query(points, list(nearest))[1].T
-            # The far side of a thin sheet is no neighbour.
-            facing = [dot(normals, normals[column]) > 0 for column in neighbours]
+            # The far side of a thin sheet is no neighbour, but the face across an edge is.
+            facing = [dot(normals, normals[column]) > _OPPOSED for column in neighbours]
             for _ in range(_PUSHES_A_ROUND):
                 push = np.zeros_like(moved)
                 for column, counts in zip(neighbours, facing, strict=True):
                     push += _repulsion(moved - moved.take(column, axis=0), reach) * counts[:, None]
                 moved = moved + push - dot(push, normals)[:, None] * normals
-        settled = settle(moved, normals)
+        settled = _short_of_edges(settle, points, moved, normals, _OVERSHOOT * reach)
         is_free = _firsts(np.concatenate([points, settled.points]))[count:]
         keep = (settled.found & inside(settled.points, bounds) & is_free)[:, None]
         points = np.where(keep, settled.points, points)
         normals = np.where(keep, settled.normals, normals)
     return points
+
+
+def _short_of_edges(
+    settle: Settle, starts: Floats, ends: Floats, normals: Floats, slack: float
+) -> Projection:
+    """All that are pushed over an edge would settle on it, so they go only half as far."""
+    settled = settle(ends, normals)
+    overshoot = ends - settled.points
+    over = np.flatnonzero(norm(overshoot - dot(overshoot, normals)[:, None] * normals) > slack)
+    if len(over):
+        halfway = settle((starts[over] + settled.points[over]) / 2, normals[over])
+        for whole, part in zip(settled, halfway, strict=True):
+            whole[over] = part
+    return settled
 
 
 def _samples_within(

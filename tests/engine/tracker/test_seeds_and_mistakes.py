@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree
 
 import kvf_engine as kvf
 
@@ -19,6 +19,26 @@ def test_even_seeds_neither_clump_nor_leave_gaps(formula, spacing):
     tree = KDTree(seeds)
     assert tree.query(seeds, [2])[0].min() > 0.6 * spacing
     assert tree.query(directions)[0].max() < 1.1 * spacing
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        list(np.ndindex(2, 2, 2)),
+        [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)],
+        [(0, y, 0) for y in (0, 1)] + [(1, y, z) for y in (0, 1) for z in (0, 0.4)],
+    ],
+    ids=["box", "tetrahedron", "wedge"],
+)
+def test_even_seeds_do_not_gather_on_edges(corners):
+    hull = ConvexHull(corners)
+    surface = kvf.mesh_sequence([(hull.points, hull.simplices)])
+    seeds = kvf.track(surface, 300, [0.0]).positions[0]
+    gaps = KDTree(seeds).query(seeds, [2])[0] / np.sqrt(hull.area / 300)
+    assert np.percentile(gaps, 1) > 0.4
+    planes = np.unique(hull.equations.round(12), axis=0)
+    on_two_faces = (np.abs(seeds @ planes[:, :3].T + planes[:, 3]) < 1e-6).sum(axis=1) > 1
+    assert on_two_faces.mean() < 0.08
 
 
 def test_seeds_find_the_surface_from_where_phi_is_flat():
