@@ -50,12 +50,15 @@ def write_tracker_scene(tracker: Object, timeline: Timeline, path: Path) -> Step
 
 def move_scene(written: Path, path: Path) -> None:
     """Move a scene file and its data to another folder, under the same name."""
-    from kvf_engine.files.atomic import replacing
+    from kvf_engine.files.atomic import replacing, replacing_many
 
     with replacing(path) as temporary:
         shutil.copyfile(written, temporary)
         if _data_folder(written).exists():
-            shutil.copytree(_data_folder(written), _data_folder(path), dirs_exist_ok=True)
+            _data_folder(path).mkdir(exist_ok=True)
+            with replacing_many(_data_folder(path) / "frames") as folder:
+                for file in _data_folder(written).iterdir():
+                    shutil.copyfile(file, folder / file.name)
 
 
 def _data_folder(scene_file: Path) -> Path:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kvf_engine.cli.running import add_run_arguments, running, scene_to_run
 from kvf_engine.errors import InputError
+from kvf_engine.files.atomic import together
 from kvf_engine.scene import find_scene
 
 
@@ -38,6 +39,6 @@ def run(arguments: argparse.Namespace) -> None:
             frames = track_frames(scene.surface, scene.seeds, scene.times, scene.options)
         tally = Tally(scene)
         report.start(len(scene.times))
-        with closing(frames):
+        with together(), closing(frames):
             write_frames(report.counted(tally.counted(frames)), out)
         report.finish(tally.summary(out))

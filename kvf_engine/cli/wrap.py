@@ -9,6 +9,7 @@ import numpy as np
 
 from kvf_engine.cli.running import add_run_arguments, running, scene_to_run
 from kvf_engine.errors import InputError
+from kvf_engine.files.atomic import together
 from kvf_engine.result.frame_index import frame_index
 from kvf_engine.scene import find_scene
 from kvf_engine.wrap.request import Request
@@ -84,8 +85,9 @@ def run(arguments: argparse.Namespace) -> None:
 
         report.start(2 * frames)
         wrap = wrap_scene(scene, request, report.advance)
-        for writer, out in zip(writers, outs, strict=True):
-            writer(wrap, out, playback)
+        with together():
+            for writer, out in zip(writers, outs, strict=True):
+                writer(wrap, out, playback)
 
         warnings = wrap.warnings
         if set(writers) & set(STRAINED) and any(reference not in s.frames for s in wrap.segments):

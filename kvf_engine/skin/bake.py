@@ -12,6 +12,7 @@ import numpy as np
 from kvf_engine.charts.atlas import Atlas
 from kvf_engine.charts.charting import Charting
 from kvf_engine.errors import InputError
+from kvf_engine.files.atomic import writing
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.scene import Scene
 from kvf_engine.skin.store import SkinMesh, write_skin
@@ -37,13 +38,15 @@ def frames_with_skin(
     """
     times, first = scene.times, scene.options.first_frame
     reference += len(times) * (reference < 0)
-    with tempfile.TemporaryFile(dir=path.parent) as spool:
+    # Unbuffered, or closing it on a full disk would fail again, and blame another file.
+    with tempfile.TemporaryFile(buffering=0, dir=path.parent) as spool:
 
         def keep(surface: Snapshot) -> None:
             if with_meshes:
                 facets = surface.mesh.outwards
-                np.save(spool, facets.vertices)
-                np.save(spool, facets.faces)
+                with writing(path):
+                    np.save(spool, facets.vertices)
+                    np.save(spool, facets.faces)
 
         def meshes(atlas: Atlas) -> Iterator[SkinMesh]:
             spool.seek(0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from kvf_engine.files.atomic import replacing
+from kvf_engine.files.atomic import replacing, together
 from kvf_engine.verify import (
     capsule,
     critical,
@@ -30,6 +30,7 @@ EXPERIMENTS: dict[str, Callable[[bool], Report]] = {
 }
 
 
+@together()
 def write_reports(reports: Sequence[Report], folder: Path) -> Path:
     """Write the figures as PNG files, and a Markdown page that shows them with the tables."""
     sections = ["# Verification"]

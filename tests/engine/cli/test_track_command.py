@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +33,10 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def start(*arguments):
+def start(*arguments, **options):
     command = [sys.executable, "-m", "kvf_engine", "track", *arguments, "--progress", "json"]
     pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, text=True)
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, text=True, **options)
 
 
 def test_a_run_writes_its_result_and_a_summary(capsys):
@@ -113,7 +114,10 @@ def test_json_lines_carry_an_error(capfd):
 def test_stopping_is_quiet_and_leaves_nothing(folder, how):
     Path("ball.toml").write_text(SCENE.format(steps=2000).replace("x - t", "x - sin(400t)"))
     Path("ball.npz").write_text("earlier")
-    with start("ball.toml", "--no-cache", "--exit-with-stdin") as child:
+    # A shell's background job ignores SIGINT, and so would its children.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    flags = "--no-cache", "--exit-with-stdin"
+    with start("ball.toml", *flags, preexec_fn=as_in_a_terminal) as child:
         try:
             assert "start" in child.stdout.readline()
             assert "progress" in child.stdout.readline()
@@ -127,6 +131,26 @@ def test_stopping_is_quiet_and_leaves_nothing(folder, how):
         assert child.stderr.read() == ""
     assert Path("ball.npz").read_text() == "earlier"
     assert len(list(folder.iterdir())) == 2
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on a file's size")
+@pytest.mark.parametrize(("count", "full"), [(100, "skin.npz"), (20_000, "ball.npz")])
+def test_a_full_disk_replaces_no_output_and_names_the_one_that_failed(folder, count, full):
+    import resource
+
+    Path("ball.toml").write_text(SCENE.format(steps=3).replace("100", str(count)))
+    flags = "ball.toml", "--no-cache", "--skin", "skin.npz"
+    assert main(["track", *flags]) == 0
+    # The result fails at its very end, when the skin is already whole.
+    limit = Path(full).stat().st_size - 100 if full == "ball.npz" else 20_000
+    for name in ("ball.npz", "skin.npz"):
+        Path(name).write_text("earlier")
+    fill = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (limit, limit))
+    with start(*flags, preexec_fn=fill) as child:
+        last = json.loads(child.communicate(timeout=60)[0].splitlines()[-1])
+    assert last["message"].startswith(f"Cannot write {full}")
+    assert Path("ball.npz").read_text() == Path("skin.npz").read_text() == "earlier"
+    assert len(list(folder.iterdir())) == 3
 
 
 def test_the_shipped_scenes_are_listed_and_can_be_copied(capsys):

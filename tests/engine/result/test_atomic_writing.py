@@ -1,11 +1,12 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from kvf_engine.errors import InputError
-from kvf_engine.files.atomic import replacing, replacing_many
+from kvf_engine.files.atomic import replacing, replacing_many, together
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -100,3 +101,26 @@ def test_a_sequence_that_fails_replaces_nothing(old):
     with pytest.raises(InputError, match="is a folder"):
         write_two()
     assert old.read_text() == "old"
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_file_that_is_held_open_undoes_the_moves_before_it(old, monkeypatch, has_links):
+    fresh, held, replace = old.with_name("fresh"), old.with_name("held"), Path.replace
+
+    def refuse(*_):
+        raise PermissionError(13, "Access is denied")
+
+    def write_all():
+        with together():
+            for path in (old, fresh, held):
+                write(path, "new")
+            assert old.read_text() == "old"
+
+    monkeypatch.setattr(Path, "replace", lambda a, b: (refuse if b == held else replace)(a, b))
+    monkeypatch.setattr(os, "link", os.link if has_links else refuse)
+    with pytest.raises(InputError, match="held: Access is denied"):
+        write_all()
+    assert (list(old.parent.iterdir()), old.read_text()) == ([old], "old")
+    monkeypatch.setattr(Path, "replace", replace)
+    write_all()
+    assert [path.read_text() for path in old.parent.iterdir()] == ["new"] * 3
