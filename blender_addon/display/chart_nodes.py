@@ -2,100 +2,98 @@
 
 from bpy.types import NodeSocket
 
-from kvf_engine.charts.atlas import LEAST_OPACITY, LEAST_REMOTENESS, OPACITY_POWER, SHARPNESS, SLOTS
+from kvf_engine.charts.atlas import LEAST_OPACITY, OPACITY_POWER, SHARPNESS, SLOTS
 
-from .chart_faces import MAPS, SLOT, living_faces
+from .chart_faces import living_faces, of_face
+from .chart_search import NEAREST, place_on_face, with_nearest_faces
 from .graph import GeometryGraph
 from .groups import Sockets, grouped
-from .matrices import within_triangle
 
 
 @grouped("KVF Sample Charts")
 def sample_charts(
     graph: GeometryGraph,
+    points: NodeSocket,
     bake: NodeSocket,
-    face_count: NodeSocket,
     time: NodeSocket,
     normal: NodeSocket,
+    blend: NodeSocket,
 ) -> Sockets:
-    """Fields of the position. Capture them together, or each repeats the searches."""
-    faces = living_faces(graph, bake, face_count, time)["Faces"]
-    slots = [_read_slot(graph, faces, slot, normal) for slot in range(SLOTS)]
-    nearest = graph.fold("MINIMUM", [slot["Remoteness"] for slot in slots])
+    """The Points, and fields on them. Capture those together, or each repeats what they share."""
+    faces = living_faces(graph, bake, time)["Faces"]
+    points, *are_used = with_nearest_faces(graph, points, faces, blend).values()
+    nearest = [graph.attribute(NEAREST.format(k), "INT") for k in range(SLOTS)]
+    slots = [
+        _read_slot(graph, faces, face, is_used, normal, blend)
+        for face, is_used in zip(nearest, are_used, strict=True)
+    ]
+    has_any = graph.compare("GREATER_THAN", graph.count(faces, "POINTCLOUD"), 0)
+    least = graph.fold("MINIMUM", [slot["Remoteness"] for slot in slots])
+    sharpness = graph.math("DIVIDE", SHARPNESS, blend)
     weights = []
-    for slot in slots:
-        nearness = graph.math("POWER", graph.math("DIVIDE", nearest, slot["Remoteness"]), SHARPNESS)
-        weights.append(graph.math("MULTIPLY", slot["Opacity"], nearness))
-    has_none = graph.compare("EQUAL", graph.count(faces, "POINTCLOUD"), 0)
-    weights[0] = graph.math("ADD", weights[0], has_none)
+    for slot, is_used in zip(slots, are_used, strict=True):
+        nearness = graph.math("POWER", graph.math("DIVIDE", least, slot["Remoteness"]), sharpness)
+        weights.append(graph.choose(is_used, graph.math("MULTIPLY", slot["Opacity"], nearness), 0))
+    weights[0] = graph.choose(has_any, weights[0], 1)
     total = graph.fold("ADD", weights)
     weights = [graph.math("DIVIDE", weight, total) for weight in weights]
 
-    rest, most = slots[0]["Rest"], weights[0]
-    for slot, weight in zip(slots[1:], weights[1:], strict=True):
-        rest = graph.choose(graph.math("GREATER_THAN", weight, most), slot["Rest"], rest)
+    strongest, most = nearest[0], weights[0]
+    for face, weight in zip(nearest[1:], weights[1:], strict=True):
+        strongest = graph.choose(graph.math("GREATER_THAN", weight, most), face, strongest)
         most = graph.math("MAXIMUM", weight, most)
-    fields = {"Rest": rest, "Step": graph.weighted_sum([slot["Step"] for slot in slots], weights)}
+    fields = _read_material(graph, faces, strongest, has_any, time)
+    fields["Step"] = graph.weighted_sum([slot["Step"] for slot in slots], weights)
     for k, (slot, weight) in enumerate(zip(slots, weights, strict=True)):
         fields |= {
             f"Chart {k}": slot["Chart"],
             f"Normal {k}": slot["Normal"],
             f"Weight {k}": weight,
         }
-    return fields
-
-
-@grouped("KVF Nearest Face")
-def _nearest_face(graph: GeometryGraph, faces: NodeSocket, to_space: NodeSocket) -> Sockets:
-    triangle = graph.call("GeometryNodeMeshCircle", 3, fill_type="NGON")
-    count = graph.count(faces, "POINTCLOUD")
-    triangles = graph.call("GeometryNodeDuplicateElements", triangle, True, count, domain="FACE")
-    face, corner = (
-        graph.integer(operation, graph.index(), 3) for operation in ("DIVIDE", "MODULO")
-    )
-    local = graph.combine(graph.compare("EQUAL", corner, 1), graph.compare("EQUAL", corner, 2))
-    position = graph.carry(graph.sample(faces, to_space, face), local)
-    triangles = graph.call("GeometryNodeSetPosition", triangles, True, position)
-    return {"Face": graph.call("GeometryNodeSampleNearest", triangles, domain="FACE")}
+    return {"Points": points, **fields}
 
 
 @grouped("KVF Read Slot")
 def _read_slot(
     graph: GeometryGraph,
     faces: NodeSocket,
-    slot: int,
+    face: NodeSocket,
+    is_used: NodeSocket,
     normal: NodeSocket,
+    blend: NodeSocket,
 ) -> Sockets:
-    faces = graph.keep(faces, graph.compare("EQUAL", graph.attribute(SLOT, "INT"), slot))
-    is_used = graph.compare("GREATER_THAN", graph.count(faces, "POINTCLOUD"), 0)
-    maps = {name: graph.attribute(name, data_type) for name, data_type in MAPS.items()}
-    nearest = _nearest_face(graph, faces, maps["now"])["Face"]
-    face = {name: graph.sample(faces, field, nearest) for name, field in maps.items()}
     point = graph.position()
-    local = graph.carry(face["from space"], point)
-
-    weights = within_triangle(graph, local)["Weights"]
-    opacity = graph.vector("DOT_PRODUCT", weights, face["opacities"])
-    foot = graph.carry(face["now"], graph.vector("MULTIPLY", weights, (1, 1, 0)))
-    gap = graph.vector("DISTANCE", point, foot)
-    radial = graph.vector("ABSOLUTE", graph.carry(face["radial"], local))
-    past_core = graph.vector("MAXIMUM", graph.vector("SUBTRACT", radial, face["core"]), (0, 0, 0))
-    remoteness = graph.choose(
-        face["is blob"],
-        graph.vector("LENGTH", past_core),
-        graph.math("ADD", graph.math("DIVIDE", gap, face["reach"]), 1),
+    weights, remoteness = place_on_face(graph, faces, face).values()
+    to_chart, to_step, to_normal, opacities = (
+        of_face(graph, faces, name, face)
+        for name in ("to chart", "to step", "to normal", "opacities")
     )
-    way = graph.vector("SUBTRACT", *(graph.carry(face[end], local) for end in ("after", "before")))
+    opacity = graph.vector("DOT_PRODUCT", weights, opacities)
+    opacity = graph.math("POWER", opacity, graph.math("DIVIDE", OPACITY_POWER, blend))
     readings = {
-        "Chart": (graph.carry(face["coordinates"], local), point),
-        "Rest": (graph.carry(face["rest"], local), point),
-        "Step": (graph.vector("DIVIDE", way, face["apart"]), (0, 0, 0)),
-        "Normal": (graph.vector("NORMALIZE", graph.turn(face["for normals"], normal)), normal),
-        "Opacity": (
-            graph.math("MAXIMUM", graph.math("POWER", opacity, OPACITY_POWER), LEAST_OPACITY),
-            0,
-        ),
-        "Remoteness": (graph.math("MAXIMUM", remoteness, LEAST_REMOTENESS), 1e30),
+        "Chart": (graph.carry(to_chart, point), point),
+        "Step": (graph.carry(to_step, point), (0, 0, 0)),
+        "Normal": (graph.vector("NORMALIZE", graph.turn(to_normal, normal)), normal),
+        "Opacity": (graph.math("MAXIMUM", opacity, LEAST_OPACITY), 0),
+        "Remoteness": (remoteness, 1e30),
     }
     # An empty slot costs nothing, since a switch works out only what it passes on.
     return {name: graph.choose(is_used, *either) for name, either in readings.items()}
+
+
+@grouped("KVF Read Material")
+def _read_material(
+    graph: GeometryGraph, faces: NodeSocket, face: NodeSocket, has_any: NodeSocket, time: NodeSocket
+) -> Sockets:
+    """What the strongest chart alone tells. Age is in frames."""
+    point, weights = graph.position(), place_on_face(graph, faces, face)["Weights"]
+    birth, stretch = (
+        graph.vector("DOT_PRODUCT", weights, of_face(graph, faces, name, face))
+        for name in ("births", "stretches")
+    )
+    readings = {
+        "Rest": (graph.carry(of_face(graph, faces, "to rest", face), point), point),
+        "Age": (graph.math("MAXIMUM", graph.math("SUBTRACT", time, birth), 0), 0),
+        "Stretch": (stretch, 1),
+    }
+    return {name: graph.choose(has_any, *either) for name, either in readings.items()}

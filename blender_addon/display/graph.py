@@ -150,6 +150,21 @@ class GeometryGraph(Graph):
         options = {"data_type": _data_type(value), "domain": domain}
         return self.call("GeometryNodeFieldOnDomain", value, **options)
 
+    def at(self, value: NodeSocket, index: NodeSocket, domain: str = "POINT") -> NodeSocket:
+        """As `sample`, on the geometry for which the field is worked out."""
+        inputs = {"Index": index, "Value": value}
+        options = {"data_type": _data_type(value), "domain": domain}
+        found: NodeSocket = self.node("GeometryNodeFieldAtIndex", inputs, **options).outputs[0]
+        return found
+
+    def accumulate(
+        self, value: Any, group: Any, data_type: str, domain: str = "POINT"
+    ) -> dict[str, NodeSocket]:
+        """Sums within each group: Leading and Trailing up to an element, and the Total."""
+        options = {"data_type": data_type, "domain": domain}
+        sums = self.outputs("GeometryNodeAccumulateField", value, group, **options)
+        return {socket.name: socket for socket in sums}
+
     def count(self, geometry: NodeSocket, component: str, which: str = "Point") -> NodeSocket:
         node = self.node("GeometryNodeAttributeDomainSize", {0: geometry}, component=component)
         size: NodeSocket = node.outputs[f"{which} Count"]
@@ -185,9 +200,11 @@ class GeometryGraph(Graph):
         value: NodeSocket,
         domain: str = "POINT",
         data_type: str = "",
+        where: NodeSocket | bool = True,
     ) -> NodeSocket:
+        """The value is worked out only `where` it is stored."""
         options = {"data_type": data_type or _data_type(value), "domain": domain}
-        return self.call("GeometryNodeStoreNamedAttribute", geometry, True, name, value, **options)
+        return self.call("GeometryNodeStoreNamedAttribute", geometry, where, name, value, **options)
 
     def discard(self, geometry: NodeSocket, pattern: str) -> NodeSocket:
         """The attributes that match; `*` stands for any text."""

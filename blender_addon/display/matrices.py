@@ -20,8 +20,8 @@ def matrix_of(
     return {"Matrix": graph.node("FunctionNodeCombineMatrix", entries).outputs[0]}
 
 
-@grouped("KVF Face Matrix")
-def face_matrix(
+@grouped("KVF Face Axes")
+def face_axes(
     graph: GeometryGraph,
     a: NodeSocket,
     b: NodeSocket,
@@ -29,13 +29,13 @@ def face_matrix(
     apex: NodeSocket,
     has_apex: NodeSocket | bool,
 ) -> Sockets:
-    """From a face's own coordinates to space, as `Atlas.through`."""
+    """For `matrix_of`, to map from a face's own coordinates to space, as `Atlas.through`."""
     first, second, third = (graph.vector("SUBTRACT", corner, a) for corner in (b, c, apex))
     normal = graph.vector("CROSS_PRODUCT", first, second)
     normal = graph.vector(
         "SCALE", normal, graph.math("INVERSE_SQRT", graph.vector("LENGTH", normal))
     )
-    return matrix_of(graph, a, first, second, graph.choose(has_apex, third, normal))
+    return {"Origin": a, "X": first, "Y": second, "Z": graph.choose(has_apex, third, normal)}
 
 
 @grouped("KVF Within Triangle")

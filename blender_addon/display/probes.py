@@ -58,7 +58,7 @@ def probes_of(graph: GeometryGraph, mesh: NodeSocket, size: NodeSocket) -> Socke
     )
     sides = graph.call("GeometryNodeInputMeshFaceNeighbors")
     share = graph.choose(is_read, graph.integer("SUBTRACT", sides, 2), 0)
-    earlier = graph.outputs("GeometryNodeAccumulateField", share, data_type="INT", domain="FACE")[1]
+    earlier = graph.accumulate(share, 0, "INT", "FACE")["Trailing"]
     first_triangle = graph.integer("ADD", vertex_count, earlier)
     return {
         "Mesh": mesh,
@@ -70,13 +70,17 @@ def probes_of(graph: GeometryGraph, mesh: NodeSocket, size: NodeSocket) -> Socke
     }
 
 
-@grouped("KVF Face Mean")
-def face_mean(
-    graph: GeometryGraph, value: NodeSocket, area: NodeSocket, face: NodeSocket
-) -> Sockets:
-    """On a vertex's probe the value as it is, and on a triangle's its mean over the face."""
-    total, whole = (
-        graph.outputs("GeometryNodeAccumulateField", term, face)[2]
-        for term in (graph.math("MULTIPLY", value, area), area)
+def face_means(
+    graph: GeometryGraph, weights: list[NodeSocket], area: NodeSocket, face: NodeSocket
+) -> list[NodeSocket]:
+    """On a vertex's probe four weights as they are, and on a triangle's their means on the face."""
+    # Sums by group are slow, and one of vectors costs no more than one of numbers.
+    totals, others = (
+        graph.accumulate(graph.vector("SCALE", terms, area), face, "FLOAT_VECTOR")["Total"]
+        for terms in (graph.combine(*weights[:3]), graph.combine(weights[3], 1))
     )
-    return {"Mean": graph.choose(whole, graph.math("DIVIDE", total, whole), value)}
+    last, whole, _ = graph.separate(others)
+    return [
+        graph.choose(whole, graph.math("DIVIDE", total, whole), weight)
+        for total, weight in zip([*graph.separate(totals), last], weights, strict=True)
+    ]

@@ -11,7 +11,7 @@ from bpy.types import ID, Object
 from kvf_engine.errors import InputError
 from kvf_engine.result.verdict import Verdict
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "kvf_bake"
 
 

@@ -34,6 +34,7 @@ COLUMNS = {
     # For each sample:
     "positions": "FLOAT_VECTOR",
     "opacities": "FLOAT",
+    "stretches": "FLOAT",
     "slots": "INT8",
     # For each vertex, whose sample on a frame is number base + frame:
     "bases": "INT",
@@ -42,10 +43,15 @@ COLUMNS = {
     "radial": "FLOAT_VECTOR",
     "cores": "FLOAT_VECTOR",
     "reaches": "FLOAT",
+    "births": "FLOAT",
     # For each face. It has four corners; on a shell the last repeats the first.
     "corners": "INT",
     "first": "INT",
     "end": "INT",
+    # The faces that live on a frame are a few runs. For each frame and one more, its first run:
+    "run_starts": "INT",
+    "run_faces": "INT",
+    "run_lengths": "INT",
     # For each frame and one more, the row of its mesh's first vertex; and those vertices.
     "mesh_starts": "INT",
     "vertices": "FLOAT_VECTOR",
@@ -66,17 +72,22 @@ def check_faces_fit(faces: int) -> None:
 def new_surface_mesh(atlas: "Atlas", meshes: Sequence[tuple[Floats, Ints]], record: Record) -> Mesh:
     """`meshes` has the vertices and triangles of each frame, or nothing."""
     origin, corners = np.array(record.origin), atlas.corners(np.arange(len(atlas.faces)))
+    first, end = atlas.first[corners].max(axis=1), atlas.last[corners].min(axis=1) + 1
+    order = np.lexsort([-end, first])
+    order = order[(first < end)[order]]
+    corners, first, end = corners[order], first[order], end[order]
     starts = np.cumsum([0, *(len(vertices) for vertices, _ in meshes)])
     columns: dict[str, Any] = {
         "directory": np.zeros(len(COLUMNS), int),
         "tripod": tripod(record.size),
         **{name: getattr(atlas, name) - origin for name in ("positions", "coordinates", "rest")},
         **{name: getattr(atlas, name) for name in ("opacities", "slots", "radial", "cores")},
-        "reaches": atlas.reaches,
+        **{name: getattr(atlas, name) for name in ("reaches", "births", "stretches")},
         "bases": atlas.starts - atlas.first,
         "corners": corners.ravel(),
-        "first": atlas.first[corners].max(axis=1),
-        "end": atlas.last[corners].min(axis=1) + 1,
+        "first": first,
+        "end": end,
+        **_runs(first, end, len(record.times)),
         "mesh_starts": starts,
         "vertices": np.vstack([np.empty((0, 3)), *(vertices for vertices, _ in meshes)]) - origin,
     }
@@ -99,6 +110,24 @@ def new_surface_mesh(atlas: "Atlas", meshes: Sequence[tuple[Floats, Ints]], reco
     return mesh
 
 
+def _runs(first: Ints, end: Ints, frames: int) -> dict[str, Ints]:
+    """Of the faces that live on each frame, so that playing one does not cost more in a long shot.
+
+    Faces are sorted by their first frame, and the longest lived of each come first.
+    """
+    births, starts = np.unique(first, return_index=True)
+    living = np.zeros((frames + 1, len(births)), dtype=np.int32)
+    np.add.at(living, (end, np.searchsorted(births, first)), -1)
+    np.add.at(living, (first, np.searchsorted(births, first)), 1)
+    living = living.cumsum(axis=0)
+    frame, run = np.nonzero(living)
+    return {
+        "run_starts": np.searchsorted(frame, np.arange(frames + 1)),
+        "run_faces": starts[run],
+        "run_lengths": living[frame, run],
+    }
+
+
 def new_empty_mesh(record: Record) -> Mesh:
     mesh = bpy.data.meshes.new("KVF Surface")
     mesh.from_pydata(tripod(record.size).tolist(), [], [])
@@ -110,7 +139,8 @@ def was_edited(mesh: Any) -> bool:
     """In a way that shifts its rows, as Merge by Distance, Delete Loose and Join do."""
     if _OUTLINE not in mesh or mesh.is_editmode:  # in which attributes are empty
         return False
-    return list(mesh[_OUTLINE]) != _outline(mesh)
+    stored = list(mesh[_OUTLINE])  # an older format has a shorter directory
+    return stored != _outline(mesh)[: len(stored)]
 
 
 def _outline(mesh: Any) -> list[int]:

@@ -2,6 +2,7 @@
 
 A corner takes the point that is nearest to its vertex. If a seam lies between that and the point of
 its face's centre, it keeps to the centre's triangle, so that no face sweeps across the image.
+Few faces are near a seam, and only those are worked out corner by corner.
 """
 
 from typing import Any
@@ -10,7 +11,7 @@ from bpy.types import NodeSocket
 
 from ..display.graph import GeometryGraph
 from ..display.groups import Sockets, grouped
-from ..display.matrices import face_matrix, within_triangle
+from ..display.matrices import face_axes, matrix_of, within_triangle
 from ..display.surface_nodes import REST_POSITION
 from .rest_mesh import ISLAND, PLACE, UV_SCALE
 
@@ -23,21 +24,27 @@ def with_layers(graph: GeometryGraph, mesh: NodeSocket, donor: NodeSocket, rest:
     """`donor` is the geometry of the mesh `rest`. Slot is a field of its material's index."""
     uv_maps = rest.uv_layers.keys()
     first_map = graph.attribute(uv_maps[0], "FLOAT_VECTOR") if uv_maps else graph.combine()
-    mesh, triangle = _placed(graph, mesh, donor, first_map).values()
-    place = graph.attribute(PLACE, "FLOAT_VECTOR")
-    for name in uv_maps:
-        uv = _at(graph, donor, graph.attribute(name, "FLOAT_VECTOR"), place)["Value"]
-        mesh = graph.store(mesh, name, uv, "CORNER", data_type="FLOAT2")
-    for name in rest.color_attributes.keys():  # noqa: SIM118
-        colour = graph.attribute(name, "FLOAT_COLOR")
-        alpha = graph.combine(graph.outputs("FunctionNodeSeparateColor", colour)[3])
-        rgb, alpha = (_at(graph, donor, part, place)["Value"] for part in (colour, alpha))
-        colour = graph.call(
-            "FunctionNodeCombineColor", *graph.separate(rgb), graph.separate(alpha)[0]
-        )
-        mesh = graph.store(mesh, name, colour, "CORNER")
-    slot = graph.sample(donor, graph.call("GeometryNodeInputMaterialIndex"), triangle, "FACE")
-    return {"Mesh": graph.discard(mesh, PLACE), "Slot": slot}
+    mesh, place, corner_place, is_near_seam, slot = _placed(graph, mesh, donor, first_map).values()
+    layers = dict.fromkeys(uv_maps, "FLOAT2") | dict.fromkeys(
+        rest.color_attributes.keys(), "FLOAT_COLOR"
+    )
+    for name, data_type in layers.items():
+        look_up = _uv_at if data_type == "FLOAT2" else _colour_at
+        of_vertex, of_corner = (look_up(graph, donor, name, at) for at in (place, corner_place))
+        mesh = graph.store(mesh, name, graph.on("POINT", of_vertex), "CORNER", data_type)
+        mesh = graph.store(mesh, name, of_corner, "CORNER", data_type, where=is_near_seam)
+    return {"Mesh": mesh, "Slot": slot}
+
+
+def _uv_at(graph: GeometryGraph, donor: NodeSocket, name: str, place: NodeSocket) -> NodeSocket:
+    return _at(graph, donor, graph.attribute(name, "FLOAT_VECTOR"), place)["Value"]
+
+
+def _colour_at(graph: GeometryGraph, donor: NodeSocket, name: str, place: NodeSocket) -> NodeSocket:
+    colour = graph.attribute(name, "FLOAT_COLOR")
+    alpha = graph.combine(graph.outputs("FunctionNodeSeparateColor", colour)[3])
+    rgb, alpha = (_at(graph, donor, part, place)["Value"] for part in (colour, alpha))
+    return graph.call("FunctionNodeCombineColor", *graph.separate(rgb), graph.separate(alpha)[0])
 
 
 def _triangle(graph: GeometryGraph, place: NodeSocket) -> NodeSocket:
@@ -60,38 +67,85 @@ def _at(graph: GeometryGraph, donor: NodeSocket, value: NodeSocket, place: NodeS
     }
 
 
+@grouped("KVF Search Rest Mesh")
+def _search(graph: GeometryGraph, donor: NodeSocket, point: NodeSocket) -> Sockets:
+    places = graph.attribute(PLACE, "FLOAT_VECTOR")
+    inputs = {"Mesh": donor, "Value": places, "Sample Position": point}
+    node = graph.node("GeometryNodeSampleNearestSurface", inputs, data_type="FLOAT_VECTOR")
+    return {"Place": node.outputs[0]}
+
+
+@grouped("KVF Describe Place")
+def _described(
+    graph: GeometryGraph, donor: NodeSocket, uv: NodeSocket, place: NodeSocket
+) -> Sockets:
+    """Keys are far apart across a seam, and else by about Scale times the distance."""
+    island, scale, slot = (
+        graph.sample(donor, field, _triangle(graph, place), "FACE")
+        for field in (
+            graph.attribute(ISLAND, "INT"),
+            graph.attribute(UV_SCALE, "FLOAT"),
+            graph.call("GeometryNodeInputMaterialIndex"),
+        )
+    )
+    key = graph.vector("MULTIPLY_ADD", island, (0, 0, 1000), _at(graph, donor, uv, place)["Value"])
+    return {"Key": key, "Scale": scale, "Slot": slot}
+
+
+@grouped("KVF Seam Faces")
+def _is_near_seam(
+    graph: GeometryGraph, key: NodeSocket, scale: NodeSocket, slot: NodeSocket
+) -> Sockets:
+    """For a face, from fields on the vertices. A change of material counts as a seam."""
+    *ends, start, end = graph.outputs("GeometryNodeInputMeshEdgeVertices")
+    keys, scales, slots = ([graph.at(field, at) for at in ends] for field in (key, scale, slot))
+    usual = graph.math(
+        "MULTIPLY", graph.vector("DISTANCE", start, end), graph.fold("MINIMUM", scales)
+    )
+    allowed = graph.math("MULTIPLY", usual, _JUMP / 2)
+    jumps = graph.math("GREATER_THAN", graph.vector("DISTANCE", *keys), allowed)
+    crosses = graph.on("EDGE", graph.math("ADD", jumps, graph.compare("NOT_EQUAL", *slots)))
+    return {"Is Near": graph.math("GREATER_THAN", crosses, 0)}
+
+
 @grouped("KVF Find Places")
 def _placed(graph: GeometryGraph, mesh: NodeSocket, donor: NodeSocket, uv: NodeSocket) -> Sockets:
-    """Stores the place on the donor of each corner."""
+    """The places on the donor of the vertices, and of the corners that are near a seam."""
     rest = graph.attribute(REST_POSITION, "FLOAT_VECTOR")
-
-    def search(point: NodeSocket) -> Sockets:
-        """Keys are far apart across a seam."""
-        places = graph.attribute(PLACE, "FLOAT_VECTOR")
-        inputs = {"Mesh": donor, "Value": places, "Sample Position": point}
-        node = graph.node("GeometryNodeSampleNearestSurface", inputs, data_type="FLOAT_VECTOR")
-        triangle = _triangle(graph, place := node.outputs[0])
-        island = graph.sample(donor, graph.attribute(ISLAND, "INT"), triangle, "FACE")
-        mapped = _at(graph, donor, uv, place)["Value"]
-        key = graph.vector("MULTIPLY_ADD", island, (0, 0, 1000), mapped)
-        return {"Place": place, "Triangle": triangle, "Key": key}
+    place = _search(graph, donor, rest)["Place"]
+    mesh, vertex = graph.capture(mesh, {"Place": place, **_described(graph, donor, uv, place)})
+    is_near = _is_near_seam(graph, vertex["Key"], vertex["Scale"], vertex["Slot"])
+    mesh, faces = graph.capture(mesh, is_near, "FACE")
+    seams = graph.keep(mesh, faces["Is Near"], "FACE")
 
     def spoke(vector: NodeSocket) -> NodeSocket:
         return graph.on("CORNER", graph.vector("DISTANCE", vector, graph.on("FACE", vector)))
 
     # A face between two blobs has corners that rest far apart, and goes with the first of them.
     reach = graph.math("MULTIPLY", spoke(graph.position()), _JUMP)
-    first = graph.sample(mesh, rest, graph.call("GeometryNodeCornersOfFace"), "CORNER")
-    centre = search(graph.choose(graph.math("GREATER_THAN", spoke(rest), reach), first, rest))
-    scale = graph.sample(donor, graph.attribute(UV_SCALE, "FLOAT"), centre["Triangle"], "FACE")
-    a, b, c = _corners(graph, donor, graph.position(), centre["Triangle"])
-    centre["To Triangle"] = graph.inverse(face_matrix(graph, a, b, c, a, False)["Matrix"])
-    centre["Tolerance"] = graph.math("MULTIPLY", reach, scale)
-    mesh, vertex = graph.capture(mesh, search(rest))
-    mesh, face = graph.capture(mesh, centre, "FACE")
+    first = graph.at(rest, graph.call("GeometryNodeCornersOfFace"), "CORNER")
+    middle = graph.choose(graph.math("GREATER_THAN", spoke(rest), reach), first, rest)
+    place = _search(graph, donor, middle)["Place"]
+    centre = {"Triangle": _triangle(graph, place), **_described(graph, donor, uv, place)}
+    centre["Tolerance"] = graph.math("MULTIPLY", reach, centre.pop("Scale"))
+    seams, centre = graph.capture(seams, centre, "FACE")
 
-    jump = graph.vector("DISTANCE", vertex["Key"], face["Key"])
-    weights = within_triangle(graph, graph.carry(face["To Triangle"], rest))["Weights"]
-    held = graph.combine(*graph.separate(weights)[:2], face["Triangle"])
-    place = graph.choose(graph.math("GREATER_THAN", jump, face["Tolerance"]), held, vertex["Place"])
-    return {"Mesh": graph.store(mesh, PLACE, place, "CORNER"), "Triangle": face["Triangle"]}
+    a, b, c = _corners(graph, donor, graph.position(), centre["Triangle"])
+    from_triangle = matrix_of(graph, *face_axes(graph, a, b, c, a, False).values())["Matrix"]
+    weights = within_triangle(graph, graph.carry(graph.inverse(from_triangle), rest))["Weights"]
+    held = graph.combine(*graph.separate(weights)[:2], centre["Triangle"])
+    jump = graph.vector("DISTANCE", vertex["Key"], centre["Key"])
+    own = graph.choose(graph.math("GREATER_THAN", jump, centre["Tolerance"]), held, vertex["Place"])
+
+    def of_seams(field: NodeSocket, domain: str) -> NodeSocket:
+        earlier = graph.accumulate(faces["Is Near"], 0, "INT", domain)["Trailing"]
+        return graph.sample(seams, field, earlier, domain)
+
+    slot = graph.choose(faces["Is Near"], of_seams(centre["Slot"], "FACE"), vertex["Slot"])
+    return {
+        "Mesh": mesh,
+        "Place": vertex["Place"],
+        "Corner Place": of_seams(own, "CORNER"),
+        "Is Near Seam": faces["Is Near"],
+        "Slot": slot,
+    }

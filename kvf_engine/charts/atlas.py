@@ -25,6 +25,9 @@ SLOTS = 4
 SHARPNESS = 16
 # That of the opacity. Lower, and a fade shows two textures for longer; higher, and it is a pop.
 OPACITY_POWER = 3
+# What the artist may divide both powers by. Past these, a seam is jagged, or it shows where a slot
+# passes from one chart to another.
+NARROWEST_BLEND, WIDEST_BLEND = 0.25, 3.0
 # Where every chart has faded, this leaves the nearest in charge.
 LEAST_OPACITY = 1e-3
 # A point at the very centre of a blob must not weigh infinitely.
@@ -55,6 +58,14 @@ class Atlas:
     positions: Floats  # (s, 3) vertex after vertex, from `starts`
     opacities: Floats  # (s,) from 0 to 1
     slots: Ints  # (s,) the same all over a chart, or −1 where it is not shown
+
+    @property
+    def births(self) -> Floats:
+        return np.zeros(len(self.first))
+
+    @property
+    def stretches(self) -> Floats:
+        return np.ones(len(self.slots))
 
     def arrays(self) -> Arrays:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -229,8 +229,8 @@ def test_format_2_renders_its_kept_texture(tmp_path):
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
     tracker = import_paths(tmp_path, PATHS)
-    tracker.data["kvf_bake"] = json.dumps({"format_version": 3})
-    with pytest.raises(RuntimeError, match=r"format version 3.*update the add-on"):
+    tracker.data["kvf_bake"] = json.dumps({"format_version": 4})
+    with pytest.raises(RuntimeError, match=r"format version 4.*update the add-on"):
         bpy.ops.kvf.export_particles(filepath=str(tmp_path / "out.npz"))
 
 
