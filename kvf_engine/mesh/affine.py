@@ -6,6 +6,7 @@ from kvf_engine.arrays import Bools, Floats, cross, dot, norm
 
 # Of a cube's volume. With less, inverses magnify noise; with more, a true squeeze counts as flat.
 _FLAT = 0.2
+_MANY = 50  # matrices: for fewer, one call of the SVD is quicker than many on arrays
 
 
 def transformed(points: Floats, matrix: Floats) -> Floats:
@@ -50,10 +51,43 @@ def are_flat(matrices: Floats) -> Bools:
 
 
 def rotation_parts(matrices: Floats) -> Floats:
-    """The rotations nearest to (m, d, d) matrices, by Kabsch's method."""
+    """The rotations nearest to (m, d, d) matrices, also to flat or mirroring ones."""
+    if matrices.shape[1] != 3 or len(matrices) < _MANY:
+        return _by_kabsch(matrices)
+    rotations, sound = _by_markley(matrices)
+    if not sound.all():
+        rotations[~sound] = _by_kabsch(matrices[~sound])
+    return rotations
+
+
+def _by_kabsch(matrices: Floats) -> Floats:
     left, _, right = np.linalg.svd(matrices)
     left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
     return left @ right
+
+
+def _by_markley(matrices: Floats) -> tuple[Floats, Bools]:
+    """His fast optimal attitude matrix, ten times as quick as the SVD, and where it is accurate.
+
+    With singular values s₁, s₂, s₃, the last signed as the determinant, Newton's iteration finds
+    their sum from above. The rotation is then a polynomial in the matrix.
+    """
+    a = np.ascontiguousarray(matrices.transpose(1, 2, 0))
+    a = a / np.maximum(np.sqrt(np.einsum("ijn,ijn->n", a, a)), np.finfo(float).tiny)
+    adjugates = cofactors(a.transpose(2, 0, 1)).transpose(1, 2, 0)
+    determinants = np.einsum("jn,jn->n", a[0], adjugates[0])
+    minors = np.einsum("ijn,ijn->n", adjugates, adjugates)
+    sums = np.sqrt(1 + 2 * np.sqrt(3 * minors))
+    for _ in range(6):
+        pairs = (sums * sums - 1) / 2
+        slopes = np.maximum(pairs * sums - determinants, 1e-12)  # (s₁ + s₂)(s₂ + s₃)(s₃ + s₁)
+        steps = (pairs * pairs - 2 * sums * determinants - minors) / (2 * slopes)
+        sums = np.clip(sums - steps, 0, 2)
+    cubes = np.einsum("ikn,kjn->ijn", np.einsum("ijn,kjn->ikn", a, a), a)
+    pairs = (sums * sums - 1) / 2
+    slopes = np.maximum(pairs * sums - determinants, 1e-12)
+    rotations = ((pairs + 1) * a + sums * adjugates - cubes) / slopes
+    return rotations.transpose(2, 0, 1), (slopes > 1e-2) & (np.abs(steps) < 1e-8)
 
 
 def stretches(before: Floats, after: Floats) -> Floats:

@@ -10,23 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from kvf_engine.arrays import Floats, Ints, dot, edge_keys, ranked
+from kvf_engine.arrays import Floats, Ints, dot, edge_keys, group_sums, ranked
 from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.motion.direct import factorise_sparse
+from kvf_engine.motion.direct import Solver, factorise_sparse
 
 _ROUNDS = 2  # with one factor: more cost time, and new goals are worth more
 # How far a part's scale may be from the others' for free. Less resists a part that grows; more
-# lets one that has lost its markers swell or wither.
+# lets one that has lost its tracers swell or wither.
 _SWELLING = 1.1
 
 
-class Pull(NamedTuple):
-    """The energy Σ area · |point − goal|², for points that are linear in the vertices."""
+class Penalty(NamedTuple):
+    """The energy Σ area · |point − goal|² of points on a mesh, as its normal equations."""
 
-    points: Any  # sparse (k, n)
-    goals: Floats  # (k, 3)
-    areas: Floats  # (k,)
+    diagonal: Floats  # (n,)
+    couplings: Floats  # (e,) between the ends of each edge
+    forces: Floats  # (n, 3)
 
 
 def points_on(facets: Facets, faces: Ints, barycentric: Floats) -> Any:
@@ -34,6 +34,11 @@ def points_on(facets: Facets, faces: Ints, barycentric: Floats) -> Any:
     rows = np.arange(0, barycentric.size + 1, 3)
     shape = len(faces), len(facets.vertices)
     return sparse.csr_matrix((barycentric.ravel(), facets.faces[faces].ravel(), rows), shape)
+
+
+def located(facets: Facets, faces: Ints, barycentric: Floats) -> Floats:
+    """(k, 3) these points."""
+    return np.einsum("ka,kad->kd", barycentric, facets.vertices.take(facets.faces[faces], axis=0))
 
 
 def vertex_areas(facets: Facets) -> Floats:
@@ -62,6 +67,7 @@ class Membrane:
         count, starts, ends = len(rest.vertices), rest.faces, np.roll(rest.faces, 1, axis=1)
         keys, sides = ranked(edge_keys(starts, ends, count))
         self.ends = np.column_stack(np.divmod(keys, count))  # (e, 2)
+        self._faces, self._sides = rest.faces, sides
         rows = np.arange(0, self.ends.size + 1, 2)
         signs = np.tile([-1.0, 1.0], len(keys))
         self.edges = sparse.csr_matrix((signs, self.ends.ravel(), rows), (len(keys), count))
@@ -72,9 +78,28 @@ class Membrane:
         vectors = self.edges @ rest.vertices
         areas = np.bincount(sides.ravel(), rest.areas.repeat(3))
         self._weights = np.clip(areas / dot(vectors, vectors), 0.2, 20)
-        laplacian = self.edges.T @ sparse.diags(self._weights / 2) @ self.edges
-        self._heat = factorise_sparse(sparse.diags(vertex_areas(rest)) + blur**2 * laplacian)
+        self._divergence = self.edges.T.tocsr()
+        nodes, (low, high) = np.arange(count), self.ends.T
+        places = np.concatenate([nodes, low, high]), np.concatenate([nodes, high, low])
+        self._pattern = sparse.csc_matrix((np.arange(len(places[0])), places))
+        self._heat = self._solver(
+            blur**2 / 2 * self._weights, vertex_areas(rest), np.zeros(len(keys))
+        )
         self._unit = rest.area / count
+
+    def at_vertices(self, goals: Floats, areas: Floats) -> Penalty:
+        return Penalty(areas, np.zeros(len(self.ends)), areas[:, None] * goals)
+
+    def at_points(self, faces: Ints, barycentric: Floats, goals: Floats, areas: Floats) -> Penalty:
+        """For k points within `faces`."""
+        corners, shares = self._faces[faces].ravel(), areas[:, None] * barycentric
+        edges, count = self.edges.shape
+        products = shares * np.roll(barycentric, 1, axis=1)
+        return Penalty(
+            group_sums(corners, (shares * barycentric).ravel(), count),
+            group_sums(self._sides[faces].ravel(), products.ravel(), edges),
+            group_sums(corners, shares.reshape(-1, 1) * goals.repeat(3, axis=0), count),
+        )
 
     def spread(self, values: Floats) -> Floats:
         """(n, k) amounts at the vertices, after one implicit step of the heat equation."""
@@ -83,28 +108,34 @@ class Membrane:
     def turned(self, rest: Floats, vertices: Floats) -> Floats:
         """(e, 3) the edges `rest`, turned and scaled as their neighbourhoods are in `vertices`."""
         weighted = self._weights[:, None] * rest
-        products = (self.edges @ vertices)[:, :, None] * weighted[:, None]
+        products = np.einsum("ei,ej->eij", self.edges @ vertices, weighted)
         covariances = (self._spokes @ products.reshape(-1, 9)).reshape(-1, 3, 3)
         turns, overlaps = rotations(covariances)
         # With a scale all its own, a vertex could shrink its faces to nothing at no cost.
         sums = self.spread(np.column_stack([overlaps, self._spokes @ dot(weighted, rest)]))
         maps = tamed(sums[:, 0] / sums[:, 1])[:, None, None] * turns
-        return np.einsum("eij,ej->ei", maps[self.ends[:, 0]] + maps[self.ends[:, 1]], rest) / 2
+        both = (self._spokes.T @ maps.reshape(-1, 9)).reshape(-1, 3, 3)
+        return np.einsum("eij,ej->ei", both, rest) / 2
 
     def relaxed(
         self,
         vertices: Floats,
         wanted: Callable[[Floats], Floats],
         stiffness: Floats,
-        pulls: Sequence[Pull],
+        penalties: Sequence[Penalty],
     ) -> Floats:
         """`wanted` gives the edges that suit some vertices. `stiffness` is an area a vertex."""
-        springs = self.edges.T @ sparse.diags(self._weights * stiffness[self.ends].max(axis=1))
-        matrix, forces = springs @ self.edges, np.zeros_like(vertices)
-        for points, goals, areas in pulls:
-            weighted = points.T @ sparse.diags(areas)
-            matrix, forces = matrix + weighted @ points, forces + weighted @ goals
-        solve = factorise_sparse(matrix)
+        springs = self._weights * np.maximum(*stiffness[self.ends.T])
+        diagonal, couplings, forces = (
+            np.sum(terms, axis=0) for terms in zip(*penalties, strict=True)
+        )
+        solve = self._solver(springs, diagonal, couplings)
         for _ in range(_ROUNDS):
-            vertices = solve(forces + springs @ wanted(vertices))
+            vertices = solve(forces + self._divergence @ (springs[:, None] * wanted(vertices)))
         return np.ascontiguousarray(vertices)
+
+    def _solver(self, springs: Floats, diagonal: Floats, couplings: Floats) -> Solver:
+        """Of the Laplacian with these (e,) weights, plus a penalty's matrix."""
+        pattern, off = self._pattern, couplings - springs
+        values = np.concatenate([diagonal + self._spokes @ springs, off, off])[pattern.data]
+        return factorise_sparse(sparse.csc_matrix((values, pattern.indices, pattern.indptr)))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import dot, norm
+from kvf_engine.arrays import Bools, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
 from kvf_engine.mesh.triangles import Triangles
@@ -34,21 +34,20 @@ def diagonal(facets: Facets) -> float:
     return float(norm(np.ptp(facets.vertices, axis=0)))
 
 
-def misfit(mesh: Facets, surface: Snapshot) -> Misfit:
+def misfit(mesh: Facets, flipped: Bools, surface: Snapshot) -> Misfit:
     if not mesh.area > 0:
         return Misfit(np.inf, np.inf, np.inf, 1.0)
     ours = sample(mesh, _SAMPLES).points
-    theirs = surface.settle(*sample(surface.facets, _SAMPLES)[:2]).points
+    theirs = surface.nearest(sample(surface.facets, _SAMPLES).points).points
     gaps = np.array(
         [
             norm(surface.nearest(ours).points - ours),
             norm(Triangles(mesh).closest_faces(theirs)[1] - theirs),
         ]
     ) / diagonal(surface.facets)
-    facing = dot(surface.nearest(mesh.centres).normals, mesh.area_normals)
     return Misfit(
         float(gaps.mean(axis=1).max()),
         float(np.quantile(gaps, 0.99, axis=1).max()),
         float(gaps.max()),
-        float((facing < 0).mean()),
+        float(flipped.mean()),
     )

@@ -20,7 +20,7 @@ from kvf_engine.mesh.sampling import sample
 from kvf_engine.tracker.shot import Snapshot
 from kvf_engine.wrap.animation import Layout
 
-_STATEMENT = re.compile(r"\n[ \t]*(vt|f|usemtl)[ \t]([^\n#]*)")
+_STATEMENT = re.compile(r"\n[ \t]*(vt|f|usemtl)[ \t]([^\n]*)")
 _SAMPLES = 500  # fewer cannot tell a frame from its neighbours; more are slow on a long shot
 
 
@@ -77,10 +77,12 @@ def _dressed(layout: Layout, obj: bytes) -> Layout:
     names: list[str] = []
     name = ""
     for keyword, rest in _STATEMENT.findall(text):
+        if keyword != "usemtl":  # Blender writes "Material #25" as a name, and no comment
+            rest = rest.partition("#")[0]
         if keyword == "vt":
             places += [*rest.split(), "0", "0"][:2]
         elif keyword == "usemtl":
-            name = rest.strip()
+            name = re.split(r"\s#", rest)[0].strip()
         else:
             uses += [[*word.split("/"), ""][1] or "0" for word in rest.split()]
             counts += [len(places) // 2] * len(rest.split())

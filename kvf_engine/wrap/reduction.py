@@ -16,12 +16,12 @@ _EVEN_UNTIL = 4000
 
 
 def reduced(facets: Facets, count: int) -> Facets:
-    """With about `count` faces, or fewer if it has no more."""
+    """With at most `count` faces; as it is, if it has no more."""
+    if len(facets.faces) <= count:
+        return facets
     corners = facets.vertices[facets.faces]
     lengths = norm(corners - np.roll(corners, 1, axis=1))
     sound = len(facets.faces) - int((lengths < _SHORT * np.median(lengths)).sum())
-    if min(sound, count) >= len(facets.faces):
-        return facets
     igl = libigl()
     # Quadrics lose their precision far from the origin.
     centre, size = facets.vertices.mean(axis=0), facets.area**0.5

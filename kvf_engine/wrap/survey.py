@@ -10,7 +10,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_WRAP_POSITIONS
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.result.frame_index import frame_index
-from kvf_engine.tracker.shot import Shot
+from kvf_engine.tracker.shot import Shot, Snapshot
 from kvf_engine.wrap.misfit import diagonal
 from kvf_engine.wrap.request import Request
 
@@ -20,10 +20,13 @@ _HANDLE = 0.03
 # Of the diagonal: the user's mesh, if it is further from the surface on average, is in another
 # place or pose. Less refuses a rough retopology; more ties a limb to its neighbour.
 _ASTRAY = 0.02
+_KEPT_FACES = 700_000  # each takes about 400 bytes, with its search tree
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    shot: Shot
+    kept: dict[int, Snapshot]  # frames that need not be read and repaired again
     areas: Floats  # (frames,)
     merits: Floats  # (frames,) as a key
     spans: list[range]  # that are wrapped separately
@@ -32,11 +35,15 @@ class Survey:
     def of(cls, shot: Shot, request: Request, first_frame: int) -> "Survey":
         count, mesh = len(shot.times), request.mesh
         key = None if request.key is None else frame_index("key", request.key, count)
-        _check_size(count, len(mesh.vertices) if mesh else request.faces // 2)
         areas, merits = np.zeros(count), np.full(count, -np.inf)
+        kept, room = {}, _KEPT_FACES
         for frame in range(count):
             surface = shot.snapshot(frame)
+            if (room := room - surface.face_count) > 0:
+                kept[frame] = surface
             if not surface.is_empty and len((facets := surface.facets).faces):
+                faces = min(request.faces, surface.face_count)
+                _check_size(count, len(mesh.vertices) if mesh else faces // 2)
                 areas[frame] = facets.area
                 merits[frame] = -mesh.gap(surface) / diagonal(facets) if mesh else _openness(facets)
         if not areas.any():
@@ -51,7 +58,10 @@ class Survey:
                 "diagonal away. Place, scale and pose it as the surface is on one of the frames."
             )
         merits[best] = np.inf
-        return cls(areas, merits, _spans(areas) if request.may_cut else [range(count)])
+        return cls(shot, kept, areas, merits, _spans(areas) if request.may_cut else [range(count)])
+
+    def surface(self, frame: int) -> Snapshot:
+        return self.kept.get(frame) or self.shot.snapshot(frame)
 
     def best(self, frames: range) -> int:
         return frames[int(self.merits[frames].argmax())]

@@ -1,4 +1,4 @@
-"""Markers tied to places on a mesh, which they then take along."""
+"""Tracers tied to places on a mesh, which they then take along."""
 
 from typing import NamedTuple
 
@@ -8,15 +8,15 @@ from kvf_engine.arrays import Floats, Ints, cross, dot, norm, unit
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.wrap.elastic import Membrane, points_on, rotations, tamed
-from kvf_engine.wrap.markers import Markers, spacing
+from kvf_engine.wrap.tracers import Tracers, spacing
 
-# How often the weights are spread in each round. Wide at first, or a few markers that have leapt
+# How often the weights are spread in each round. Wide at first, or a few tracers that have leapt
 # to another limb would vouch for each other; narrow at last, or a joint would not bend.
-_BLURS = (4, 2, 1)
+_BLURS = (3, 1)
 
 
 class Ties(NamedTuple):
-    ids: Ints  # (k,) of the markers
+    ids: Ints  # (k,) of the tracers
     faces: Ints  # (k,)
     barycentric: Floats  # (k, 3)
     offsets: Floats  # (k, 3) from there, along the faces' axes and in roots of the mesh's area
@@ -41,7 +41,7 @@ class Ties(NamedTuple):
         return Ties._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def feet(self, mesh: Facets, points: Floats) -> Floats:
-        """Where the tied places belong, if their markers are at `points`."""
+        """Where the tied places belong, if their tracers are at `points`."""
         return points - mesh.area**0.5 * np.einsum(
             "ka,kad->kd", self.offsets, _axes(mesh, self.faces)
         )
@@ -68,9 +68,9 @@ def feet_on(mesh: Facets, points: Floats) -> tuple[Ints, Floats, Floats]:
 
 
 def predicted(
-    mesh: Facets, membrane: Membrane, ties: Ties, before: Markers, after: Markers
+    mesh: Facets, membrane: Membrane, ties: Ties, before: Tracers, after: Tracers
 ) -> Floats:
-    """Each vertex, moved by the similarity that the markers around it make between two frames.
+    """Each vertex, moved by the similarity that the tracers around it make between two frames.
 
     These are Schaefer's moving least squares. The weights spread along the mesh, and so never
     reach a limb that only passes by.
@@ -91,7 +91,7 @@ def predicted(
         sums = places.T @ (shares[:, None] * moments)
         for _ in range(blurs):
             sums = membrane.spread(sums)
-        sums += 1e-12 * moments.mean(axis=0)  # speaks for a part that has no markers
+        sums += 1e-12 * moments.mean(axis=0)  # speaks for a part that has no tracers
         _, start, end, squares, covariances = np.split(sums / sums[:, :1], [1, 4, 7, 8], axis=1)
         covariances = covariances.reshape(-1, 3, 3) - end[:, :, None] * start[:, None]
         turns, overlaps = rotations(covariances)

@@ -1,4 +1,4 @@
-"""From a scene to its wrap: survey the frames, track markers, and fit the segments."""
+"""From a scene to its wrap: survey the frames, track tracers, and fit the segments."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -13,14 +13,15 @@ from kvf_engine.scene import Scene
 from kvf_engine.tracker.planning import plan_shot
 from kvf_engine.tracker.shot import Shot
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
-from kvf_engine.wrap.fitting import Fit
-from kvf_engine.wrap.markers import Markers, tracked_markers
+from kvf_engine.wrap.fitting import Deformation
+from kvf_engine.wrap.ironing import Contact
+from kvf_engine.wrap.key_mesh import KeyMesh
 from kvf_engine.wrap.misfit import Misfit, misfit
 from kvf_engine.wrap.notes import notes
 from kvf_engine.wrap.request import Request
 from kvf_engine.wrap.segments import fewest
 from kvf_engine.wrap.survey import Survey
-from kvf_engine.wrap.template import Template
+from kvf_engine.wrap.tracers import Tracers, tracers_of
 
 _EASING = 4  # frames that close a loop: fewer show as a twitch; more lift a turning limb off
 
@@ -40,12 +41,12 @@ def wrap_scene(scene: Scene, request: Request, advance: Callable[[], None]) -> W
     if shot.bounds.shape[1] != 3:
         raise InputError("A wrap needs a surface in 3D, and this scene is in 2D.")
     survey = Survey.of(shot, request, scene.options.first_frame)
-    markers = []
-    with closing(tracked_markers(scene)) as frames:
+    tracers = []
+    with closing(tracers_of(scene)) as frames:
         for frame in frames:
-            markers.append(frame)
+            tracers.append(frame)
             advance()
-    fitter = _Fitter(shot, markers, request, survey, advance)
+    fitter = _Fitter(tracers, request, survey, advance)
     segments, misfits = [], np.full((len(shot.times), len(Misfit._fields)), np.nan)
     for span in survey.spans:
         for used, run in fewest(span, survey.best(span), fitter.reach):
@@ -53,8 +54,8 @@ def wrap_scene(scene: Scene, request: Request, advance: Callable[[], None]) -> W
             misfits[used] = [run.fits[frame][1] for frame in used]
     if scene.options.loop and len(segments[0].frames) == len(shot.times):
         _close(segments[0], misfits, shot)
-    wrap = Wrap(shot.times, tuple(segments), misfits, markers[-1].guide)
-    tracking = (warning for frame in markers for warning in frame.warnings)
+    wrap = Wrap(shot.times, tuple(segments), misfits, tracers[-1].guide)
+    tracking = (warning for frame in tracers for warning in frame.warnings)
     own = notes(wrap, request, scene.options.first_frame)
     return replace(wrap, warnings=tuple(dict.fromkeys([*scene.warnings, *tracking, *own])))
 
@@ -62,43 +63,42 @@ def wrap_scene(scene: Scene, request: Request, advance: Callable[[], None]) -> W
 class _Fitter:
     def __init__(
         self,
-        shot: Shot,
-        markers: list[Markers],
+        tracers: list[Tracers],
         request: Request,
         survey: Survey,
         advance: Callable[[], None],
     ) -> None:
-        self._shot, self._markers, self._request = shot, markers, request
-        self._has_surface, self._advance = survey.areas > 0, advance
+        self._survey, self._tracers, self._request = survey, tracers, request
+        self._advance = advance
         self._fitted: set[int] = set()
 
     def reach(self, key: int, within: range) -> tuple[range, _Run]:
-        request, surface = self._request, self._shot.snapshot(key)
+        request, surface = self._request, self._survey.surface(key)
         if request.mesh:
-            template = Template(request.mesh.welded, surface, is_own=True)
+            key_mesh = KeyMesh(request.mesh.welded, surface, is_own=True)
         else:
-            template = Template.reduced_from(surface, request.faces)
-        start = Fit.at_key(template, self._markers[key])
-        least = misfit(start.shown, surface)
-        fits = {key: (start.shown.vertices, least)}
+            key_mesh = KeyMesh.reduced_from(surface, request.faces)
+        start = Deformation.at_key(key_mesh, self._tracers[key])
+        least = misfit(*start.shown, surface)
+        fits = {key: (start.shown[0].vertices, least)}
         for frames in range(key + 1, within.stop), range(key - 1, within.start - 1, -1):
             for frame, vertices, error in self._walk(start, frames):
                 if request.may_cut and not error.is_within(request.tolerance, least):
                     break
                 fits[frame] = vertices, error
         self._note(key)
-        return range(min(fits), max(fits) + 1), _Run(key, template.rest.faces, fits)
+        return range(min(fits), max(fits) + 1), _Run(key, key_mesh.rest.faces, fits)
 
-    def _walk(self, fit: Fit, frames: range) -> Iterator[tuple[int, Floats, Misfit]]:
+    def _walk(self, fit: Deformation, frames: range) -> Iterator[tuple[int, Floats, Misfit]]:
         """A mesh that may not be cut holds still where there is no surface."""
         for frame in frames:
             error = Misfit()
-            if self._has_surface[frame]:
-                surface = self._shot.snapshot(frame)
-                fit = fit.onto(surface, self._markers[frame])
-                error = misfit(fit.shown, surface)
+            if self._survey.areas[frame] > 0:
+                surface = self._survey.surface(frame)
+                fit = fit.onto(surface, self._tracers[frame])
+                error = misfit(*fit.shown, surface)
             self._note(frame)
-            yield frame, fit.shown.vertices, error
+            yield frame, fit.shown[0].vertices, error
 
     def _note(self, frame: int) -> None:
         if frame not in self._fitted:
@@ -107,13 +107,14 @@ class _Fitter:
 
 
 def _close(segment: Segment, misfits: Floats, shot: Shot) -> None:
-    """The markers end a loop where they began, and the mesh nearly. The rest is eased away."""
+    """The tracers end a loop where they began, and the mesh nearly. The rest is eased away."""
     gaps, last = segment.vertices[0] - segment.vertices[-1], len(shot.times) - 1
     count = min(_EASING, last)
     for step, frame in enumerate(range(last + 1 - count, last + 1), start=1):
         segment.vertices[frame] += step / count * gaps
         if np.isfinite(misfits[frame, 0]):
-            misfits[frame] = misfit(Facets(segment.at(frame), segment.faces), shot.snapshot(frame))
+            mesh, surface = Facets(segment.at(frame), segment.faces), shot.snapshot(frame)
+            misfits[frame] = misfit(mesh, Contact.of(mesh, surface).flipped, surface)
 
 
 def _segment(frames: range, run: _Run, request: Request) -> Segment:

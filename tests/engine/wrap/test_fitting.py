@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from kvf_engine.mesh.affine import rotation_parts
+from kvf_engine.tracker.frame_shot import FrameSnapshot
 from kvf_engine.wrap.segments import fewest
 from tests.rigs import mesh_of, remeshed, rigged_clip
 from tests.wraps import box_shot, egg, worst_distances, wrap, wrapped, write_scene
@@ -146,3 +148,28 @@ def test_the_cover_has_few_runs_and_no_gap(back, ahead):
     assert [frame for frames, _ in runs for frame in frames] == list(range(3, 27))
     assert all(key - back <= frames[0] and frames[-1] <= key + ahead for frames, key in runs)
     assert len(runs) == -(-24 // (back + ahead + 1))
+
+
+def test_a_dense_source_stays_closed(tmp_path, monkeypatch):
+    monkeypatch.setattr(FrameSnapshot.__module__ + ".DENSE", 1000)
+    faces = wrapped(write_scene(tmp_path, [egg(0.02)]), "--faces=34000")["faces"]
+    assert len(faces) == 34000
+    assert igl.is_edge_manifold(faces)[0]
+    assert len(igl.boundary_facets(faces)[0]) == 0
+
+
+def test_a_small_source_keeps_all_its_faces_however_many_are_allowed(tmp_path, monkeypatch):
+    monkeypatch.setattr("kvf_engine.wrap.survey.MAX_WRAP_POSITIONS", 10_000)
+    vertices, faces = egg()
+    arrays = wrapped(write_scene(tmp_path, [(vertices, faces)] * 2), "--faces=500000")
+    assert len(arrays["faces"]) == len(faces)
+
+
+def test_the_quick_rotations_are_the_svds():
+    rng = np.random.default_rng(0)
+    left, right = (Rotation.random(600, seed).as_matrix() for seed in (1, 2))
+    values = np.sort(rng.random((600, 3)), axis=1)[:, ::-1] * 10.0 ** rng.integers(-9, 9, (600, 1))
+    values[:, 2] *= np.tile([1, 0, -1], 200)  # solid, flat and mirroring
+    found = rotation_parts(left @ (values[:, :, None] * right))
+    assert found == pytest.approx(left @ right, abs=1e-8)
+    assert np.linalg.det(rotation_parts(np.zeros((100, 3, 3)))) == pytest.approx(1)

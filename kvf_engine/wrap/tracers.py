@@ -20,7 +20,7 @@ from kvf_engine.tracker import track_frames
 _COUNT = 4000
 
 
-class Markers(NamedTuple):
+class Tracers(NamedTuple):
     """Those that are on the surface on one frame."""
 
     ids: Ints  # (k,) ascending
@@ -35,13 +35,13 @@ class Markers(NamedTuple):
 
 
 def spacing(facets: Facets) -> float:
-    """Between markers, roughly."""
+    """Between tracers, roughly."""
     return (facets.area / _COUNT) ** 0.5
 
 
-def tracked_markers(scene: Scene) -> Generator[Markers, None, None]:
+def tracers_of(scene: Scene) -> Generator[Tracers, None, None]:
     options = replace(scene.options, keep_even=True, refill=False, project=True, attributes=False)
     with closing(track_frames(scene.surface, Seeding(_COUNT), scene.times, options)) as frames:
         for frame in frames:
             ids = np.flatnonzero(frame.alive)
-            yield Markers(ids, frame.positions[ids].astype(float), frame.guide, frame.warnings)
+            yield Tracers(ids, frame.positions[ids].astype(float), frame.guide, frame.warnings)

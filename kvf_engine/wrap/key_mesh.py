@@ -8,16 +8,14 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats, dot, linked_groups, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
-from kvf_engine.mesh.sampling import sample
 from kvf_engine.tracker.anchoring import tolerance
 from kvf_engine.tracker.shot import Snapshot
-from kvf_engine.wrap.elastic import Membrane, vertex_areas
-from kvf_engine.wrap.ironing import faults, ironed
-from kvf_engine.wrap.markers import spacing
+from kvf_engine.wrap.elastic import Membrane, located, vertex_areas
+from kvf_engine.wrap.gaps import Gaps
+from kvf_engine.wrap.ironing import Contact, ironed
 from kvf_engine.wrap.reduction import reduced
-from kvf_engine.wrap.ties import feet_on
+from kvf_engine.wrap.tracers import spacing
 
-_SAMPLES = 4000  # of a surface: fewer miss a thin tip; more cost time
 _BLUR = 1.5  # spacings over which a turn or a scale is found: less is noisy; more spans a joint
 # In cells. A vertex of the user's that is further off is something that the surface lacks, such
 # as a tooth or a whisker. Less leaves a rough retopology unfitted; more flattens such parts.
@@ -27,15 +25,15 @@ _FEWEST_VERTICES = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
+class KeyMesh:
     rest: Facets  # repaired
     surface: Snapshot
     is_own: bool  # the user's
 
     @classmethod
-    def reduced_from(cls, surface: Snapshot, faces: int) -> "Template":
-        rough = cls(reduced(surface.facets.outwards, faces), surface, False)
-        smooth = ironed(rough.rest, surface, rough.free)
+    def reduced_from(cls, surface: Snapshot, faces: int) -> "KeyMesh":
+        rough = cls(reduced(surface.mesh.outwards, faces), surface, False)
+        smooth = ironed(rough.rest, surface, rough.free)[0]
         rest = repaired(smooth.vertices, smooth.faces)
         return cls(rest, surface, False) if len(rest.faces) == len(smooth.faces) else rough
 
@@ -58,8 +56,8 @@ class Template:
     @cached_property
     def slack(self) -> float:
         """The gap that flat faces leave to the surface in any case, likewise."""
-        points = samples_of(self.surface)[0]
-        gaps = norm(feet_on(self.rest, points)[2] - points)
+        points, _, faces, barycentric, _ = Gaps.between(self.rest, self.surface, 0)
+        gaps = norm(located(self.rest, faces, barycentric) - points)
         slack = min(float(gaps.max(initial=0)), tolerance(self.surface) / 2)
         return slack / self.surface.facets.area**0.5
 
@@ -71,11 +69,5 @@ class Template:
         free = ~membrane.on_rim & (np.bincount(parts)[parts] >= _FEWEST_VERTICES)
         if self.is_own:
             free &= vertex_areas(rest) < self.surface.cell_size**2 / 2
-            free[rest.faces[faults(rest, self.surface)]] = False
+            free[rest.faces[Contact.of(rest, self.surface).wrong]] = False
         return free
-
-
-def samples_of(surface: Snapshot) -> tuple[Floats, Floats]:
-    """Points from all over it, and their normals."""
-    points, normals, found, _ = surface.settle(*sample(surface.facets, _SAMPLES)[:2])
-    return points[found], normals[found]
