@@ -20,6 +20,7 @@ GUIDES = (
     ),
     ("NONE", "None", "Find the motion from the shape alone"),
     ("OBJECT", "Object", "Move with another object"),
+    ("VELOCITIES", "Velocities", "Follow the source's velocities, even against its shape"),
 )
 METHODS = (
     ("auto", "Automatic", "The least strain, by the formulation that suits the source"),

@@ -95,6 +95,11 @@ class TrackerSettings(bpy.types.PropertyGroup):
     guide_object: _setting(PointerProperty, "Guide Object",
         "What the surface moves with: a mesh, an armature, metaballs, points or an empty",
         type=bpy.types.Object, poll=_is_other_object)
+    velocity_name: _setting(StringProperty, "Velocity Attribute",
+        "The attribute or grid that holds the velocities. Empty finds it under the usual names")
+    velocity_scale: _setting(FloatProperty, "Velocity Scale",
+        "What turns the velocities into units a second. 0 finds it from the scene or the shape",
+        precision=3, step=10, soft_min=0)
     still_group: _setting(StringProperty, "Hold Still",
         "A vertex group of the source over which the surface does not slide")
     pins: _setting(PointerProperty, "Pins",

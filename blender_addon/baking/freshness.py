@@ -42,6 +42,7 @@ def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     by_hand = [watched.guide and watched.guide.type, len(watched.pins), still_group(settings)]
     if any(by_hand):  # left out otherwise, so that older bakes stay up to date
         others += by_hand
+    others += filter(None, [settings.velocity_name])
     digest = hashlib.sha256(json.dumps([tables, others], default=_describe).encode())
     for part in animation_of(objects) + (timing_of(objects) if format_version > 1 else []):
         digest.update(part)

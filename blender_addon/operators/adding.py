@@ -12,6 +12,7 @@ from ..baking.storing import store_bake
 from ..paths import absolute_path, file_property
 from ..scenes.importing import import_scene
 from ..sources.choice import SOURCE_TYPES
+from ..sources.liquids import domain_modifier
 from ..sources.metaballs import basis_of
 from ..storage.record import Provenance
 from ..trackers import active_tracker, is_tracker, new_tracker, settings_of
@@ -54,7 +55,8 @@ class KVF_OT_add_tracker(_Adding):
         settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
         settings.kind, settings.source = "OBJECT", source
         settings.use_surface = False  # the source shows itself
-        settings.keep_even = how == "INVOKE_DEFAULT"  # a script keeps its count
+        # A script keeps its count, unless there are inlets to fill.
+        settings.keep_even = how == "INVOKE_DEFAULT" or domain_modifier(source) is not None
         if self.bake:
             try:
                 bpy.ops.kvf.bake(how, True)  # type: ignore[attr-defined]

@@ -21,6 +21,9 @@ class KVF_PT_guide(TrackerPanel):
         layout.prop(settings, "guide")
         if settings.guide == "OBJECT":
             layout.prop(settings, "guide_object", text="Object")
+        elif settings.kind == "OBJECT" and settings.guide != "NONE":
+            layout.prop(settings, "velocity_name", text="Velocities")
+            layout.prop(settings, "velocity_scale", text="Scale")
         column = layout.column()
         column.active = settings.guide != "NONE"
         if (source := source_of(tracker)) and source.type == "MESH":

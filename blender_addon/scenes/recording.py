@@ -87,13 +87,15 @@ class _Reading:
         self._source, self._guide = (Handle(each) if each else None for each in watched[:2])
         self._pins = [Handle(pin) for pin in watched.pins]
         self._use, self._still = settings.guide, still_group(settings)
+        self._velocity_name = settings.velocity_name.strip()
         self._dimension = dimension_of(settings)
         self._frames, self._folder = baked_frames(settings), folder
         if len(self._frames) > MAX_FRAMES:
             raise InputError(f"A bake can have {MAX_FRAMES:,} frames: shorten the frame range.")
 
     def run(self, timeline: Timeline, kind: type[Recorder] | None) -> Steps[Recording]:
-        recorder = kind(self._folder, self._use == "AUTO") if kind else None
+        is_guided = self._use in ("AUTO", "VELOCITIES")
+        recorder = kind(self._folder, is_guided, self._velocity_name) if kind else None
         guide = ObjectGuide(self._folder)
         matrices: list[Floats] = []
         pins, signatures = [], []
@@ -124,6 +126,8 @@ class _Reading:
             keys |= {"transform": save_array(self._folder / "transform.npy", matrices), "fps": fps}
         if self._guide:
             keys |= guide.finish()
+        if self._use == "VELOCITIES":
+            keys = {key: keys[key] for key in keys.keys() - {"meshes", "points", "name"}}
         held = np.hstack([pins, to_world(still, np.array(matrices))] if len(still) else [pins])
         if held.size:
             keys["pins"] = save_array(self._folder / "pins.npy", held[..., : self._dimension])

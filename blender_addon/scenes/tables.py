@@ -103,14 +103,18 @@ def _from_file(settings: Any, name: str) -> dict[str, Any]:
 
 
 def _guide(settings: Any) -> dict[str, Any]:
-    """What a scene file brought with it. The panel decides whether it is used."""
-    if settings.guide != "AUTO" or settings.kind == "OBJECT":
+    """What a scene file brought with it, or the velocities' settings. The panel decides."""
+    if settings.guide in ("NONE", "OBJECT"):
         return {"use": "none"} if settings.guide == "NONE" else {}
-    if settings.kind == "FILE":
+    if settings.kind == "OBJECT":
+        table = {"velocity_scale": settings.velocity_scale} if settings.velocity_scale else {}
+    elif settings.kind == "FILE":
         table = _from_file(settings, "guide")
     else:
         stored = json.loads(settings.imported_guide or "{}")
         table = with_paths(stored, lambda text: absolute_path(text, settings.id_data))
+    if settings.guide == "VELOCITIES":
+        return table | {"use": "velocities"}
     return {} if turns_guides_off(table) else table
 
 

@@ -42,6 +42,9 @@ def write_tracker_scene(tracker: Object, timeline: Timeline, path: Path) -> Step
     finally:
         timeline.go_home()
     tables["surface"] |= surface | (volume_keys if "volumes" in surface else {})
+    if "velocity_scale" in guide:  # a liquid's Time Scale, which the user's scale multiplies
+        scale = tables.get("guide", {}).get("velocity_scale", 1)
+        guide["velocity_scale"] = [scale * each for each in guide["velocity_scale"]]
     if guide:
         tables["guide"] = tables.get("guide", {}) | guide
     write_scene(tables, path)

@@ -16,6 +16,7 @@ from .frame_files import FrameFiles
 from .geometry import surface_of
 from .instances import contents
 from .limbs import loose_radius
+from .liquids import Liquid
 from .meshes import Surface
 from .metaballs import blobs_of, family_elements
 from .recorder import evaluated, matrix_of, read_all, save_array, to_world
@@ -66,6 +67,8 @@ def _shape_of(shape: Any, depsgraph: Depsgraph) -> Surface | Blobs:
         return blobs_of(family_elements(shape.original, depsgraph), shape.data.threshold)
     if shape.type == "ARMATURE":
         return _bones(shape)
+    if (liquid := Liquid.of(shape, depsgraph)) and liquid.is_dry:
+        return Surface.joined([])
     if found := shape_under(shape, depsgraph):
         return found.shape
     surface, instances = surface_of(shape, depsgraph)

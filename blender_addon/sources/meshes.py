@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, group_sums, norm
+from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.files.polygons import vertex_means
+from kvf_engine.files.velocities import velocity_names
 
 from ..storage.attributes import read_attribute
 from .recorder import read_all, to_world
@@ -25,9 +27,9 @@ class Surface(NamedTuple):
     velocities: Floats | None  # (n, 3)
 
     @classmethod
-    def of(cls, mesh: Any, matrices: Floats) -> "Surface":
+    def of(cls, mesh: Any, matrices: Floats, velocity_name: str = "") -> "Surface":
         """A copy of the mesh under each of the (k, 4, 4) matrices."""
-        points, velocities = read_attribute(mesh, "position"), _velocities(mesh)
+        points, velocities = read_attribute(mesh, "position"), _velocities(mesh, velocity_name)
         corners = corners_of(mesh)
         faces = corners[read_all(mesh.loop_triangles, "loops", np.int32, 3)]
         starts = len(points) * np.arange(len(matrices), dtype=np.int32)
@@ -103,16 +105,14 @@ def corners_of(mesh: Any) -> Ints:
     return read_attribute(mesh, ".corner_vert") if mesh.loops else np.empty(0, np.int32)
 
 
-def _velocities(mesh: Any) -> Floats | None:
-    attribute = mesh.attributes.get("velocity")
-    if attribute is None or attribute.data_type != "FLOAT_VECTOR" or attribute.domain == "EDGE":
+def _velocities(mesh: Any, wanted: str) -> Floats | None:
+    layers = (each for each in mesh.attributes if each.domain != "EDGE")
+    vectors = {each.name: each.domain for each in layers if each.data_type == "FLOAT_VECTOR"}
+    if not (names := velocity_names(vectors, (), wanted)):
         return None
-    values = read_attribute(mesh, "velocity")
-    if attribute.domain == "POINT":
-        return values
-    if attribute.domain == "FACE":
+    values, domain = read_attribute(mesh, names[0]), vectors[names[0]]
+    if domain == "FACE":
         values = values.repeat(read_all(mesh.polygons, "loop_total", np.int32), axis=0)
-    corners, count = corners_of(mesh), len(mesh.vertices)
-    return (
-        group_sums(corners, values, count) / np.bincount(corners, minlength=count).clip(1)[:, None]
-    )
+    if domain != "POINT":
+        return vertex_means(corners_of(mesh), values, len(mesh.vertices))
+    return values

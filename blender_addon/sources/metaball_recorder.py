@@ -22,7 +22,7 @@ class Inexact(Exception):
 
 
 class MetaballRecorder(Recorder):
-    def __init__(self, folder: Path, guided: bool) -> None:
+    def __init__(self, folder: Path, guided: bool, velocity_name: str = "") -> None:
         super().__init__(folder, guided)
         self._frames: list[Arrays] = []
         self._times: list[float] = []

@@ -21,10 +21,13 @@ class Recorded(NamedTuple):
 
 
 class Recorder(ABC):
-    """Writes an object's shape into `folder`, and with `guided` what is known of its motion."""
+    """Writes an object's shape into `folder`, and with `guided` what is known of its motion.
 
-    def __init__(self, folder: Path, guided: bool) -> None:
-        self._folder, self._guided = folder, guided
+    Without a `velocity_name`, velocities are found under the usual names.
+    """
+
+    def __init__(self, folder: Path, guided: bool, velocity_name: str = "") -> None:
+        self._folder, self._guided, self._velocity_name = folder, guided, velocity_name
 
     @abstractmethod
     def record(self, source: Object, depsgraph: Depsgraph, frame: int) -> None:

@@ -29,12 +29,14 @@ class Found(NamedTuple):
     is_provisional: bool  # if the surface turns out to keep its vertices, they are the better guide
 
 
-def shape_under(shape: Any, depsgraph: Any, users: tuple[Any, ...] = ()) -> Found | None:
+def shape_under(
+    shape: Any, depsgraph: Any, users: tuple[Any, ...] = (), velocity_name: str = ""
+) -> Found | None:
     """None if nothing rebuilds the evaluated object. `users` are those that it is an operand of."""
     with _bypassed(shape, depsgraph) as (mesh, change):
         if change is None:
             return None
-        own = _read(mesh, shape)
+        own = _read(mesh, shape, velocity_name)
     parts = [own] if change.keeps_own else []
     users = (*users, shape)
     for operand in (each for each in change.operands if each not in users):
@@ -60,12 +62,12 @@ def mesh_under(shape: Any, depsgraph: Any) -> Iterator[Any]:
         yield mesh if change else cleanup.enter_context(mesh_of(shape))
 
 
-def _read(mesh: Any, shape: Any) -> Surface | Blobs:
+def _read(mesh: Any, shape: Any, velocity_name: str = "") -> Surface | Blobs:
     if mesh is None:
         return Surface.joined([])
     matrix = matrix_of(shape)
     blobs = blobs_at_tips(mesh, matrix) or limbs_of(mesh, shape.original.data, matrix)
-    return blobs or Surface.of(mesh, matrix[None])
+    return blobs or Surface.of(mesh, matrix[None], velocity_name)
 
 
 @contextmanager

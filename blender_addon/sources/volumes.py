@@ -15,8 +15,8 @@ from .recorder import matrix_of, relative, save_array
 
 
 class VolumeFiles:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, velocity_name: str) -> None:
+        self._folder, self._velocity_name = folder, velocity_name
         self._files: list[Path | None] = []
         self._matrices: list[Floats] = []
         self._velocity_grid: str | None = None
@@ -51,7 +51,7 @@ class VolumeFiles:
         return {
             "volumes": [path or save_array(empty, np.empty((0, 0, 0))) for path in self._files],
             "transform": save_array(self._folder / "matrices.npy", self._matrices),
-            "velocity_grid": self._velocity_grid,
+            "velocity_grid": self._velocity_name or self._velocity_grid,
         }
 
     def _save(self, volume: Any, name: str) -> Path:

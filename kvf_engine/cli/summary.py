@@ -67,7 +67,8 @@ class Tally:
             shares.append(frame.shares)
             warnings = scene.warnings * (count == 1) + frame.warnings
             if count == len(scene.times):
-                warnings += Verdict._make(np.transpose(shares)).advice(scene.options.first_frame)
+                verdict = Verdict._make(np.transpose(shares))
+                warnings += verdict.advice(scene.options.first_frame, frame.lacks_guide)
             frame = replace(frame, warnings=warnings)
             # A shot may open with empty frames: distortion counts from the first particles.
             opened = self._ends and self._ends[0].alive.any()

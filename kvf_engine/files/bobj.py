@@ -1,4 +1,4 @@
-"""The meshes of Blender's liquid caches, with the velocities that lie in a file beside them."""
+"""The meshes of Blender's liquid caches, with the velocities that lie in other files."""
 
 import gzip
 import re
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats
+from kvf_engine.files.mantaflow import LiquidCache, frame_of
 from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError, damaged_as, reading
 
@@ -24,7 +25,18 @@ def read_bobj(path: Path) -> Polygons:
         vertices = _triples(stream, _count(stream), "<f4")
         _triples(stream, _count(stream), "<f4")
         faces = _triples(stream, _count(stream), "<i4")
-    return Polygons.of_triangles(vertices, faces, _velocities_beside(path))
+    velocities = _velocities_beside(path)
+    if velocities is None or not velocities.any():
+        cache, frame = LiquidCache(path.absolute().parent.parent), frame_of(path)
+        if frame is not None and cache.exists and np.isfinite(vertices).all():
+            velocities = cache.velocities(frame, vertices)
+    return Polygons.of_triangles(vertices, faces, velocities)
+
+
+def is_dry(path: Path) -> bool:
+    """Whether the mesh has no vertices."""
+    with reading(path), damaged_as("a .bobj.gz file"), gzip.open(path) as stream:
+        return _count(stream) == 0
 
 
 def _velocities_beside(path: Path) -> Floats | None:

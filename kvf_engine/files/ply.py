@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.arrays import Ints
+from kvf_engine.arrays import Floats, Ints
 from kvf_engine.files.payloads import COPIED_AS_TEXT, JOINED, check_payload, has_text_line_ends
 from kvf_engine.files.polygons import Polygons, check_mesh_size, strip_triangles, whole_corners
 from kvf_engine.files.reading import FormatError
@@ -53,7 +53,7 @@ class _Column(NamedTuple):
 _EMPTY = _Column(np.empty(0), np.empty(0, int))
 
 
-def parse_ply(data: bytes) -> Polygons:
+def parse_ply(data: bytes, velocity_name: str | None = None) -> Polygons:
     wide = not data.startswith(b"ply") and wide_encoding(data)
     order, elements, body = _split(decode(data).encode() if wide else data)
     tables = _read_elements(body, elements, order)
@@ -67,10 +67,18 @@ def parse_ply(data: bytes) -> Polygons:
     triangles = strip_triangles(whole_corners(strips.values), strips.sizes)
     corners = np.append(whole_corners(polygons.values), triangles)
     sizes = np.append(polygons.sizes, np.full(len(triangles), 3))
-    scalars = [name for name, column in vertex.items() if (column.sizes == 1).all()]
-    components = [vertex[name].values for name in velocity_names((), scalars)]
-    velocities = np.column_stack(components) if components else None
-    return Polygons(vertices, corners, sizes, velocities)
+    velocities = (_velocities(tables.get(name, {}), velocity_name) for name in ("vertex", "face"))
+    return Polygons(vertices, corners, sizes, *velocities)
+
+
+def _velocities(columns: dict[str, _Column], wanted: str | None) -> Floats | None:
+    """Three properties, or a list of three."""
+    vectors, scalars = (
+        [name for name, column in columns.items() if (column.sizes == size).all()]
+        for size in (3, 1)
+    )
+    parts = [columns[name].values for name in velocity_names(vectors, scalars, wanted)]
+    return np.column_stack(parts).reshape(-1, 3) if parts else None
 
 
 def _corner_lists(element: str, tables: dict[str, dict[str, _Column]]) -> _Column:

@@ -18,10 +18,17 @@ class Polygons(NamedTuple):
     corners: Ints  # those of all polygons, end to end
     sizes: Ints  # how many belong to each polygon
     velocities: Floats | None = None  # (n, 3), unless the file is at fault
+    face_velocities: Floats | None = None  # in place of those, one for each polygon
 
     @classmethod
     def of_triangles(cls, vertices: Floats, faces: Ints, velocities: Floats | None = None) -> Self:
         return cls(vertices, faces.ravel().astype(np.int64), np.full(len(faces), 3), velocities)
+
+
+def vertex_means(corners: Ints, values: Floats, count: int) -> Floats:
+    """For each of `count` vertices, the mean of the (corners, k) values at its corners."""
+    totals = np.bincount(corners, minlength=count).clip(1)
+    return group_sums(corners, values, count) / totals[:, None]
 
 
 def check_mesh_size(vertices: int, faces: int) -> None:

@@ -3,7 +3,10 @@
 from collections.abc import Collection
 from itertools import product
 
-_USUAL_NAMES = ("velocity", "velocities", "vel", "v")
+# FLIP Fluids and the Sequence Loader put their own names before those of their attributes.
+_PREFIXES = ("", "flip_", "bseq_")
+_STEMS = ("velocity", "velocities", "vel", "v")
+_USUAL_NAMES = tuple(map("".join, product(_PREFIXES, _STEMS)))
 
 
 def velocity_names(
@@ -18,4 +21,5 @@ def velocity_names(
             components = [stem + joint + axis for axis in axes]
             if all(component in scalar_of for component in components):
                 return [scalar_of[component] for component in components]
-    return []
+    # OpenFOAM's name counts only as a capital, since u is a texture coordinate.
+    return [name for name in ("U", "bseq_U") if name in vectors and not wanted][:1]

@@ -30,14 +30,14 @@ _CELLS = re.compile(rb'(?:\n(?:POLYGONS|CELLS) +|NumberOf(?:Cells|Polys)=" *)(\d
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def read_vtk(path: Path) -> Polygons:
+def read_vtk(path: Path, velocity_name: str | None = None) -> Polygons:
     """Polygons as they are, and the outer faces of solid cells."""
     library("vtkmodules", "vtk")
     data = read_bytes(path)
     check_mesh_size(*(sum(map(int, counts.findall(data))) for counts in (_POINTS, _CELLS)))
     with _ONE_AT_A_TIME:
         try:
-            answer = _ask(_child(), path)
+            answer = _ask(_child(), path, velocity_name)
         except BaseException:  # an interrupt too, whose late answer would pass for the next file's
             _stop()
             raise
@@ -61,10 +61,10 @@ def _child() -> subprocess.Popen[bytes]:
     )
 
 
-def _ask(child: subprocess.Popen[bytes], path: Path) -> Arrays:
+def _ask(child: subprocess.Popen[bytes], path: Path, velocity_name: str | None) -> Arrays:
     assert child.stdin is not None
     assert child.stdout is not None
-    child.stdin.write(json.dumps(str(path.absolute())).encode() + b"\n")
+    child.stdin.write(json.dumps([str(path.absolute()), velocity_name]).encode() + b"\n")
     child.stdin.flush()
     size = child.stdout.read(8)
     if not size:

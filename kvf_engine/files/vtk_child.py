@@ -1,4 +1,4 @@
-"""The process in which VTK reads: a file's name goes in on each line, and an .npz comes out."""
+"""The process in which VTK reads: each line asks for a file, and an .npz comes out."""
 
 import faulthandler
 import io
@@ -15,7 +15,7 @@ from vtkmodules.vtkCommonDataModel import vtkGenericCell
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
-from kvf_engine.arrays import Ints
+from kvf_engine.arrays import Floats, Ints
 from kvf_engine.files.polygons import Polygons, strip_triangles
 from kvf_engine.files.reading import FormatError, damaged_as
 from kvf_engine.files.velocities import velocity_names
@@ -29,11 +29,13 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # VTK prints
     for line in sys.stdin.buffer:
-        path, arrays = Path(json.loads(line)), dict[str, Any]()
+        name, velocity_name = json.loads(line)
+        path, arrays = Path(name), dict[str, Any]()
         try:
             with damaged_as("a VTK mesh"):
                 _limit(path.stat().st_size)
-                arrays = {k: v for k, v in _read(path)._asdict().items() if v is not None}
+                polygons = _polygons(_read(path), velocity_name)
+                arrays = {k: v for k, v in polygons._asdict().items() if v is not None}
         except FormatError as error:
             arrays = {"fault": str(error)}
         faulthandler.cancel_dump_traceback_later()
@@ -53,7 +55,7 @@ def _limit(size: int) -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (_BYTES + _BYTES_A_BYTE * size, most))
 
 
-def _read(path: Path) -> Polygons:
+def _read(path: Path) -> Any:
     # VTK reports what is wrong to a window, and goes on with what it has.
     window = vtkCommonCore.vtkStringOutputWindow()
     vtkCommonCore.vtkOutputWindow.SetInstance(window)
@@ -69,7 +71,7 @@ def _read(path: Path) -> Polygons:
     reader.Update()
     if complaints := str(window.GetOutput()).strip().split("\n")[1:]:
         raise ValueError(complaints[0].split("): ")[-1][:100])
-    return _polygons(_surface(reader.GetOutput()))
+    return _surface(reader.GetOutput())
 
 
 def _surface(data: Any) -> Any:
@@ -100,21 +102,29 @@ def _check_cells(grid: Any) -> None:
         raise FormatError("a cell uses a vertex beyond those that it has.")
 
 
-def _polygons(surface: Any) -> Polygons:
+def _polygons(surface: Any, velocity_name: str | None) -> Polygons:
     vertices = (
         vtk_to_numpy(surface.GetPoints().GetData()) if surface.GetPoints() else np.empty((0, 3))
     )
     corners, sizes = _cells(surface.GetPolys())
     strips = strip_triangles(*_cells(surface.GetStrips()))
-    attributes = surface.GetPointData()
+    on_points, on_cells = (
+        _velocities(attributes, velocity_name)
+        for attributes in (surface.GetPointData(), surface.GetCellData())
+    )
+    if on_cells is not None:  # the polygons come after any lone vertices and lines
+        on_cells = on_cells[surface.GetNumberOfVerts() + surface.GetNumberOfLines() :]
+    corners, sizes = np.append(corners, strips), np.append(sizes, np.full(len(strips), 3))
+    return Polygons(vertices, corners, sizes, on_points, on_cells)
+
+
+def _velocities(attributes: Any, wanted: str | None) -> Floats | None:
     found = filter(None, map(attributes.GetArray, range(attributes.GetNumberOfArrays())))
     arrays = {str(each.GetName()): each for each in found}
     vectors = [name for name, each in arrays.items() if each.GetNumberOfComponents() == 3]
-    # OpenFOAM calls the velocity U.
-    names = velocity_names(vectors, arrays.keys() - vectors) or velocity_names(vectors, (), "U")
+    names = velocity_names(vectors, arrays.keys() - vectors, wanted)
     chosen = [vtk_to_numpy(arrays[name]) for name in names]
-    corners, sizes = np.append(corners, strips), np.append(sizes, np.full(len(strips), 3))
-    return Polygons(vertices, corners, sizes, np.column_stack(chosen) if chosen else None)
+    return np.column_stack(chosen) if chosen else None
 
 
 def _cells(cells: Any) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ _WAYS = {
         "Open it in Blender, and track the object."
     ),
     ".uni .raw .bphys": (
-        "If it is Blender's cache, track its object in Blender, or bake in the OpenVDB format."
+        "If it is a liquid's cache, give that whole folder as meshes. Or track it in Blender."
     ),
     ".bgeo .geo .sc .bgeo.gz .nvdb .f3d": "Save it from Houdini as .ply or .vdb.",
     ".dcm .dicom .ima": "Convert the series to NIfTI, with dcm2niix or 3D Slicer.",

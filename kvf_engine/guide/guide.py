@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import Frame
 
 USES = ("auto", "none", "transform", "velocities")
-KEYS = ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name")
+KEYS = ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "velocity_scale", "name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,15 @@ class Guide:
     transform: Floats | None = None  # (frames, 4, 4)
     pins: Floats | None = None  # (frames, k, d), or one frame for pins that hold still
     fps: float | None = None
+    velocity_scale: Floats | None = None  # (steps,), or (1,) for all
     name: str | None = None  # of the meshes, the points or the transform
 
     def check_fits(self, frames: int, dimension: int) -> None:
+        if self.velocity_scale is not None and len(self.velocity_scale) not in (1, frames - 1):
+            raise InputError(
+                f"velocity_scale has {len(self.velocity_scale):,} numbers, and the shot has "
+                f"{frames - 1:,} steps."
+            )
         for key in ("meshes", "points", "transform", "pins"):
             if (value := getattr(self, key)) is None:
                 continue
@@ -73,6 +80,7 @@ def as_guide(value: Any, parameters: Mapping[str, float] | None = None) -> Guide
         "transform": partial(_array, "transform", "(frames, 4, 4)", (4, 4)),
         "pins": _pins,
         "fps": _fps,
+        "velocity_scale": _velocity_scale,
         "name": lambda name: str(name)[:200],
     }
     return Guide(use, **{key: checks[key](item) for key, item in table.items()})
@@ -149,6 +157,15 @@ def _pins(value: Any) -> Floats:
 def _fps(value: Any) -> float:
     check_length("fps", value)
     return float(value)
+
+
+def _velocity_scale(value: Any) -> Floats:
+    scales = np.asarray(value if isinstance(value, list | tuple | np.ndarray) else [value], object)
+    if scales.ndim != 1 or not all(type(s) is not bool and isinstance(s, Real) for s in scales):
+        raise InputError("velocity_scale must be a number, or a list with one for each step.")
+    if not np.isfinite(numbers := scales.astype(float)).all() or not numbers.any():
+        raise InputError("velocity_scale must be finite, and not zero. Leave it out to measure it.")
+    return numbers
 
 
 def _velocity(parameters: Mapping[str, float], value: Any) -> Field:

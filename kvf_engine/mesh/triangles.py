@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, norm, unit
+from kvf_engine.arrays import Floats, Ints, cross, dot, norm, unit
 from kvf_engine.mesh.cloud import Cloud
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.libigl import libigl
@@ -40,6 +40,13 @@ class Triangles:
             return np.arange(0), points.copy()
         facets = self.facets
         return self._tree.squared_distance(facets.vertices, facets.faces, points)[1:]
+
+    def feet(self, points: Floats) -> Samples:
+        """The closest points, with their faces and their barycentric coordinates there."""
+        faces, closest = self.closest_faces(points)
+        a, b, c = (self.facets.vertices[column] - closest for column in self.facets.faces[faces].T)
+        areas = np.column_stack([norm(cross(b, c)), norm(cross(c, a)), norm(cross(a, b))]) + 1e-300
+        return Samples(closest, self._normals(faces), faces, areas / areas.sum(1, keepdims=True))
 
     def closest_facing(
         self, points: Floats, normals: Floats, length: float

@@ -23,3 +23,4 @@ class ParticleFrame:
     shares: Shares = UNMEASURED
     confidence: float = 1.0  # in the step that led here
     guide: str = ""
+    lacks_guide: bool = True  # none is in use, and none was refused

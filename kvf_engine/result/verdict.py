@@ -47,11 +47,15 @@ class Verdict(NamedTuple):
         """Counted from 0."""
         return int(self._badness.max(axis=0).argmax())
 
-    def advice(self, first_frame: int = 0) -> tuple[str, ...]:
-        """For each way in which the bake is poor, a warning that names the remedy."""
+    def advice(self, first_frame: int = 0, lacks_guide: bool = True) -> tuple[str, ...]:
+        """For each way in which the bake is poor, a warning that names the remedy.
+
+        Stretch has none unless the bake `lacks_guide`: what a guide stretches, truly stretches.
+        """
+        remedies = _REMEDIES if lacks_guide else _REMEDIES[:2]
         return tuple(
             remedy.format(shares[badness.argmax()], first_frame + badness.argmax())
-            for remedy, shares, badness in zip(_REMEDIES, self, self._badness, strict=True)
+            for remedy, shares, badness in zip(remedies, self, self._badness, strict=False)
             if badness.max() > 1
         )
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from kvf_engine.errors import InputError
 from kvf_engine.files.atomic import replacing
+from kvf_engine.files.mantaflow import LiquidCache
 from kvf_engine.files.reading import FormatError, reading
 from kvf_engine.files.text import read_text
 from kvf_engine.limits import MAX_SCENE_BYTES
@@ -40,8 +41,13 @@ _MISTAKES = (
 
 
 def read_table(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The keys of a scene file, with their names checked. Nothing that it names is opened."""
+    """The keys of a scene file, with their names checked. Nothing that it names is opened.
+
+    A Mantaflow cache folder stands for the scene that tracks it.
+    """
     path = Path(path)
+    if LiquidCache(path).exists:
+        return {"surface": {"meshes": path.name}, "particles": {"keep_even": True}}
     with reading(path):
         table = parse(read_text(path, MAX_SCENE_BYTES))
     check_keys(table)

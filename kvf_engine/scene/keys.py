@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
+from itertools import chain
 from typing import Any
 
 from kvf_engine.errors import InputError
 
 Table = Mapping[str, Any]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 VOLUME_KEYS = (
     *("iso", "inside", "label"),
@@ -18,15 +19,18 @@ VOLUME_KEYS = (
 SOURCES = {
     "formula": ("parameters",),
     "python": ("parameters",),
-    "meshes": ("frames", "transform"),
+    "meshes": ("frames", "transform", "velocity_name"),
     "volumes": ("frames", "transform", *VOLUME_KEYS),
     "metaballs": ("threshold",),
 }
 TABLES = {
-    "surface": (*SOURCES, "bounds", "parameters", "frames", "transform", "threshold", *VOLUME_KEYS),
+    "surface": (*SOURCES, "bounds", *dict.fromkeys(chain(*SOURCES.values()))),
     "time": ("start", "end", "steps"),
     "particles": ("count", "seeding", "file", "refill", "keep_even", "attributes"),
-    "guide": ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "name"),
+    "guide": (
+        *("use", "velocity", "meshes", "points", "transform", "pins"),
+        *("fps", "velocity_scale", "name"),
+    ),
     "solver": ("method", "degree", "integrator", "project", "loop", "cell_size", "band", "workers"),
 }
 PATH_KEYS = ("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins")

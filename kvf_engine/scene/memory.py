@@ -36,7 +36,7 @@ def mesh_sequence(meshes: Iterable[Any], **keys: Any) -> FrameSequence:
             a tuple, or as the attributes `vertices` and `faces`, which trimesh's meshes have.
         keys: `transform` and `frames`, as in a scene's [surface].
     """
-    check_table(keys, SOURCES["meshes"], "for mesh_sequence")
+    check_table(keys, ("frames", "transform"), "for mesh_sequence")
     if not isinstance(meshes, Iterable):
         raise InputError("meshes must be a list, with one mesh for each frame.")
     # Copied at once, since a solver may yield the same arrays again with new values.

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 
 from kvf_engine.errors import InputError
+from kvf_engine.files.mantaflow import LiquidCache
 from kvf_engine.files.sequences import folded
 
 
@@ -20,11 +21,13 @@ def shipped_scenes() -> dict[str, Path]:
 
 
 def find_scene(path_or_name: str | os.PathLike[str]) -> Path:
-    """The file of that path or, failing that, the shipped scene of that name."""
+    """The file or Mantaflow cache of that path or, failing that, the shipped scene so named."""
     name = os.fspath(path_or_name)
     path = resolve(name, Path())
     if os.path.exists(path) and not path.is_dir():
         return path
+    if os.path.exists(path) and LiquidCache(path).exists:
+        return path.resolve()
     shipped = shipped_scenes()
     if name in shipped:
         return shipped[name]

@@ -17,7 +17,7 @@ from kvf_engine.scene.paths import resolve
 from kvf_engine.scene.source import Source
 from kvf_engine.scene.timing import even_times, steps_of
 from kvf_engine.scene.values import number, numbers, whole
-from kvf_engine.surface.frames import Frame, FrameSequence
+from kvf_engine.surface.frames import Clock, Frame, FrameSequence
 
 _PART = "To track a part, put frames = { first = 2, last = 4 } or the like in [surface]."
 
@@ -27,6 +27,7 @@ class Schedule(NamedTuple):
     times: Floats  # (frames,)
     matrices: Floats  # (frames, 4, 4), or (1, 4, 4) for all
     warnings: tuple[str, ...]
+    clock: Clock | None = None
 
     def source(
         self, frames: Sequence[Callable[[Floats], Frame]], files: list[Path], warnings: list[str]
@@ -34,7 +35,9 @@ class Schedule(NamedTuple):
         """Each of the files' `frames` reads one, and places it by a matrix."""
         matrices = np.broadcast_to(self.matrices, (len(self.order), 4, 4))
         readers = [partial(frames[i], m) for i, m in zip(self.order, matrices, strict=True)]
-        sequence = FrameSequence(readers, self.matrices if len(self.matrices) > 1 else None)
+        own_matrices = self.matrices if len(self.matrices) > 1 else None
+        stride = max(np.abs(np.diff(self.order[:2])).sum(), 1)
+        sequence = FrameSequence(readers, own_matrices, self.clock, int(stride))
         return Source(sequence, self.times, tuple(files), (*warnings, *self.warnings))
 
 
@@ -54,7 +57,8 @@ def schedule(
         raise InputError(f"transform has {len(matrices)} matrices for {len(places)} frames.")
     times = _times(time, np.array(chosen, float) if own_times is None else own_times[chosen])
     warnings = _doubts(time, len(chosen), "frames" in surface)
-    return Schedule([places[i] for i in chosen], times, matrices, warnings)
+    clock = None if own_times is None else Clock(own_times[chosen])
+    return Schedule([places[i] for i in chosen], times, matrices, warnings, clock)
 
 
 def check_frame_count(count: int, key: str) -> None:

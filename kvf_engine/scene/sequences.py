@@ -10,6 +10,7 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.kept import KeptFrames
+from kvf_engine.files.mantaflow import LiquidCache, baked_meshes
 from kvf_engine.files.meshes import MESH_SUFFIXES, Mesh, read_mesh
 from kvf_engine.files.sequences import find_sequence
 from kvf_engine.files.vtk import read_pvd
@@ -19,10 +20,14 @@ from kvf_engine.scene.paths import resolve
 from kvf_engine.scene.schedule import Schedule, check_frame_count, schedule
 from kvf_engine.scene.source import Source
 from kvf_engine.scene.values import text
-from kvf_engine.surface.frames import Frame
+from kvf_engine.surface.frames import Clock, Frame
 
 
 def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
+    if isinstance(pattern := surface["meshes"], str):
+        cache = LiquidCache(resolve(pattern, folder))
+        if cache.exists:
+            return _load_liquid(cache, surface, time, folder)
     uneven: list[str] = []
     listed = paths = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES, uneven.append)
     times = None
@@ -30,9 +35,7 @@ def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
         names, times = read_pvd(listed[0])
         paths = [resolve(name, listed[0].parent) for name in names]
     plan = schedule(len(paths), surface, time, folder, times)
-    kept = KeptFrames()
-    reads = {path: partial(kept.read, partial(read_mesh, path)) for path in paths}
-    frames = mesh_frames([reads[path] for path in paths], plan)
+    frames = _file_frames(paths, surface, plan)
     blanks = [paths[index] for index in plan.order if paths[index].stat().st_size == 0]
     warnings = [
         f"{p.name} has no bytes, and was taken for a frame with no surface." for p in blanks
@@ -41,12 +44,40 @@ def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
     return plan.source(frames, files, uneven[:1] + warnings[:1])
 
 
+def _load_liquid(cache: LiquidCache, surface: Table, time: Table, folder: Path) -> Source:
+    """Where Blender shows it. The frames' numbers are their times."""
+    meshes = baked_meshes(cache)
+    numbers, paths = np.array(list(meshes)), list(meshes.values())
+    plan = schedule(len(paths), surface, time, folder, numbers.astype(float))
+    domains = [cache.domain(frame) for frame in numbers[plan.order]]
+    # The velocities are in cells, and the meshes in the longest side.
+    clock = np.array([domain.time / max(domain.cells) for domain in domains])
+    plan = plan._replace(
+        matrices=plan.matrices @ [domain.placement for domain in domains],
+        clock=Clock(clock, is_certain=True),
+    )
+    return plan.source(_file_frames(paths, surface, plan), paths, [])
+
+
+def _file_frames(
+    paths: list[Path], surface: Table, plan: Schedule
+) -> list[Callable[[Floats], Frame]]:
+    name = text("velocity_name", surface["velocity_name"]) if "velocity_name" in surface else None
+    kept = KeptFrames()
+    reads = {path: partial(kept.read, partial(read_mesh, path, name)) for path in paths}
+    return mesh_frames([reads[path] for path in paths], plan, name)
+
+
 def mesh_frames(
-    readers: Sequence[Callable[[], Mesh]], plan: Schedule
+    readers: Sequence[Callable[[], Mesh]], plan: Schedule, velocity_name: str | None = None
 ) -> list[Callable[[Floats], Frame]]:
     # Reading is quick beside solving, and nobody wants to hear of a bad frame an hour in.
-    if sum(len(read().faces) for read in dict.fromkeys(readers[i] for i in plan.order)) == 0:
+    meshes = (read() for read in dict.fromkeys(readers[i] for i in plan.order))
+    has_velocities = [mesh.velocities is not None for mesh in meshes if len(mesh.faces)]
+    if not has_velocities:
         raise InputError("No frame of meshes has any faces: there is no surface.")
+    if velocity_name and not any(has_velocities):
+        raise InputError(f"No frame of meshes has vectors named {velocity_name!r}.")
     return [partial(_frame, read) for read in readers]
 
 

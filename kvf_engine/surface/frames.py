@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from kvf_engine.arrays import Floats, Ints
 
@@ -19,9 +20,18 @@ class Frame:
         return closest
 
 
+class Clock(NamedTuple):
+    """When the files say that their frames were saved, whatever times a scene gives them."""
+
+    times: Floats  # (frames,) their differences times a velocity are that velocity's steps
+    is_certain: bool = False  # the format fixes the velocities' unit, which needs no checking
+
+
 @dataclass(frozen=True, eq=False)
 class FrameSequence:
     """One reader for each time, so that no more than a few frames are in memory at once."""
 
     readers: Sequence[Callable[[], Frame]]
     matrices: Floats | None = None  # (frames, 4, 4) that placed the frames, if each has its own
+    clock: Clock | None = None
+    stride: int = 1  # how many saved frames lie from one of these to the next

@@ -17,6 +17,12 @@ _REACH_IN_CELLS = 1.0
 FACING = -0.3
 # Long enough to even out the jumps of a piecewise linear field's gradient.
 _ARM_IN_CELLS = 0.5
+# A particle retires once a flow has taken its material this many cells off the surface. With less,
+# a splash loses particles that are still in sight; with more, they queue at a drain.
+_GONE_IN_CELLS = 0.5
+# The shares of each step, and of the offset so far, that are put down to the velocities' error.
+# With less, a long shot retires everything in time; with more, a slow drain retires nothing.
+_STEP_ERROR, _DRIFT = 0.15, 0.03
 
 
 def advect(
@@ -42,6 +48,11 @@ def advect(
             alive &= correction < _REACH_IN_CELLS * cell_size + norm(moved - start.positions) / 2
             positions, distance = landing.points, landing.distance
         alive &= inside(positions, bounds)
+        offsets = start.offsets
+        if step.flows:
+            steps = norm(moved - start.positions)
+            offsets = _left_behind(offsets * project + moved - landing.points, steps)
+            alive &= norm(offsets) < _GONE_IN_CELLS * cell_size
         material = None
         if start.material:
             arms = np.stack([tip(t)[0] - moved for tip in tips], axis=1) / arm
@@ -52,8 +63,16 @@ def advect(
             normals=landing.normals,
             alive=alive,
             adrift=np.ones_like(alive),
+            offsets=offsets,
             material=material,
         )
         farthest = float(distance[alive].max(initial=0))
         particles = replace(particles.updated(which, now), surface_distance=farthest)
         yield particles
+
+
+def _left_behind(offsets: Floats, steps: Floats) -> Floats:
+    """As much of the (n, d) offsets from the surface as steps of these lengths cannot excuse."""
+    lengths = norm(offsets)
+    remaining = np.maximum((1 - _DRIFT) * lengths - _STEP_ERROR * steps, 0)
+    return offsets * (remaining / (lengths + 1e-300))[:, None]

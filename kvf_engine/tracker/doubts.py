@@ -6,7 +6,8 @@ _MOST_SPANS = 8
 
 
 class Doubts:
-    def __init__(self, first_frame: int) -> None:
+    def __init__(self, first_frame: int, lacks_guide: bool = False) -> None:
+        self._or_guide = ", or a guide," * lacks_guide
         self._first_frame = first_frame
         self._spans: dict[str, list[list[int]]] = {}
 
@@ -21,7 +22,10 @@ class Doubts:
                 spans.append([number, number])
 
     def warnings(self) -> tuple[str, ...]:
-        return tuple(d.replace("{frames}", _named(spans)) for d, spans in self._spans.items())
+        return tuple(
+            doubt.replace("{frames}", _named(spans)).replace("{or_guide}", self._or_guide)
+            for doubt, spans in self._spans.items()
+        )
 
 
 def _named(spans: list[list[int]]) -> str:

@@ -41,7 +41,10 @@ class Emitter:
         none = np.empty((0, self.shot.bounds.shape[1]))
         return self._born(none, self.shot.start)
 
-    def replenished(self, particles: Particles, snapshot: Snapshot, frame: int) -> Particles:
+    def replenished(
+        self, particles: Particles, snapshot: Snapshot, frame: int, flows: bool = False
+    ) -> Particles:
+        """A surface that `flows` may have an inlet, which needs particles on every frame."""
         if self.spacing is None:
             particles = particles if snapshot.is_empty else self._seeded(snapshot, frame)
         else:
@@ -49,19 +52,16 @@ class Emitter:
                 kept = refill.uncrowded(particles, self._shown, self._seed_count, self.spacing)
                 particles = replace(particles, alive=kept)
             if self._fills:
-                particles = self._filled(particles, snapshot, self.spacing, frame)
+                is_due = flows or self.options.refill or frame % _SEARCH_EVERY == 0
+                particles = self._filled(particles, snapshot, self.spacing, is_due)
         self._shown = particles.alive
         return particles
 
     def _filled(
-        self, particles: Particles, snapshot: Snapshot, spacing: float, frame: int
+        self, particles: Particles, snapshot: Snapshot, spacing: float, is_due: bool
     ) -> Particles:
         living = KDTree(particles.positions[particles.alive], balanced_tree=False)
-        if (
-            not self.options.refill
-            and frame % _SEARCH_EVERY
-            and refill.looks_full(snapshot.samples[0], living, spacing)
-        ):
+        if not is_due and refill.looks_full(snapshot.samples[0], living, spacing):
             return particles
         newborn = self._born(refill.bare_spots(snapshot.facets, living, spacing), snapshot)
         newborn = newborn.picked(newborn.alive)

@@ -22,6 +22,7 @@ class Particles:
     alive: Bools  # (n,)
     origins: Floats  # (n, d)
     adrift: Bools  # (n,) away from its anchor
+    offsets: Floats  # (n, d) from it to its material, which a flow may take off the surface
     material: Material | None
     anchors: Anchors | None  # None until a step has poses
     surface_distance: float
@@ -36,8 +37,8 @@ class Particles:
         normals = np.where(alive[:, None], landing.normals, np.eye(seeds.shape[1])[-1])
         material = Material.at_rest(normals) if attributes else None
         distance = float(landing.distance[alive].max(initial=0))
-        adrift = np.zeros_like(alive)
-        return cls(positions, normals, alive, positions, adrift, material, None, distance)
+        adrift, offsets = np.zeros_like(alive), np.zeros_like(positions)
+        return cls(positions, normals, alive, positions, adrift, offsets, material, None, distance)
 
     def __len__(self) -> int:
         return len(self.alive)

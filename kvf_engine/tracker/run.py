@@ -77,7 +77,8 @@ class _Run:
         self.emitter = emitter
         self._shot, self._options = shot, options
         self._guidance, self._passenger = guidance, passenger
-        self._inspector, self._doubts = Inspector(shot.bounds), Doubts(options.first_frame)
+        self._inspector = Inspector(shot.bounds)
+        self._doubts = Doubts(options.first_frame, guidance.lacks_guide)
         self._frame = 0
         emitter.warnings += guidance.warnings
 
@@ -97,7 +98,9 @@ class _Run:
             for instant, particles in zip(step.instants, carried, strict=True):
                 if instant.is_frame:
                     if ends := instant is step.instants[-1]:
-                        particles = emitter.replenished(particles, instant.snapshot, self._frame)
+                        particles = emitter.replenished(
+                            particles, instant.snapshot, self._frame, step.flows
+                        )
                     yield replace(self._next(particles, instant, ends), confidence=step.confidence)
         if self._frame == 0:
             yield self._next(particles, Instant(shot.start, True, np.nan), True)
@@ -123,6 +126,7 @@ class _Run:
             warnings,
             self._shares(particles, instant.snapshot, frame) if inspected else UNMEASURED,
             guide=self._guidance.name,
+            lacks_guide=self._guidance.lacks_guide,
         )
 
     def _shares(self, particles: Particles, snapshot: Snapshot, frame: int) -> Shares:

@@ -81,6 +81,7 @@ class TimeStep:
     poses: tuple[Pose | None, Pose | None] | None = None
     reach: float = np.inf  # surface that is further from the poses is not their material
     explained: bool = False  # all the surface is, so a point that it covers is out of sight
+    flows: bool = False  # material may enter and leave the surface, as at inlets and drains
 
 
 class Shot(Protocol):
@@ -100,6 +101,13 @@ class Shot(Protocol):
         """The surface at each frame, with nothing solved."""
 
     def steps(self) -> Generator[TimeStep, None, None]: ...
+
+
+def spread_frames(count: int) -> list[int]:
+    """All of them, in van der Corput's order, so that the first few are spread over the shot."""
+    bits = max(count - 1, 1).bit_length()
+    marks = [int(f"{mark:0{bits}b}"[::-1], 2) for mark in range(1, 2**bits)]
+    return list(dict.fromkeys(mark * count >> bits for mark in [*marks, 0]))
 
 
 def some_frames(count: int, most: int) -> list[int]:

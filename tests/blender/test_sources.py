@@ -131,17 +131,6 @@ def test_a_vdb_sequence_plays_as_in_blender_and_a_gap_is_named(tmp_path, scene):
         bpy.ops.kvf.bake()
 
 
-def test_a_liquid_that_is_not_baked_is_refused():
-    bpy.ops.mesh.primitive_cube_add()
-    fluid = bpy.context.object.modifiers.new("Fluid", "FLUID")
-    fluid.fluid_type = "DOMAIN"
-    fluid.domain_settings.domain_type, fluid.domain_settings.cache_type = "LIQUID", "ALL"
-    fluid.show_viewport = False  # Mantaflow aborts in the bpy wheels, so it must not start
-    add_tracker(bpy.context.object)
-    with pytest.raises(RuntimeError, match="has no mesh"):
-        bpy.ops.kvf.bake()
-
-
 def test_a_mesh_that_is_rebuilt_on_every_frame():
     bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=4, scale=(1, 0.7, 0.45))
     egg, handle = bpy.context.object, bpy.data.objects.new("Handle", None)

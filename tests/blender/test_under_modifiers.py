@@ -159,7 +159,6 @@ def test_a_velocity_attribute_even_from_under_the_remesh(tmp_path, scene, domain
     scene.render.fps, scene.render.fps_base = 30, 1.001
     tables = recorded(tmp_path, source)
     assert "meshes" not in tables["guide"]
-    assert tables["guide"]["use"] == "velocities"
     assert tables["guide"]["fps"] == pytest.approx(29.97, abs=1e-3)
     mesh = tables["surface"]["meshes"][2]
     truth = np.cross([0, -2 * np.sin(1), 2 * np.cos(1)], mesh["vertices"] - [3, 0, 0])

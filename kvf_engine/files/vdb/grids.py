@@ -61,7 +61,8 @@ def read_vdb(path: Path, name: str | None = None, velocity_name: str | None = No
     if _ends_at_its_sides(volume):
         values, matrix = values[1:-1, 1:-1, 1:-1], matrix @ translation(1)
     kind = kind if kind in ("level set", "fog volume") else None
-    return Volume(values, matrix, kind, partial(_read_velocity, path, moving) if moving else None)
+    velocity = partial(read_velocity_grid, path, velocity_name) if moving else None
+    return Volume(values, matrix, kind, velocity)
 
 
 def _ends_at_its_sides(volume: Volume) -> bool:
@@ -75,10 +76,11 @@ def _ends_at_its_sides(volume: Volume) -> bool:
     return bool(np.mean(inner != background) > _FILLED and inner.min() < inner.max())
 
 
-def _read_velocity(path: Path, chosen: list[_Grid]) -> list[Volume]:
+def read_velocity_grid(path: Path, name: str | None = None) -> list[Volume]:
+    """Its x, y and z components; or none, if the file has no such grid."""
     with _opened(path) as (stream, grids):
-        volumes = [_read_grid(stream, grids, grid) for grid in chosen]
-    if len(volumes) == 3:
+        volumes = [_read_grid(stream, grids, grid) for grid in _velocity_grids(grids, name)]
+    if len(volumes) != 1:
         return volumes
     [(values, matrix, kind, _)] = volumes
     parts = [Volume(values[..., axis], matrix) for axis in range(3)]

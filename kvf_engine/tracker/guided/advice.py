@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Bools, Floats, linked_groups, norm
+from kvf_engine.arrays import Bools, Floats, dot, linked_groups, norm
 from kvf_engine.guide.carriers import Carrier
 from kvf_engine.guide.pose import Pose
+from kvf_engine.motion.known.evidence import contradicted
 from kvf_engine.tracker.anchoring import tolerance
 from kvf_engine.tracker.shot import Snapshot
 
@@ -35,6 +36,7 @@ class Advice:
     poses: tuple[Pose | None, Pose | None] | None = None
     reach: float = np.inf
     doubts: tuple[str, ...] = ()
+    flows: bool = False  # as a `TimeStep` does
 
 
 # Given each frame's index with the snapshots before and on it, in order.
@@ -81,19 +83,23 @@ def noise(surface: Snapshot) -> float:
     return surface.roughness / 5 + surface.cell_size / 200
 
 
-def check_motion(name: str, move: Move, before: Snapshot, after: Snapshot) -> Advice:
-    """A guide that knows one step only must fit the next frame clearly better than rest does.
+def flow_advice(name: str, move: Move, before: Snapshot, samples: Floats, trusted: Bools) -> Advice:
+    """Of velocities, given which of some `samples` of the first frame the shape lets pass."""
+    if not trusted.all():
+        trusted = trusted[KDTree(samples).query(before.samples[0])[1]]
+    explained = 1.0 if trusted.all() else min(trusted.mean(), np.nextafter(ENTIRELY, 0))
+    return weighed(name, move, trusted, float(explained), flows=True)
 
-    It may miss by a part of its own step, as a simulation's velocities do.
-    """
+
+def check_motion(name: str, move: Move, before: Snapshot, after: Snapshot) -> Advice:
     points, normals = before.samples
     moved = move(points, normals)[0]
     if not np.isfinite(moved).all():
         return refused(name, "is not finite")
-    if misfit(moved, after) > max(0.8 * misfit(points, after), noise(after)):
-        return refused(name, "does not fit the surface")
-    trusted = gaps(moved, after) < tolerance(after) / 2 + 0.3 * norm(moved - points)
-    return weighed(name, move, trusted, float(trusted.mean()))
+    feet, outwards, found, _ = after.nearest(moved)
+    heights = np.copysign(np.where(found, norm(moved - feet), np.inf), dot(moved - feet, outwards))
+    wrong = contradicted(points, moved, gaps(points, after), heights, noise(after))
+    return flow_advice(name, move, before, points, ~wrong)
 
 
 def carrier_poses(carrier: Carrier, frames: int) -> Iterator[Any]:

@@ -13,7 +13,7 @@ from kvf_engine.guide.velocities import Field, flowed, substeps
 from kvf_engine.options import Options
 from kvf_engine.surface.metaballs import Metaballs
 from kvf_engine.tracker.frame_shot import FrameShot
-from kvf_engine.tracker.guided import flow, trials, units
+from kvf_engine.tracker.guided import flow, trials, velocities
 from kvf_engine.tracker.guided.advice import Advice, Adviser, CarrierAdviser, check_motion
 from kvf_engine.tracker.guided.balls import ball_carrier
 from kvf_engine.tracker.guided.object_space import object_steps, rigid_parts
@@ -23,6 +23,10 @@ from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.shot import Shot, Snapshot, TimeStep
 
 SHAPE_ALONE = "shape alone"
+_ALL_ZERO = (
+    "The surface's velocities are all zero, and were not used. If they are Mantaflow's Speed "
+    "Vectors, track its domain or its cache folder, or bake it in the Uni format."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,11 @@ class Guidance:
     steps: Callable[[], Generator[TimeStep, None, None]]
     carrier: Carrier | None = None  # if it is that which the steps follow
     warnings: tuple[str, ...] = ()
+
+    @property
+    def lacks_guide(self) -> bool:
+        """None is in use, and none was refused, so it is fair to advise one."""
+        return self.name == SHAPE_ALONE and not self.warnings
 
 
 def choose_guide(shot: Shot, options: Options) -> Guidance:
@@ -54,7 +63,7 @@ class _Choice:
 
     def best(self) -> Guidance:
         """What the user gave comes first, and then whatever knows the most."""
-        found = (self._elements, self._own, self._velocities, self._transform)
+        found = (self._elements, self._velocities, self._own, self._transform)
         asked = {"transform": [self._transform], "velocities": [self._velocities]}
         kinds = (self._field, self._given, *asked.get(self.guide.use, found))
         chosen = next(filter(None, (kind() for kind in kinds)), None) or self.shape()
@@ -99,22 +108,30 @@ class _Choice:
 
     def _own(self) -> Guidance | None:
         shot = self.shot
-        carrier = isinstance(shot, FrameShot) and trials.own_carrier(shot, self._matrices)
+        carrier = isinstance(shot, FrameShot) and trials.own_carrier(shot)
         return self._carried(carrier) if carrier else None
 
     def _velocities(self) -> Guidance | None:
-        shot = self.shot
-        if not isinstance(shot, FrameShot) or (
-            shot.start.frame.velocities is None
-            and shot.snapshot(len(shot.times) // 2).frame.velocities is None
-        ):
+        if not isinstance(self.shot, FrameShot):
             self._if_asked("velocities", "cannot be found")
             return None
-        if (unit := units.find_unit(shot, self._matrices, self.guide.fps)) is None:
-            self._set_aside(units.NAME)
+        given = velocities.Velocities(self.shot, self.guide, self._matrices)
+        if given.moving_steps is None:
+            self._if_asked("velocities", "cannot be found")
             return None
-        adviser = units.VelocityAdviser(self._matrices, unit[0])
-        return self._advised(f"{units.NAME}, {unit[1]}", adviser)
+        # A mesh whose vertices go where its velocities say tells the same, and with no drift.
+        is_free, steps = self.guide.use != "velocities", given.moving_steps
+        if is_free and trials.ride(self.shot, self._matrices, steps) and (own := self._own()):
+            return own
+        if not given.moving_steps:
+            self.warnings.append(_ALL_ZERO)
+            return None
+        given = given.fitted()
+        if given.are_wrong():
+            self._set_aside(velocities.NAME)
+            return None
+        self.warnings += given.unit.warnings
+        return self._advised(f"{velocities.NAME}, {given.unit.name}", given)
 
     def _transform(self) -> Guidance | None:
         shot, matrices, asked = self.shot, self._matrices, self.guide.use == "transform"

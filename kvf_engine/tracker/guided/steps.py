@@ -86,6 +86,7 @@ def _step(arrays: Arrays, plan: _Plan) -> TimeStep:
         poses=advice.poses,
         reach=advice.reach,
         explained=not arrays,
+        flows=advice.flows,
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kvf_engine.arrays import Floats
+from kvf_engine.arrays import Floats, dot, unit
 from kvf_engine.guide.carriers import Carrier, GuidePoints, blob_pose, marker_pose, mesh_pose
 from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.mesh.affine import transformed
@@ -24,6 +24,9 @@ _GLANCES = 7
 # The most that a surface may lie off its guide, over the root of its area; on a ball, a third of
 # the radius. With more, any object nearby would pass; with less, a thick Solidify would not.
 _HIGHEST_LIFT = 0.1
+# The cosine between all steps of a mesh's vertices and all their velocities. With less, a wavy
+# river would stand still; with more, a cloth that flaps would drift along its velocities.
+_ALIGNED = 0.9
 
 
 def glances(shot: Shot) -> Iterator[tuple[int, Snapshot]]:
@@ -66,11 +69,8 @@ def _continues(before: Any, after: Any) -> bool:
     return before is None or after is None or after.continuing(before).era == before.era
 
 
-def own_carrier(shot: FrameShot, transform: Floats | None) -> Carrier | None:
-    """The frames themselves, if they keep their vertices whenever they move, or nearly always.
-
-    Velocities overrule a mesh that only moves with its object, or that ever changes its vertices.
-    """
+def own_carrier(shot: FrameShot) -> Carrier | None:
+    """The frames themselves, if they keep their vertices whenever they move, or nearly always."""
 
     def pose(frame: int) -> MeshPose | None:
         mesh = shot.snapshot(frame).frame
@@ -84,8 +84,6 @@ def own_carrier(shot: FrameShot, transform: Floats | None) -> Carrier | None:
         if isinstance(before, VoxelFrame) or before.vertices.shape != after.vertices.shape:
             return False
         resting = before.vertices
-        if before.velocities is not None and transform is not None:
-            resting = transformed(resting, transform[second] @ np.linalg.pinv(transform[first]))
         if np.abs(resting - after.vertices).max() <= 1e-5 * np.ptp(resting, axis=0).max():
             return None
         return _continues(pose(first), pose(second))
@@ -94,10 +92,27 @@ def own_carrier(shot: FrameShot, transform: Floats | None) -> Carrier | None:
     for frame, ahead in zip(frames, [*frames[1:], frames[-1]], strict=True):
         vote = lasts(frame, frame + 1)
         votes.append(lasts(frame, ahead) if vote is None else vote)
-        if votes.count(False) > (shot.snapshot(frame).frame.velocities is None):
+        if votes.count(False) > 1:
             return None
     is_own = votes.count(True) > votes.count(False)
     return Carrier("the mesh's own vertices", pose, exact=True) if is_own else None
+
+
+def ride(shot: FrameShot, transform: Floats | None, steps: list[int]) -> bool:
+    """Whether on these steps the vertices go where their velocities point, unlike a river's."""
+    cosines = []
+    for step in steps:
+        before, after = (shot.snapshot(frame).frame for frame in (step, step + 1))
+        if before.velocities is None or after.velocities is None or len(before.faces) == 0:
+            continue
+        if before.vertices.shape != after.vertices.shape:
+            return False
+        resting = before.vertices
+        if transform is not None:
+            resting = transformed(resting, transform[step + 1] @ np.linalg.pinv(transform[step]))
+        velocities = np.nan_to_num(before.velocities + after.velocities)
+        cosines.append(abs(dot(unit((after.vertices - resting).ravel()), unit(velocities.ravel()))))
+    return not cosines or bool(np.median(cosines) > _ALIGNED)
 
 
 def point_carrier(name: str, read: Sequence[Callable[[], GuidePoints]], shot: Shot) -> Carrier:

@@ -35,7 +35,7 @@ _DOUBTFUL = 0.04
 _UNEQUAL = 0.01  # of a frame: less matches everything for each speck; more lets a blob leap
 _DOUBT = (
     "The shape alone is hard to follow on {frames}, so particles may slip there. "
-    "More frames a second, or a guide, would help."
+    "More frames a second{or_guide} would help."
 )
 
 

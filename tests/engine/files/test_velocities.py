@@ -2,12 +2,14 @@
 
 import gzip
 import struct
+from itertools import product
 
+import meshio
 import numpy as np
 import pytest
 
 from kvf_engine.errors import InputError
-from kvf_engine.scene import scene_from_table
+from kvf_engine.scene import load_scene, scene_from_table
 
 VERTICES = np.array([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3]], "<f4")
 FACES = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]], "<i4")
@@ -44,6 +46,76 @@ def test_ply(tmp_path, names):
     lines += [" ".join(map(str, row)) for row in np.hstack([VERTICES, flow(VERTICES)])]
     (tmp_path / "a.ply").write_text("\n".join([*lines, *(f"3 {a} {b} {c}" for a, b, c in FACES)]))
     assert_flows(*frames(tmp_path, meshes="a.ply"))
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("v", {}), ("flip_velocity", {}), ("wind", {"velocity_name": "Wind"})],
+)
+@pytest.mark.parametrize("suffix", ["npz", "ply", "vtk"])
+def test_velocities_on_faces_under_any_name(tmp_path, suffix, name, keys):
+    """The mean of an octahedron's faces around a tip lies a third of the way to that."""
+    tips, faces = np.vstack([np.eye(3), -np.eye(3)]), np.array([*product((0, 3), (1, 4), (2, 5))])
+    values, path = flow(3 * tips[faces].mean(axis=1)), tmp_path / f"a.{suffix}"
+    if suffix == "npz":
+        np.savez(path, vertices=tips, faces=faces, **{name: values})
+    elif suffix == "vtk":
+        meshio.Mesh(tips, [("triangle", faces)], cell_data={name: [values]}).write(path)
+    else:
+        lines = ["ply", "format ascii 1.0", "element vertex 6"]
+        lines += [*(f"property float {axis}" for axis in "xyz"), "element face 8"]
+        lines += ["property list uchar int vertex_indices"]
+        lines += [*(f"property float {name}_{axis}" for axis in "xyz"), "end_header"]
+        rows = [*tips, *([3, *face, *value] for face, value in zip(faces, values, strict=True))]
+        path.write_text("\n".join([*lines, *(" ".join(map(str, row)) for row in rows)]))
+    assert_flows(*frames(tmp_path, meshes=path.name, **keys))
+    with pytest.raises(InputError, match="has vectors named 'gust'"):
+        frames(tmp_path, meshes=path.name, velocity_name="gust")
+
+
+def write_cache(folder, frames=(3, 4), cells=(8, 6, 4)):
+    """Of a domain 4 × 3 × 2 about (1, 0, 0), whose velocities are `flow` of the place in cells."""
+    config = [0, *cells, 0, 0, -1, -1.5, -1, 3, 1.5, 1, *[0] * 9, *np.eye(4).ravel(), *[0] * 12]
+    centres = np.moveaxis(np.indices(cells), 0, 3) + 0.5
+    grid = np.stack([flow(centres - np.eye(3)[axis] / 2)[..., axis] for axis in range(3)], axis=3)
+    header = struct.pack("<4s6i252siQ", b"MNT3", *cells, 12, 2, 12, b"", 0, 0)
+    for frame in frames:
+        for name, data in {
+            "config/config_{}.uni": struct.pack("<4i46f", *config, 0.1 * frame),
+            "data/vel_{}.uni": header + grid.transpose(2, 1, 0, 3).astype("<f4").tobytes(),
+            "mesh/fluid_mesh_{}.bobj.gz": counted(VERTICES / 32, VERTICES, FACES),
+        }.items():
+            (path := folder / name.format(f"{frame:04}")).parent.mkdir(exist_ok=True)
+            path.write_bytes(gzip.compress(data))
+
+
+def test_a_cache_folder_is_placed_and_timed(tmp_path):
+    write_cache(tmp_path)
+    scene = load_scene(tmp_path)
+    frame, clock = scene.surface.readers[0](), scene.surface.clock
+    assert scene.times.tolist() == [3, 4]
+    np.testing.assert_allclose(frame.vertices, VERTICES / 8 + [1, 0, 0])
+    in_cells = flow(VERTICES / 4 + [4, 3, 2])
+    np.testing.assert_allclose(frame.velocities * np.diff(clock.times), in_cells / 20, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "message"),
+    [
+        ("mesh/fluid_mesh_0004.bobj.gz", None, "no mesh for frame 4"),
+        ("config/config_0004.uni", bytes(204), "config_0004.uni: its domain has no volume"),
+        ("config/config_0004.uni", bytes(20), "config_0004.uni: it is damaged"),
+        ("data/vel_0004.uni", struct.pack("<4s6i264x", b"MNT3", *[2000] * 3, 0, 0, 12), "limit"),
+        ("data/vel_0004.uni", struct.pack("<4s6i264x", b"MNT3", *[9] * 3, 0, 0, 12), "damaged"),
+    ],
+)
+def test_a_damaged_cache_is_named(tmp_path, name, data, message):
+    write_cache(tmp_path, (3, 4, 5))
+    (tmp_path / name).unlink()
+    if data:
+        (tmp_path / name).write_bytes(gzip.compress(data))
+    with pytest.raises(InputError, match=message):
+        load_scene(tmp_path)
 
 
 def test_npz_meshes_with_good_bad_and_no_velocities(tmp_path):

@@ -1,0 +1,1 @@
+"""Known motion, of rigs, elements, points and velocities, checked against the shape."""

@@ -1,0 +1,127 @@
+"""Carry points from one frame to the next along the velocities at both frames' vertices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kvf_engine.arrays import Floats, dot, norm, unit
+from kvf_engine.mesh.affine import transformed
+from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.sampling import Samples
+from kvf_engine.mesh.triangles import Triangles
+from kvf_engine.motion.known.runge_kutta import runge_kutta
+from kvf_engine.surface.frames import Frame
+
+# Radians in a frame, up to which a path is taken for an arc. With less, a splash costs twice as
+# much; with more, a path through a bend cuts its corner.
+_SHARP = 0.35
+# Radians in one Runge-Kutta step, whose error goes as their fourth power.
+_TURN, _MOST_STEPS = 0.75, 4
+# A few vertices whose velocities are not finite borrow from their neighbours, but no more.
+_FINITE = 0.9
+
+
+class Reading(NamedTuple):
+    """At the closest points of a surface."""
+
+    velocities: Floats  # (n, 3)
+    normals: Floats  # (n, 3)
+    heights: Floats  # (n,) the distances from there, negative inside
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceVelocities:
+    facets: Facets  # which face outwards, and all have some area
+    velocities: Floats  # (n, 3) at its vertices, and finite on its faces
+
+    @classmethod
+    def of(cls, frame: Frame) -> Self | None:
+        """None if the frame has no velocities to speak of."""
+        if frame.velocities is None or len(frame.faces) == 0:
+            return None
+        faces = frame.faces
+        if not np.isfinite(frame.velocities).all():
+            faces = faces[np.isfinite(frame.velocities).all(axis=1)[faces].all(axis=1)]
+        facets = Facets(np.asarray(frame.vertices, dtype=float), faces)
+        if len(faces) < _FINITE * len(frame.faces) or facets.area == 0:
+            return None
+        if len(facets.solid) < len(faces):
+            facets = Facets(facets.vertices, faces[facets.solid])
+        return cls(facets.outwards, frame.velocities)
+
+    def at(self, points: Floats) -> Reading:
+        feet = self._triangles.feet(points)
+        heights = np.copysign(norm(points - feet.points), dot(points - feet.points, feet.normals))
+        return Reading(self.on(feet), feet.normals, heights)
+
+    def on(self, samples: Samples) -> Floats:
+        values = self.velocities[self.facets.faces[samples.faces]]
+        return np.einsum("na,nad->nd", samples.barycentric, values)
+
+    @cached_property
+    def _triangles(self) -> Triangles:
+        return Triangles(self.facets)
+
+
+@dataclass(frozen=True, eq=False)
+class Leap:
+    """The velocities are relative to an object, which moves by `shift` meanwhile."""
+
+    before: SurfaceVelocities
+    after: SurfaceVelocities
+    shift: Floats  # (4, 4)
+
+    def ends(self, points: Floats, velocities: Floats, scale: float, precision: float) -> Floats:
+        """Of points on the first frame, whose `velocities` there times `scale` are their steps.
+
+        Heun's rule suits material that flies, since it reads each frame where the material is then.
+        A path that bends by more than `precision` gets more care.
+        """
+        first = scale * velocities
+        last = scale * self._later(points + first).velocities
+        chords, changes = (first + last) / 2, norm(last - first)
+        bent = np.flatnonzero(changes**2 > 6 * precision * np.maximum(norm(first), changes))
+        last = scale * self._later(points[bent] + chords[bent]).velocities
+        chords[bent] = self._bent_chords(points[bent], first[bent], last, scale)
+        return self.shifted(points + chords)
+
+    def shifted(self, points: Floats) -> Floats:
+        return transformed(points, self.shift)
+
+    def _bent_chords(self, points: Floats, first: Floats, last: Floats, scale: float) -> Floats:
+        """Of arcs of circles. Where the shape stays, as in a whirlpool, a sharper turn is
+        integrated through the blend of both frames' fields.
+        """
+        angles = 2 * np.arcsin(norm(unit(last) - unit(first)).clip(0, 2) / 2)
+        chords = (first + last) / 2 * (1 + np.minimum(angles, _SHARP) ** 2 / 12)[:, None]
+        turns = norm(last - first) / np.maximum(norm(first), norm(last) + 1e-300)
+        sharp = np.flatnonzero(turns > _SHARP)
+        middles = points[sharp] + chords[sharp] / 2
+        before, after = self.before.at(middles), self._later(middles)
+        # Halfway, a drop that flies sees its front on one frame and its back on the other.
+        stays = dot(before.normals, after.normals) > 0.5
+        stays &= np.abs([before.heights, after.heights]).max(axis=0) < norm(first[sharp]) / 2
+        counts = np.ceil(turns / _TURN * (1 + turns / 2)).clip(1, _MOST_STEPS)[sharp] * stays
+
+        def field(places: Floats, share: float) -> Floats:
+            frames = ((1 - share, self.before.at), (share, self._later))
+            return scale * np.sum([w * at(places).velocities for w, at in frames if w], axis=0)
+
+        for count in np.unique(counts[stays]).astype(int):
+            which = sharp[counts == count]
+            places = points[which]
+            for step in range(count):
+                places = runge_kutta(field, places, step / count, (step + 1) / count)
+            chords[which] = places - points[which]
+        return chords
+
+    def _later(self, points: Floats) -> Reading:
+        """The second frame's velocities, as they would be had the object not moved."""
+        velocities, normals, heights = self.after.at(self.shifted(points))
+        return Reading(velocities @ self._unshift.T, normals @ self.shift[:3, :3], heights)
+
+    @cached_property
+    def _unshift(self) -> Floats:
+        return np.linalg.pinv(self.shift[:3, :3])

@@ -1,0 +1,14 @@
+"""The samples of format version 3."""
+
+from pathlib import Path
+
+import kvf_engine as kvf
+
+HERE = Path(__file__).parent
+
+
+def test_the_scene():
+    scene = kvf.load_scene(HERE / "scene_v3.toml")
+    guide = scene.options.guide
+    assert (guide.use, guide.fps, guide.velocity_scale.tolist()) == ("velocities", 30, [1, 0.5])
+    assert scene.surface.readers[2]().velocities.tolist() == [[1, 0, 2]] * 4
