@@ -19,6 +19,9 @@ from kvf_engine.surface.frames import Frame
 _SHARP = 0.35
 # Radians in one Runge-Kutta step, whose error goes as their fourth power.
 _TURN, _MOST_STEPS = 0.75, 4
+# The shape stays if it changes by this share of a step. With more, the blend is read too far off
+# the surface of a body that tumbles; with less, ripples would spoil a whirlpool.
+_STEADY = 0.1
 # A few vertices whose velocities are not finite borrow from their neighbours, but no more.
 _FINITE = 0.9
 
@@ -27,7 +30,6 @@ class Reading(NamedTuple):
     """At the closest points of a surface."""
 
     velocities: Floats  # (n, 3)
-    normals: Floats  # (n, 3)
     heights: Floats  # (n,) the distances from there, negative inside
 
 
@@ -54,7 +56,7 @@ class SurfaceVelocities:
     def at(self, points: Floats) -> Reading:
         feet = self._triangles.feet(points)
         heights = np.copysign(norm(points - feet.points), dot(points - feet.points, feet.normals))
-        return Reading(self.on(feet), feet.normals, heights)
+        return Reading(self.on(feet), heights)
 
     def on(self, samples: Samples) -> Floats:
         values = self.velocities[self.facets.faces[samples.faces]]
@@ -95,14 +97,13 @@ class Leap:
         integrated through the blend of both frames' fields.
         """
         angles = 2 * np.arcsin(norm(unit(last) - unit(first)).clip(0, 2) / 2)
-        chords = (first + last) / 2 * (1 + np.minimum(angles, _SHARP) ** 2 / 12)[:, None]
+        chords = (first + last) / 2 * (1 + np.minimum(angles, 1) ** 2 / 12)[:, None]
         turns = norm(last - first) / np.maximum(norm(first), norm(last) + 1e-300)
         sharp = np.flatnonzero(turns > _SHARP)
-        middles = points[sharp] + chords[sharp] / 2
-        before, after = self.before.at(middles), self._later(middles)
-        # Halfway, a drop that flies sees its front on one frame and its back on the other.
-        stays = dot(before.normals, after.normals) > 0.5
-        stays &= np.abs([before.heights, after.heights]).max(axis=0) < norm(first[sharp]) / 2
+        ends = points[sharp] + chords[sharp]
+        changes = [self._later(points[sharp]).heights, self.before.at(ends).heights]
+        changes[1] -= self._later(ends).heights
+        stays = np.abs(changes).max(axis=0) < _STEADY * norm(first[sharp])
         counts = np.ceil(turns / _TURN * (1 + turns / 2)).clip(1, _MOST_STEPS)[sharp] * stays
 
         def field(places: Floats, share: float) -> Floats:
@@ -119,8 +120,8 @@ class Leap:
 
     def _later(self, points: Floats) -> Reading:
         """The second frame's velocities, as they would be had the object not moved."""
-        velocities, normals, heights = self.after.at(self.shifted(points))
-        return Reading(velocities @ self._unshift.T, normals @ self.shift[:3, :3], heights)
+        velocities, heights = self.after.at(self.shifted(points))
+        return Reading(velocities @ self._unshift.T, heights)
 
     @cached_property
     def _unshift(self) -> Floats:

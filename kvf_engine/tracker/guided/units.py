@@ -110,11 +110,12 @@ def _measured(
     if sum(len(changes) for _, changes in changing) < _FEWEST or across == 0:
         return None, lambda scale: 0.0
 
-    def cost(scale: float) -> float:
+    def cost(scale: float, roughly: bool = False) -> float:
         gaps = 0.0
         for trial, changes in changing:
             step = scale * durations[trial.step]
-            ends = trial.leap.ends(trial.points, trial.velocities, step, trial.noise)
+            precision = trial.noise * (10 if roughly else 0.1)
+            ends = trial.leap.ends(trial.points, trial.velocities, step, precision)
             # Surface that vanishes, or goes under, must not outweigh the rest.
             most = changes + np.abs(step * dot(trial.velocities, trial.normals))
             gaps += (np.minimum(trial.gaps(ends), 2 * changes) / most * changes).sum()
@@ -122,7 +123,7 @@ def _measured(
 
     # A gap is shorter than its step where a drop flies further than to its neighbour.
     scales = change / across * 2 ** (np.arange(-3, 10) / 3)
-    near = scales[np.argmin([cost(scale) for scale in scales])]
+    near = scales[np.argmin([cost(scale, roughly=True) for scale in scales])]
     best = _least(cost, near)
     is_clear = min(cost(best / 2), cost(best * 2)) > _CLEARLY * cost(best)
     return best if is_clear else None, cost

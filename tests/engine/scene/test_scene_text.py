@@ -97,7 +97,7 @@ def test_escapes_in_a_formula_stay_escapes(tmp_path):
         (SPHERE + "[parameters]\na = 1", r"belongs in \[surface\]"),
         ("formula = 'x'", r"belongs in \[surface\]"),
         (SPHERE + "format_version = 1", "at the top"),
-        ("format_version = 3\n[lights]", "format_version 3.*Update"),
+        ("format_version = 4\n[lights]", "format_version 4.*Update"),
         ("", "exactly one of formula"),
         (SPHERE + "meshes = 'a.ply'", "not formula and meshes"),
         (SPHERE + "iso = 1", "iso goes with volumes"),
@@ -128,7 +128,7 @@ def test_writing_takes_numpy_values_and_leaves_out_none(tmp_path):
     surface = {"formula": 'a = "\nφ', "bounds": np.eye(2), "parameters": {"a": np.float32(0.5)}}
     write_scene({"surface": surface, "solver": {"band": None}}, tmp_path / "a.toml")
     assert read_table(tmp_path / "a.toml") == {
-        "format_version": 2,
+        "format_version": 3,
         "surface": {"formula": 'a = "\nφ', "bounds": [[1, 0], [0, 1]], "parameters": {"a": 0.5}},
         "solver": {},
     }
