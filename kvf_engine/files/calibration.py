@@ -1,4 +1,4 @@
-"""The size of voxels in one unit; and a TIFF stack's, from ImageJ's or OME's metadata."""
+"""The size of voxels in one unit; and a TIFF's sizes and times, from ImageJ or OME."""
 
 import html
 import math
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kvf_engine.arrays import Floats
-from kvf_engine.files.stacks import NO_VOXEL_SIZE
+from kvf_engine.files.stacks import NO_VOXEL_SIZE, stepped_times
 from kvf_engine.files.volume import World
 
 _METRES = {
@@ -59,6 +59,23 @@ def _ome(xml: str, series: int) -> Calibration:
         return Calibration()
     units = [html.unescape(found.get(f"{axis}Unit", "µm")) for axis in "XYZ"]
     return in_one_unit([float(found[axis]) for axis in "XYZ"], units)
+
+
+def frame_times(file: Any, series: int, count: int) -> Floats | None:
+    """OME's times of each frame's first slice; or else its or ImageJ's interval."""
+    if not file.is_ome:
+        return stepped_times(0.0, float((file.imagej_metadata or {}).get("finterval", 0)), count)
+    pixels = "".join(re.split(r"<(?:\w+:)?Pixels\s", file.ome_metadata)[series + 1 : series + 2])
+    starts: dict[int, float] = {}
+    for tag in re.findall(r"<(?:\w+:)?Plane\s[^<>]*", pixels):
+        plane = dict(re.findall(r"""(\w+)=["']([^"']*)""", tag))
+        if {"TheT", "DeltaT"} <= set(plane):
+            frame = int(plane["TheT"])
+            starts[frame] = min(float(plane["DeltaT"]), starts.get(frame, math.inf))
+    if len(starts) == count and len(set(starts.values())) > 1:
+        return np.array([starts[frame] for frame in sorted(starts)])
+    step = re.search(r"""TimeIncrement=["']([^"']*)""", pixels)
+    return stepped_times(0.0, float(step[1]), count) if step else None
 
 
 def metres(unit: str) -> float:

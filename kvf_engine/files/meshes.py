@@ -16,7 +16,7 @@ from kvf_engine.files.ply import parse_ply
 from kvf_engine.files.polygons import Polygons, check_mesh_size, triangulate, vertex_means
 from kvf_engine.files.reading import FormatError, read_bytes, reading, suffix_of
 from kvf_engine.files.stl import parse_stl
-from kvf_engine.files.velocities import velocity_names
+from kvf_engine.files.velocities import displacement_names, velocity_names
 from kvf_engine.files.vtk import read_vtk
 from kvf_engine.files.ways_in import way_in
 
@@ -82,22 +82,25 @@ def array_polygons(
     return polygons._replace(velocities=velocities)
 
 
-def read_polygons(path: Path, velocity_name: str | None = None) -> Polygons:
+def read_polygons(
+    path: Path, velocity_name: str | None = None, displacement_name: str | None = None
+) -> Polygons:
     """Unchecked, and to be called within `reading`."""
     match suffix_of(path):
         case ".ply":
-            return parse_ply(read_bytes(path), velocity_name)
+            return parse_ply(read_bytes(path), velocity_name, displacement_name)
         case suffix if suffix in _PARSERS:
             return _PARSERS[suffix](read_bytes(path))
         case ".bobj.gz":
             return read_bobj(path)
         case suffix if suffix in _VTK:
-            return read_vtk(path, velocity_name)
-        case ".pvd":
-            raise FormatError("a .pvd file must be the only one of the surface's meshes.")
+            return read_vtk(path, velocity_name, displacement_name)
         case ".npz":
             triples = {name: math.prod(each.shape) // 3 for name, each in npz_headers(path).items()}
             check_mesh_size(triples.get("vertices", 0), triples.get("faces", 0))
             names = ("vertices", "faces", *velocity_names(triples, (), velocity_name))
-            return array_polygons(*read_npz(path, *names).values())
+            polygons = array_polygons(*read_npz(path, *names).values())
+            for name in displacement_names(triples, (), displacement_name):
+                return polygons._replace(displacements=read_npz(path, name)[name])
+            return polygons
     raise FormatError(way_in(path, MESH_SUFFIXES))

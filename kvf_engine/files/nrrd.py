@@ -15,9 +15,10 @@ from kvf_engine.files.arrays import check_array_bytes
 from kvf_engine.files.calibration import in_one_unit
 from kvf_engine.files.payloads import check_payload
 from kvf_engine.files.reading import FormatError, damaged_as, reading
-from kvf_engine.files.stacks import NO_VOXEL_SIZE, Stack, Whole, has_frames
+from kvf_engine.files.slicer import layer_with, listed_times, segments_of
+from kvf_engine.files.stacks import NO_VOXEL_SIZE, Stack, Whole, has_frames, stepped_times
 from kvf_engine.files.text import decode
-from kvf_engine.files.volume import World
+from kvf_engine.files.volume import Layout, World
 from kvf_engine.files.ways_in import library
 
 _UNPACKERS: dict[str, Any] = {
@@ -27,9 +28,12 @@ _UNPACKERS: dict[str, Any] = {
     "bz2": bz2.open,
 }
 _SKIPS = ("line skip", "lineskip", "byte skip", "byteskip")
+_TIME_LABELS = ("t", "time", "frame", "frames", "phase")
+_TIME_UNITS = ("s", "sec", "second", "seconds", "ms", "msec", "us", "µs", "min", "h")
+_CHANNEL_LABELS = ("c", "channel", "channels", "component", "components", "layer", "layers")
 
 
-def nrrd_stack(path: Path) -> Stack:
+def nrrd_stack(path: Path, layout: Layout) -> Stack:
     nrrd = library("nrrd", "scans")
     with damaged_as("an NRRD file"), path.open("rb") as file:
         # From bytes, pynrrd drops all but ASCII: µm becomes m, and the voxels' offset may shift.
@@ -39,12 +43,16 @@ def nrrd_stack(path: Path) -> Stack:
         check_array_bytes(size := math.prod(shape) * dtype.itemsize)
         labels = _labels(header)
         steps = _steps(header, labels)
-        axes, doubts = (labels, {}) if labels else _axes(header.get("kinds"), steps)
+        axes, doubts = (labels, {}) if labels else _axes(header, steps)
         in_space = [axes.index(axis) for axis in "xyz" if axis in axes]
         matrix, unit, doubt = _placement(header, steps, in_space)
         doubts |= {"voxel_size": doubt} if doubt else {}
         voxels = Whole(partial(_read, path, file.tell(), header, size), has_frames(axes, shape))
-        return Stack(shape, dtype, axes, voxels.take, matrix, World(unit, _space(header)), doubts)
+        stack = Stack(shape, dtype, axes, voxels.take, matrix, World(unit, _space(header)), doubts)
+        has_layers = "c" in axes and shape[axes.index("c")] > 1 and not layout.axes
+        if has_layers and layout.channel is None and (segments := segments_of(header)):
+            stack = stack._replace(channel=layer_with(segments, layout.labels))
+        return stack._replace(times=_times(header, axes.index("t")) if "t" in axes else None)
 
 
 def _dtype(header: dict[str, Any]) -> np.dtype[Any]:
@@ -100,20 +108,50 @@ def _placement(
     return np.diag([*scales, 1.0]) @ matrix, unit, doubt
 
 
-def _axes(kinds: list[str] | None, steps: Floats) -> tuple[str, dict[str, str]]:
-    kinds = kinds or ["domain"] * len(steps)
+def _axes(header: dict[str, Any], steps: Floats) -> tuple[str, dict[str, str]]:
+    kinds = header.get("kinds") or ["domain"] * len(steps)
     in_space = np.nan_to_num(steps).any(axis=1)
     if not in_space.any():
         in_space = np.isin(kinds, ("domain", "space"))
     letters, axes, doubts = list("xyz"), "", {}
-    for kind, is_spatial in zip(kinds, in_space, strict=True):
+    for axis, (kind, is_spatial) in enumerate(zip(kinds, in_space, strict=True)):
         if is_spatial and letters:
             axes += letters.pop(0)
+        elif stated := _stated_axis(header, axis, kind):
+            axes += stated
         else:
-            axes += "t" if kind in ("time", "list", "domain", "space") else "c"
-            if axes[-1] == "t" and kind != "time":
-                doubts["axes"] = "does not say that its further axis is time, as was assumed"
+            axes += "t"
+            doubts["axes"] = "does not say that its further axis is time, as was assumed"
     return axes, doubts
+
+
+def _stated_axis(header: dict[str, Any], axis: int, kind: str) -> str:
+    """t or c for an axis that is not in space, or nothing if the file does not say."""
+    label, unit = (
+        "".join(header.get(key, [])[axis : axis + 1]).lower() for key in ("labels", "units")
+    )
+    if kind == "time" or label in _TIME_LABELS or listed_times(header, axis) is not None:
+        return "t"
+    is_list = kind in ("list", "domain", "space", "none", "???")
+    if not is_list or label in _CHANNEL_LABELS or header.get("modality") == "DWMRI":
+        return "c"
+    if unit in _TIME_UNITS or header.get("space", "").upper().endswith(("-TIME", "ST")):
+        return "t"
+    return "c" if segments_of(header) else ""
+
+
+def _times(header: dict[str, Any], axis: int) -> Floats | None:
+    if (listed := listed_times(header, axis)) is not None:
+        return listed
+
+    def along_time(field: str) -> float:
+        return float(header[field][axis]) if field in header else math.nan
+
+    start, step = along_time("axis mins"), along_time("spacings")
+    if len(direction := header.get("space directions", [()] * (axis + 1))[axis]) == 4:
+        # Time as a fourth coordinate of the space, which is how ITK writes it.
+        start, step = header.get("space origin", [0] * 4)[3], direction[3]
+    return stepped_times(float(np.nan_to_num(start)), float(step), int(header["sizes"][axis]))
 
 
 def _read(path: Path, start: int, header: dict[str, Any], size: int) -> NDArray[Any]:

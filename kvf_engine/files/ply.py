@@ -13,7 +13,7 @@ from kvf_engine.files.payloads import COPIED_AS_TEXT, JOINED, check_payload, has
 from kvf_engine.files.polygons import Polygons, check_mesh_size, strip_triangles, whole_corners
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, parse_numbers, wide_encoding
-from kvf_engine.files.velocities import velocity_names
+from kvf_engine.files.velocities import Finder, displacement_names, velocity_names
 
 # PLY's names for each of the codes that struct and NumPy share.
 _NAMES = {
@@ -53,7 +53,9 @@ class _Column(NamedTuple):
 _EMPTY = _Column(np.empty(0), np.empty(0, int))
 
 
-def parse_ply(data: bytes, velocity_name: str | None = None) -> Polygons:
+def parse_ply(
+    data: bytes, velocity_name: str | None = None, displacement_name: str | None = None
+) -> Polygons:
     wide = not data.startswith(b"ply") and wide_encoding(data)
     order, elements, body = _split(decode(data).encode() if wide else data)
     tables = _read_elements(body, elements, order)
@@ -67,17 +69,20 @@ def parse_ply(data: bytes, velocity_name: str | None = None) -> Polygons:
     triangles = strip_triangles(whole_corners(strips.values), strips.sizes)
     corners = np.append(whole_corners(polygons.values), triangles)
     sizes = np.append(polygons.sizes, np.full(len(triangles), 3))
-    velocities = (_velocities(tables.get(name, {}), velocity_name) for name in ("vertex", "face"))
-    return Polygons(vertices, corners, sizes, *velocities)
+    velocities = (
+        _vectors(tables.get(name, {}), velocity_names, velocity_name) for name in ("vertex", "face")
+    )
+    displacements = _vectors(vertex, displacement_names, displacement_name)
+    return Polygons(vertices, corners, sizes, *velocities)._replace(displacements=displacements)
 
 
-def _velocities(columns: dict[str, _Column], wanted: str | None) -> Floats | None:
+def _vectors(columns: dict[str, _Column], find: Finder, wanted: str | None) -> Floats | None:
     """Three properties, or a list of three."""
     vectors, scalars = (
         [name for name, column in columns.items() if (column.sizes == size).all()]
         for size in (3, 1)
     )
-    parts = [columns[name].values for name in velocity_names(vectors, scalars, wanted)]
+    parts = [columns[name].values for name in find(vectors, scalars, wanted)]
     return np.column_stack(parts).reshape(-1, 3) if parts else None
 
 

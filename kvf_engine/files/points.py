@@ -18,7 +18,7 @@ from kvf_engine.files.text import decode
 from kvf_engine.files.ways_in import way_in
 from kvf_engine.limits import MAX_PARTICLES
 
-_MESHES = (".ply", ".obj", ".off", ".vtk", ".vtp")
+_MESHES = (".ply", ".obj", ".off", ".vtk", ".vtp", ".vtu")
 _SPREADSHEETS = (".csv", ".tsv")
 _POINT_CLOUDS = (".xyz", ".txt", ".pts", ".asc", ".dat")
 _SUFFIXES = (*_MESHES, ".stl", ".npy", ".npz", *_SPREADSHEETS, *_POINT_CLOUDS)

@@ -19,6 +19,7 @@ class Polygons(NamedTuple):
     sizes: Ints  # how many belong to each polygon
     velocities: Floats | None = None  # (n, 3), unless the file is at fault
     face_velocities: Floats | None = None  # in place of those, one for each polygon
+    displacements: Floats | None = None  # (n, 3), unless the file is at fault
 
     @classmethod
     def of_triangles(cls, vertices: Floats, faces: Ints, velocities: Floats | None = None) -> Self:

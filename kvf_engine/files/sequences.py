@@ -1,13 +1,17 @@
-"""The files of a numbered sequence, in the order of their numbers and with none missing."""
+"""The files of a sequence: numbered frames with none missing, or files named by their times."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.reading import suffix_of
 from kvf_engine.files.ways_in import way_in
@@ -16,25 +20,44 @@ from kvf_engine.files.ways_in import way_in
 _NUMBER = re.compile(r"#+|\$F\d?(?![A-Za-z])|%\d*d")
 _WILDCARD = re.compile(rf"(\*+|\?|{_NUMBER.pattern})")
 
+_WHOLE = r"[0-9]{1,15}"
+_DECIMAL = rf"{_WHOLE}(?:\.[0-9]+)?"
+# Unlike the frame numbers of scan3D-01 and scene1e2. D is Fortran's.
+_EXPONENT = (
+    r"(?:[eE][-+][0-9]{1,3}|(?<=[0-9]{2})D[-+][0-9]{2}|(?<![^\W_][0-9])[eE][0-9]{1,2})(?![0-9])"
+)
+# A comma or a p may stand for the point.
+_REAL = rf"(?:{_WHOLE}(?:[.,p][0-9]+)?|(?<![^\W_])\.[0-9]+)(?:{_EXPONENT})?"
+_SIGN = r"(?:(?<![^\W_])-)?"  # after a letter, a hyphen may only part the number from the name
+_BEFORE_A_TIME = re.compile(r"(?i)(?:^|[\\/]|(?<![a-z])(?:t|time)[-_= ]?)$")
+_COUNTED = (r"\.[1-9]$", r"\.[1-9]0$")
+_AS_PYTHON = str.maketrans(",pD", "..e")
 
-def find_sequence(
-    pattern: Path, suffixes: Collection[str], warn: Callable[[str], None]
-) -> list[Path]:
+
+class Series(NamedTuple):
+    paths: list[Path]
+    times: Floats | None = None  # (files,) rising; None if they are only numbered
+
+
+def find_sequence(pattern: Path, suffixes: Collection[str]) -> Series:
     """The frames that a file's name, a folder or a name with wildcards stands for."""
     try:
         if pattern.is_file():
-            return [pattern]
+            return Series([pattern])
         files = _matches(pattern / "*" if pattern.is_dir() else pattern)
+        frames = [path for path in files if suffix_of(path) in suffixes]
+        if not frames:  # perhaps a folder for each time
+            within = (_matches(path / "*") for path in files if _is_real(path.name))
+            frames = [path for each in within for path in each if suffix_of(path) in suffixes]
     except OSError as error:
         raise InputError(f"Cannot read {pattern}: {error.strerror}.") from None
-    frames = [path for path in files if suffix_of(path) in suffixes]
     if files and not frames:
         raise InputError(f"Cannot read {min(files)}: {way_in(min(files), suffixes)}")
     if not frames and not _WILDCARD.search(str(pattern)) and not pattern.is_dir():
         raise InputError(f"{pattern} does not exist.{_what_is_there(pattern.parent)}")
     if not frames:
         raise InputError(f"No file matches {pattern}.{_what_is_there(pattern.parent)}")
-    return _in_order(frames, warn) if len(frames) > 1 else frames
+    return _in_order(frames) if len(frames) > 1 else Series(frames)
 
 
 def folded(name: str) -> str:
@@ -47,7 +70,8 @@ def _matches(pattern: Path) -> list[Path]:
     if pattern.exists() or pattern == pattern.parent or not _WILDCARD.search(str(pattern)):
         return [pattern] if pattern.exists() else []
     folders = filter(Path.is_dir, _matches(pattern.parent))
-    entries = [path for folder in folders for path in folder.iterdir() if path.name[0] != "."]
+    entries = [path for folder in folders for path in folder.iterdir()]
+    entries = [path for path in entries if path.name[0] != "." or _is_real(path.name)]
     exact = [path for path in entries if _fits(path.name, _NUMBER.split(pattern.name))]
     pieces = [folded(piece) for piece in _NUMBER.split(pattern.name)]
     return exact or [path for path in entries if _fits(folded(path.name), pieces)]
@@ -67,51 +91,84 @@ def _what_is_there(folder: Path) -> str:
     return f" Its folder holds: {', '.join(names[:4])}{', …' * (len(names) > 4)}" if names else ""
 
 
-def _in_order(files: list[Path], warn: Callable[[str], None]) -> list[Path]:
-    before, numerals, after = _split_at_number(files)
-    numbered = sorted(zip(map(float, numerals), files, strict=True))
+class _Numbered(NamedTuple):
+    """Paths that differ in one number."""
+
+    before: str
+    numerals: Sequence[str]
+    after: str
+
+
+def _in_order(files: list[Path]) -> Series:
+    times = _folder_times(files)
+    before, numerals, after = _Numbered("", times, "") if times else _split_at_number(files)
+    values = [float(numeral.translate(_AS_PYTHON)) for numeral in numerals]
+    numbered = sorted(zip(values, files, strict=True))
     for (number, one), (following, other) in pairwise(numbered):
         if number == following:
-            raise InputError(f"{one} and {other.name} have the same frame number. Remove one.")
-    if all("." not in numeral for numeral in numerals):
-        numbers = [int(number) for number, _ in numbered]
-        if missing := _gaps(numbers):
-            width = min(len(numeral) for numeral in numerals)
-            names = ", ".join(f"{before}{number:0{width}d}{after}" for number in missing[:3])
-            raise InputError(
-                f"The sequence has a gap: it lacks {names}{' and more' * (len(missing) > 3)}. "
-                "To track across a gap, give a list of the files instead of a pattern."
-            )
-    elif not _are_even(numerals):
-        steps = _steps(numerals)
-        warn(
-            f"The numbers in the names from {numbered[0][1].name} to {numbered[-1][1].name} are "
-            f"unevenly spaced, by {min(steps):f} to {max(steps):f}, but the frames were taken as "
-            "evenly spaced in time. If none is missing and that is right, give a list of the files."
+            raise InputError(f"{one} and {other} have the same frame number. Remove one.")
+    paths = [path for _, path in numbered]
+    if times or not _are_whole(numerals):
+        return Series(paths, np.sort(values))
+    if missing := _gaps([int(number) for number, _ in numbered]):
+        width = min(len(numeral) for numeral in numerals)
+        names = ", ".join(f"{before}{number:0{width}d}{after}" for number in missing[:3])
+        raise InputError(
+            f"The sequence has a gap: it lacks {names}{' and more' * (len(missing) > 3)}. "
+            "To track across a gap, give a list of the files instead of a pattern."
         )
-    return [path for _, path in numbered]
+    return Series(paths)
 
 
-def _split_at_number(files: list[Path]) -> tuple[str, list[str], str]:
-    """The text before the one number in which the paths differ, its values, and the text after."""
-    # Whole numbers first, so that a hyphen or a dot stays a separator where it can be one.
-    for numeral in (r"([0-9]{1,15})", r"(-?[0-9]{1,15}(?:\.[0-9]+)?)"):
-        pieces = [re.split(numeral, str(path)) for path in files]
-        if len({len(piece) for piece in pieces}) > 1:
-            continue
-        columns = list(zip(*pieces, strict=True))
-        varying = [i for i, column in enumerate(columns) if len(set(column)) > 1]
-        if varying and all(i % 2 and columns[i] == columns[varying[-1]] for i in varying):
-            i = varying[-1]
-            before = "".join(pieces[0][:i])
-            if not _are_decimals(before, columns[i]):
-                return before, list(columns[i]), "".join(pieces[0][i + 1 :])
+def _folder_times(files: list[Path]) -> Sequence[str]:
+    """The names of OpenFOAM's folders, like 0, 5e-05 and 10. Those like 0010 are frame numbers."""
+    for names in zip(*(path.parent.parts for path in files), strict=False):
+        if len(set(names)) == len(files) and all(map(_is_real, names)):
+            is_padded = _are_whole(names) and any(re.match("0[0-9]", name) for name in names)
+            return () if is_padded else names
+    return ()
+
+
+def _is_real(name: str) -> bool:
+    return re.fullmatch(rf"[-+]?{_REAL}\.?", name) is not None
+
+
+def _are_whole(numerals: Sequence[str]) -> bool:
+    return all(numeral.removeprefix("-").isdigit() for numeral in numerals)
+
+
+def _split_at_number(files: list[Path]) -> _Numbered:
+    real = _differing(files, _SIGN + _REAL)
+    if real and not _are_whole(real.numerals):
+        has_exponent = any(re.search("[eED][-+]", numeral) for numeral in real.numerals)
+        # No format of decimals writes both 1.9 and 1.10.
+        is_counted = all(any(re.search(end, n) for n in real.numerals) for end in _COUNTED)
+        if has_exponent or (_BEFORE_A_TIME.search(real.before) and not is_counted):
+            return real
+    # Otherwise whole numbers first, so that a hyphen or a dot stays a separator where it can.
+    for numeral in (_WHOLE, _SIGN + _DECIMAL, f"-?{_DECIMAL}", f"-?{_REAL}"):
+        found = _differing(files, numeral)
+        if found and not _are_decimals(found.before, found.numerals):
+            return found
     kinds = {re.sub("[0-9]+", "#", path.name): path.name for path in sorted(files)}
     examples = list(kinds.values()) if len(kinds) > 1 else sorted(path.name for path in files)
     raise InputError(
         f"The files in {files[0].parent}, such as {examples[0]} and {examples[-1]}, do not differ "
         "by one frame number alone. Narrow the pattern, or give a list of the files in order."
     )
+
+
+def _differing(files: list[Path], numeral: str) -> _Numbered | None:
+    """None unless one match of the pattern `numeral` is all that varies. It may be repeated."""
+    pieces = [re.split(f"({numeral})", str(path)) for path in files]
+    if len({len(piece) for piece in pieces}) > 1:
+        return None
+    columns = list(zip(*pieces, strict=True))
+    varying = [i for i, column in enumerate(columns) if len(set(column)) > 1]
+    if not varying or not all(i % 2 and columns[i] == columns[varying[-1]] for i in varying):
+        return None
+    i = varying[-1]
+    return _Numbered("".join(pieces[0][:i]), columns[i], "".join(pieces[0][i + 1 :]))
 
 
 def _are_decimals(before: str, numerals: Sequence[str]) -> bool:

@@ -1,5 +1,6 @@
 """Dense arrays of voxels, read a frame at a time; and those of .npy and .npz files."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,7 @@ from kvf_engine.files.arrays import map_npy, npy_header, npz_headers, read_npz
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.velocities import velocity_names
 from kvf_engine.files.volume import Layout, World
+from kvf_engine.limits import MAX_FRAMES
 
 Index = tuple[int | slice, ...]
 Take = Callable[[Index], NDArray[Any]]
@@ -36,6 +38,8 @@ class Stack(NamedTuple):
     velocity: tuple["Stack", ...] = ()  # one with a channel for each component, or three
     members: tuple[Path, ...] = ()
     name: str = ""
+    times: Floats | None = None  # along t, as the file has them: they may not fit, or not rise
+    channel: int | None = None  # the one to track, where the file settles that
 
 
 @dataclass
@@ -50,6 +54,12 @@ class Whole:
         array = self.read() if self._kept is None else self._kept
         self._kept = array if self.has_frames else None
         return array[index].copy() if array.ndim > 3 else array
+
+
+def stepped_times(start: float, step: float, count: int) -> Floats | None:
+    """None for a step that was left unset. The `count` is not yet checked."""
+    is_set = 0 < step < math.inf and math.isfinite(start)
+    return start + step * np.arange(count) if is_set and count <= MAX_FRAMES else None
 
 
 def array_stack(shape: tuple[int, ...], dtype: np.dtype[Any], take: Take) -> Stack:

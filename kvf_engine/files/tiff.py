@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kvf_engine.files.calibration import calibration
+from kvf_engine.files.calibration import calibration, frame_times
 from kvf_engine.files.reading import FormatError, damaged_as, logged_faults, reading
 from kvf_engine.files.stacks import Index, Stack, Take
 from kvf_engine.files.volume import Layout, World, check_voxel_count
@@ -40,7 +40,9 @@ def tiff_stack(path: Path, layout: Layout) -> Stack:
         take, members = _taking(path, file, series)
         matrix = np.diag([*sides, 1.0])
         shape, world = tuple(series.shape), World(unit)
-        return Stack(shape, series.dtype, axes, take, matrix, world, doubts, (), members)
+        times = frame_times(file, number, shape[axes.index("t")]) if "t" in axes else None
+        stack = Stack(shape, series.dtype, axes, take, matrix, world, doubts)
+        return stack._replace(members=members, times=times)
 
 
 @contextmanager

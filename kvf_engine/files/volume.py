@@ -48,6 +48,7 @@ class VolumeFile(NamedTuple):
     members: tuple[Path, ...] = ()  # of a set of files that makes one stack
     lattice: Lattice | None = None  # of a dense array
     array: str = ""  # its name in an .npz
+    times: Floats | None = None  # as a `Stack` has them
 
     @property
     def unit(self) -> str:
@@ -64,6 +65,7 @@ class Layout(NamedTuple):
     axes: str | None = None
     voxel_size: tuple[float, ...] | None = None  # along x, y and z
     origin: tuple[float, ...] | None = None
+    labels: tuple[float, ...] = ()  # those to track, by which a segmentation's layer is found
 
 
 def translation(shift: ArrayLike) -> Floats:

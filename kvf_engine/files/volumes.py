@@ -25,7 +25,7 @@ _STACKS: dict[str, Callable[[Path, Layout], Stack]] = {
     ".npz": npz_stack,
     **dict.fromkeys((".tif", ".tiff"), tiff_stack),
     **dict.fromkeys((".nii", ".nii.gz"), lambda path, _: nifti_stack(path)),
-    **dict.fromkeys((".nrrd", ".nhdr"), lambda path, _: nrrd_stack(path)),
+    **dict.fromkeys((".nrrd", ".nhdr"), nrrd_stack),
 }
 VOLUME_SUFFIXES = (".vdb", *_STACKS)
 
@@ -56,13 +56,19 @@ def open_volumes(path: Path, layout: Layout, world: World | None = None) -> Volu
 def stack_frames(stack: Stack, layout: Layout) -> VolumeFile:
     check_real(stack.dtype, "voxels")
     matrix = _placement(stack, layout)
-    stack = stack._replace(axes=layout.axes or stack.axes, matrix=matrix)
+    axes = layout.axes or stack.axes
+    times = stack.times if axes.find("t") == stack.axes.find("t") else None
+    stack = stack._replace(axes=axes, matrix=matrix)
+    if layout.channel is None:
+        layout = layout._replace(channel=stack.channel)
     count = _count_frames(stack, layout.channel)
     frames: list[Callable[[], Volume]] = [partial(_read, stack, layout, i) for i in range(count)]
     doubts = {key: doubt for key, doubt in stack.doubts.items() if getattr(layout, key) is None}
     lattice = Lattice(tuple(stack.shape[stack.axes.index(axis)] for axis in "xyz"), matrix)
     moves = bool(stack.velocity)
-    return VolumeFile(frames, doubts, moves, (), stack.world, stack.members, lattice, stack.name)
+    return VolumeFile(
+        frames, doubts, moves, (), stack.world, stack.members, lattice, stack.name, times
+    )
 
 
 def _placement(stack: Stack, layout: Layout) -> Floats:

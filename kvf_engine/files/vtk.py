@@ -1,4 +1,4 @@
-"""Meshes in VTK's formats, and ParaView's .pvd lists of them.
+"""Meshes in VTK's formats.
 
 VTK's readers crash on some damaged files, so they run in a child process, which serves every file.
 """
@@ -14,15 +14,13 @@ import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats
+from kvf_engine.arrays import Arrays
 from kvf_engine.files.polygons import Polygons, check_mesh_size
-from kvf_engine.files.reading import FormatError, damaged_as, read_bytes, reading
+from kvf_engine.files.reading import FormatError, read_bytes
 from kvf_engine.files.ways_in import library
-from kvf_engine.limits import MAX_SCENE_BYTES
 from kvf_engine.runtime import ONE_BLAS_THREAD
 
 _POINTS = re.compile(rb'(?:\nPOINTS +|NumberOfPoints=" *)(\d{1,30})')
@@ -30,14 +28,14 @@ _CELLS = re.compile(rb'(?:\n(?:POLYGONS|CELLS) +|NumberOf(?:Cells|Polys)=" *)(\d
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def read_vtk(path: Path, velocity_name: str | None = None) -> Polygons:
+def read_vtk(path: Path, velocity_name: str | None, displacement_name: str | None) -> Polygons:
     """Polygons as they are, and the outer faces of solid cells."""
     library("vtkmodules", "vtk")
     data = read_bytes(path)
     check_mesh_size(*(sum(map(int, counts.findall(data))) for counts in (_POINTS, _CELLS)))
     with _ONE_AT_A_TIME:
         try:
-            answer = _ask(_child(), path, velocity_name)
+            answer = _ask(_child(), path, velocity_name, displacement_name)
         except BaseException:  # an interrupt too, whose late answer would pass for the next file's
             _stop()
             raise
@@ -61,10 +59,10 @@ def _child() -> subprocess.Popen[bytes]:
     )
 
 
-def _ask(child: subprocess.Popen[bytes], path: Path, velocity_name: str | None) -> Arrays:
+def _ask(child: subprocess.Popen[bytes], path: Path, *names: str | None) -> Arrays:
     assert child.stdin is not None
     assert child.stdout is not None
-    child.stdin.write(json.dumps([str(path.absolute()), velocity_name]).encode() + b"\n")
+    child.stdin.write(json.dumps([str(path.absolute()), *names]).encode() + b"\n")
     child.stdin.flush()
     size = child.stdout.read(8)
     if not size:
@@ -77,18 +75,3 @@ def _stop() -> None:
         child.kill()
     _child.cache_clear()
     atexit.unregister(_stop)
-
-
-def read_pvd(path: Path) -> tuple[list[str], Floats]:
-    """The names of a series' files, and their times, which rise."""
-    with reading(path), damaged_as("a .pvd file"):
-        entries = ElementTree.fromstring(read_bytes(path, MAX_SCENE_BYTES)).iter("DataSet")
-        frames = sorted((float(each.attrib["timestep"]), each.attrib["file"]) for each in entries)
-        times = np.array([time for time, _ in frames])
-        if not frames or not np.isfinite(times).all():
-            raise FormatError("it must list files, each with a finite timestep.")
-        if not np.diff(times).all():
-            raise FormatError(
-                "it has several files for one time. Apply Merge Blocks in ParaView, and save again."
-            )
-        return [name for _, name in frames], times

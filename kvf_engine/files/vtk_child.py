@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from vtkmodules import vtkCommonCore, vtkIOXML
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonDataModel import vtkGenericCell
+from vtkmodules.vtkCommonDataModel import VTK_POLYHEDRON, vtkGenericCell
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
 from kvf_engine.arrays import Floats, Ints
 from kvf_engine.files.polygons import Polygons, strip_triangles
 from kvf_engine.files.reading import FormatError, damaged_as
-from kvf_engine.files.velocities import velocity_names
+from kvf_engine.files.stitching import first_twins, has_twins, stitching_gap
+from kvf_engine.files.velocities import Finder, displacement_names, velocity_names
 
 # Shorter gives up on a sound file on a busy machine; longer is spent waiting for a damaged one.
 _SECONDS, _SECONDS_A_MEGABYTE = 30, 10
@@ -29,12 +30,13 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # VTK prints
     for line in sys.stdin.buffer:
-        name, velocity_name = json.loads(line)
+        name, velocity_name, displacement_name = json.loads(line)
         path, arrays = Path(name), dict[str, Any]()
         try:
             with damaged_as("a VTK mesh"):
                 _limit(path.stat().st_size)
-                polygons = _polygons(_read(path), velocity_name)
+                surface = _surface(_read(path), displacement_name)
+                polygons = _polygons(surface, velocity_name, displacement_name)
                 arrays = {k: v for k, v in polygons._asdict().items() if v is not None}
         except FormatError as error:
             arrays = {"fault": str(error)}
@@ -71,22 +73,68 @@ def _read(path: Path) -> Any:
     reader.Update()
     if complaints := str(window.GetOutput()).strip().split("\n")[1:]:
         raise ValueError(complaints[0].split("): ")[-1][:100])
-    return _surface(reader.GetOutput())
+    return reader.GetOutput()
 
 
-def _surface(data: Any) -> Any:
+def _surface(data: Any, displacement_name: str | None) -> Any:
     if data is None:
         raise FormatError("it does not start with VTK's header, in plain ASCII.")
     if data.IsA("vtkPolyData"):
         return data
     if not data.IsA("vtkUnstructuredGrid"):
         raise FormatError("it is a grid. Take a contour in ParaView, and save that as .vtp.")
-    if data.GetNumberOfCells():
-        _check_cells(data)
+    if data.GetNumberOfCells() == 0:
+        return _outside(data)
+    _check_cells(data)
+    surface = _outside(data)
+    return _outside(data) if _stitch(data, surface, displacement_name) else surface
+
+
+def _outside(grid: Any) -> Any:
     outside = vtkDataSetSurfaceFilter()
-    outside.SetInputData(data)
+    outside.SetInputData(grid)
     outside.Update()
     return outside.GetOutput()
+
+
+def _stitch(grid: Any, surface: Any, displacement_name: str | None) -> bool:
+    """Make solid cells share the points that they repeat. False if there are none.
+
+    VTK takes every face that two cells do not share by number for part of the outside.
+    """
+    kinds = vtk_to_numpy(grid.GetDistinctCellTypesArray())
+    if (
+        surface.GetNumberOfPoints() == 0
+        or max(_cell(kind).GetCellDimension() for kind in kinds) < 3
+    ):
+        return False
+    corners, sizes = _cells(grid.GetCells())
+    points = _places(grid, displacement_name)
+    gap = stitching_gap(points[:, :3], corners, sizes)
+    if not has_twins(_places(surface, displacement_name), gap):
+        return False
+    firsts, lists = first_twins(points, gap), [grid.GetCells()]
+    if VTK_POLYHEDRON in kinds:
+        if not hasattr(grid, "GetPolyhedronFaces"):  # before VTK 9.4
+            return False
+        lists.append(grid.GetPolyhedronFaces())
+    for cells in lists:
+        numbers = vtk_to_numpy(cells.GetConnectivityArray())
+        numbers[:] = firsts[numbers]
+    return True
+
+
+def _places(data: Any, displacement_name: str | None) -> Floats:
+    """(n, 3), or (n, 6) with displacements: bodies that only touch at rest must stay apart."""
+    points = vtk_to_numpy(data.GetPoints().GetData())
+    shifts = _vectors(data.GetPointData(), displacement_names, displacement_name)
+    return np.nan_to_num(points if shifts is None else np.hstack([points, shifts])).astype(float)
+
+
+def _cell(kind: int) -> Any:
+    cell = vtkGenericCell()
+    cell.SetCellType(int(kind))
+    return cell
 
 
 def _check_cells(grid: Any) -> None:
@@ -94,35 +142,37 @@ def _check_cells(grid: Any) -> None:
     corners, sizes = _cells(grid.GetCells())
     kinds = np.array([grid.GetCellType(index) for index in range(len(sizes))])
     for kind in np.unique(kinds):
-        cell = vtkGenericCell()
-        cell.SetCellType(int(kind))
+        cell = _cell(kind)
         if cell.GetCellType() != kind or (sizes[kinds == kind] < cell.GetNumberOfPoints()).any():
             raise FormatError("a cell has too few vertices for its type.")
     if len(corners) and not 0 <= corners.min() <= corners.max() < grid.GetNumberOfPoints():
         raise FormatError("a cell uses a vertex beyond those that it has.")
 
 
-def _polygons(surface: Any, velocity_name: str | None) -> Polygons:
+def _polygons(surface: Any, velocity_name: str | None, displacement_name: str | None) -> Polygons:
     vertices = (
         vtk_to_numpy(surface.GetPoints().GetData()) if surface.GetPoints() else np.empty((0, 3))
     )
     corners, sizes = _cells(surface.GetPolys())
     strips = strip_triangles(*_cells(surface.GetStrips()))
+    displacements = _vectors(surface.GetPointData(), displacement_names, displacement_name)
+    if displacement_name:  # U is a displacement to CalculiX, and a velocity to OpenFOAM
+        surface.GetPointData().RemoveArray(displacement_name)
     on_points, on_cells = (
-        _velocities(attributes, velocity_name)
+        _vectors(attributes, velocity_names, velocity_name)
         for attributes in (surface.GetPointData(), surface.GetCellData())
     )
     if on_cells is not None:  # the polygons come after any lone vertices and lines
         on_cells = on_cells[surface.GetNumberOfVerts() + surface.GetNumberOfLines() :]
     corners, sizes = np.append(corners, strips), np.append(sizes, np.full(len(strips), 3))
-    return Polygons(vertices, corners, sizes, on_points, on_cells)
+    return Polygons(vertices, corners, sizes, on_points, on_cells, displacements)
 
 
-def _velocities(attributes: Any, wanted: str | None) -> Floats | None:
+def _vectors(attributes: Any, find: Finder, wanted: str | None) -> Floats | None:
     found = filter(None, map(attributes.GetArray, range(attributes.GetNumberOfArrays())))
     arrays = {str(each.GetName()): each for each in found}
     vectors = [name for name, each in arrays.items() if each.GetNumberOfComponents() == 3]
-    names = velocity_names(vectors, arrays.keys() - vectors, wanted)
+    names = find(vectors, arrays.keys() - vectors, wanted)
     chosen = [vtk_to_numpy(arrays[name]) for name in names]
     return np.column_stack(chosen) if chosen else None
 

@@ -28,7 +28,8 @@ _WAYS = {
     ".xls .xlsx .ods .numbers": "Save the sheet as .csv.",
     ".las .laz .e57 .pcd": "Save the points from CloudCompare as .ply.",
     ".zip .7z .rar .tar .tar.gz .bz2": "Unpack it first.",
-    ".ply .obj .stl .off .vtk .vtu .vtp .pvd .bobj.gz": "Give it as meshes.",
+    ".ply .obj .stl .off .vtk .vtu .vtp .bobj.gz": "Give it as meshes.",
+    ".pvd .series": "Give the name of that list itself.",
     ".vdb .npy .tif .tiff .nii .nii.gz .nrrd .nhdr": "Give it as volumes.",
 }
 _WAY_OF = {suffix: way for suffixes, way in _WAYS.items() for suffix in suffixes.split()}

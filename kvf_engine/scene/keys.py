@@ -19,7 +19,7 @@ VOLUME_KEYS = (
 SOURCES = {
     "formula": ("parameters",),
     "python": ("parameters",),
-    "meshes": ("frames", "transform", "velocity_name"),
+    "meshes": ("frames", "transform", "velocity_name", "displacement_name"),
     "volumes": ("frames", "transform", *VOLUME_KEYS),
     "metaballs": ("threshold",),
 }
@@ -51,6 +51,8 @@ _SYNONYMS = {
     "step": "stride",
     "every": "stride",
     "labels": "label",
+    "displacement": "displacement_name",
+    "warp": "displacement_name",
     "n": "count",
     "number": "count",
     "seeds": "file",

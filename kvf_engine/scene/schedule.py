@@ -86,6 +86,8 @@ def _chosen(frames: Any, count: int) -> list[int]:
 
 def _times(time: Table, own: Floats) -> Floats:
     """The frames' own times, moved to the table's start and stretched to its end."""
+    if not {"start", "end"} & set(time):
+        return own
     start = number("start", time.get("start", own[0]))
     span = {"start": start, "end": time.get("end", start + own[-1] - own[0])}
     even = even_times(span, steps=len(own) - 1)

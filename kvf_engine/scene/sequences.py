@@ -1,23 +1,22 @@
-"""The files that a scene lists, and a sequence of meshes."""
+"""A sequence of meshes."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.files.kept import KeptFrames
+from kvf_engine.files.kept import KeptFrames, unchanged
 from kvf_engine.files.mantaflow import LiquidCache, baked_meshes
-from kvf_engine.files.meshes import MESH_SUFFIXES, Mesh, read_mesh
-from kvf_engine.files.sequences import find_sequence
-from kvf_engine.files.vtk import read_pvd
+from kvf_engine.files.meshes import MESH_SUFFIXES, Mesh
 from kvf_engine.mesh.affine import transformed
+from kvf_engine.scene.displacements import mesh_reader
 from kvf_engine.scene.keys import Table
+from kvf_engine.scene.listing import listed_files
 from kvf_engine.scene.paths import resolve
-from kvf_engine.scene.schedule import Schedule, check_frame_count, schedule
+from kvf_engine.scene.schedule import Schedule, schedule
 from kvf_engine.scene.source import Source
 from kvf_engine.scene.values import text
 from kvf_engine.surface.frames import Clock, Frame
@@ -28,20 +27,15 @@ def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
         cache = LiquidCache(resolve(pattern, folder))
         if cache.exists:
             return _load_liquid(cache, surface, time, folder)
-    uneven: list[str] = []
-    listed = paths = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES, uneven.append)
-    times = None
-    if len(listed) == 1 and listed[0].suffix.lower() == ".pvd":
-        names, times = read_pvd(listed[0])
-        paths = [resolve(name, listed[0].parent) for name in names]
-    plan = schedule(len(paths), surface, time, folder, times)
+    listing = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES)
+    paths = listing.paths
+    plan = schedule(len(paths), surface, time, folder, listing.times)
     frames = _file_frames(paths, surface, plan)
     blanks = [paths[index] for index in plan.order if paths[index].stat().st_size == 0]
     warnings = [
         f"{p.name} has no bytes, and was taken for a frame with no surface." for p in blanks
     ]
-    files = paths if times is None else listed + paths
-    return plan.source(frames, files, uneven[:1] + warnings[:1])
+    return plan.source(frames, listing.files, listing.warnings + warnings[:1])
 
 
 def _load_liquid(cache: LiquidCache, surface: Table, time: Table, folder: Path) -> Source:
@@ -62,10 +56,14 @@ def _load_liquid(cache: LiquidCache, surface: Table, time: Table, folder: Path) 
 def _file_frames(
     paths: list[Path], surface: Table, plan: Schedule
 ) -> list[Callable[[Floats], Frame]]:
-    name = text("velocity_name", surface["velocity_name"]) if "velocity_name" in surface else None
-    kept = KeptFrames()
-    reads = {path: partial(kept.read, partial(read_mesh, path, name)) for path in paths}
-    return mesh_frames([reads[path] for path in paths], plan, name)
+    velocity_name, displacement_name = (
+        text(key, surface[key]) if key in surface else None
+        for key in ("velocity_name", "displacement_name")
+    )
+    chosen = [paths[index] for index in sorted(set(plan.order))]
+    read, kept = mesh_reader(chosen, velocity_name, displacement_name), KeptFrames()
+    reads = {path: partial(kept.read, unchanged(path, partial(read, path))) for path in paths}
+    return mesh_frames([reads[path] for path in paths], plan, velocity_name)
 
 
 def mesh_frames(
@@ -79,24 +77,6 @@ def mesh_frames(
     if velocity_name and not any(has_velocities):
         raise InputError(f"No frame of meshes has vectors named {velocity_name!r}.")
     return [partial(_frame, read) for read in readers]
-
-
-def listed_files(
-    key: str,
-    value: Any,
-    folder: Path,
-    suffixes: Collection[str],
-    warn: Callable[[str], None] = lambda _: None,
-) -> list[Path]:
-    """The files of a pattern, or of a list in its own order."""
-    if isinstance(value, list | tuple) and not value:
-        raise InputError(f"{key} lists no files.")
-    paths = []
-    for entry in value if isinstance(value, list | tuple) else [value]:
-        path = resolve(text(key, entry), folder)
-        paths += find_sequence(path, suffixes, warn)
-        check_frame_count(len(paths), key)
-    return paths
 
 
 def _frame(read: Callable[[], Mesh], matrix: Floats) -> Frame:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.files.grid_choice import shape_grid
-from kvf_engine.files.kept import KeptFrames
+from kvf_engine.files.kept import KeptFrames, unchanged
 from kvf_engine.files.volume import Layout, Volume, VolumeFile, World
 from kvf_engine.files.volumes import open_volumes
 from kvf_engine.scene.keys import Table
@@ -42,13 +43,22 @@ def layout_of(surface: Table) -> Layout:
     if "origin" in surface:
         origin = tuple(numbers("origin", surface["origin"], "[x, y, z]", (3,)).tolist())
     grids = name("grid"), name("velocity_grid")
-    return Layout(*grids, index("series"), index("channel"), axes, voxel_size, origin)
+    labels = numbers("label", surface.get("label", []), "a whole number, or a list", (), (-1,))
+    return Layout(
+        *grids,
+        index("series"),
+        index("channel"),
+        axes,
+        voxel_size,
+        origin,
+        tuple(labels.ravel().tolist()),
+    )
 
 
 def open_sequence(
     paths: Sequence[Path], layout: Layout, is_placed: bool
-) -> tuple[list[Reader], list[str]]:
-    """A reader for each frame, and warnings of what had to be assumed."""
+) -> tuple[list[Reader], Floats | None, list[str]]:
+    """A reader for each frame, the files' own times, and warnings of what had to be assumed."""
     files, warnings = _open(paths, layout), []
     if not layout.grid and (grid := shape_grid([file.grids for file in files.values()])):
         others = dict.fromkeys(name for file in files.values() for name in file.grids)
@@ -69,9 +79,31 @@ def open_sequence(
         for key, doubt in file.doubts.items():
             doubts.setdefault(key, f"{path.name} {doubt}. If that is wrong, set {key}.")
     kept = KeptFrames()
-    reads = {path: [partial(kept.read, read) for read in files[path].frames] for path in files}
+    reads = {
+        path: [partial(kept.read, unchanged(path, read)) for read in file.frames]
+        for path, file in files.items()
+    }
     check_frame_count(sum(len(reads.get(path, ())) for path in paths), "volumes")
-    return [read for path in paths for read in reads.get(path, ())], [*doubts.values(), *warnings]
+    readers: list[Reader] = [read for path in paths for read in reads.get(path, ())]
+    times = _times([(path, files[path]) for path in paths if path in files], warnings.append)
+    return readers, times, [*doubts.values(), *warnings]
+
+
+def _times(files: list[tuple[Path, VolumeFile]], warn: Callable[[str], None]) -> Floats | None:
+    """A file whose clock starts anew follows one step after the file before it."""
+    joined: list[Floats] = []
+    for path, file in files:
+        if (times := file.times) is None or len(file.frames) == 1:
+            return None
+        if len(times) != len(file.frames) or not (
+            np.isfinite(times).all() and (np.diff(times) > 0).all()
+        ):
+            warn(f"{path.name} lacks a rising time for each frame, so they were spaced evenly.")
+            return None
+        if joined and times[0] <= joined[-1][-1]:
+            times = times - times[0] + 2 * joined[-1][-1] - joined[-1][-2]
+        joined.append(times)
+    return np.concatenate(joined)
 
 
 def _changes(files: dict[Path, VolumeFile], is_placed: bool) -> list[str]:

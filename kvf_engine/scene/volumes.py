@@ -13,10 +13,10 @@ from kvf_engine.files.volume import Volume
 from kvf_engine.files.volumes import VOLUME_SUFFIXES
 from kvf_engine.options import check_choice
 from kvf_engine.scene.keys import Table
+from kvf_engine.scene.listing import listed_files
 from kvf_engine.scene.schedule import schedule
-from kvf_engine.scene.sequences import listed_files
 from kvf_engine.scene.source import Source
-from kvf_engine.scene.values import number, numbers
+from kvf_engine.scene.values import number
 from kvf_engine.scene.volume_files import Reader, layout_of, open_sequence
 from kvf_engine.surface.frames import Frame
 from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, labels_in, otsu
@@ -28,10 +28,12 @@ _GLIMPSES = 8  # frames that choose the iso value: fewer miss a fading stain, mo
 
 def load_volumes(surface: Table, time: Table, folder: Path) -> Source:
     layout = layout_of(surface)
-    uneven: list[str] = []
-    paths = listed_files("volumes", surface["volumes"], folder, VOLUME_SUFFIXES, uneven.append)
-    readers, warnings = open_sequence(paths, layout, is_placed="transform" in surface)
-    return volume_source(readers, surface, time, folder, paths, uneven[:1] + warnings)
+    listing = listed_files("volumes", surface["volumes"], folder, VOLUME_SUFFIXES)
+    readers, times, warnings = open_sequence(listing.paths, layout, "transform" in surface)
+    if listing.times is not None and len(readers) == len(listing.paths):
+        times = listing.times
+    warnings = listing.warnings + warnings
+    return volume_source(readers, surface, time, folder, listing.files, warnings, times)
 
 
 def volume_source(
@@ -41,8 +43,9 @@ def volume_source(
     folder: Path,
     files: list[Path],
     warnings: list[str],
+    own_times: Floats | None = None,
 ) -> Source:
-    plan = schedule(len(readers), surface, time, folder)
+    plan = schedule(len(readers), surface, time, folder, own_times)
     chosen = [readers[index] for index in plan.order]
     if "label" in surface:
         labels, iso, above = _labels(surface, chosen), 0.5, True
@@ -75,7 +78,7 @@ def _threshold(surface: Table, frames: Sequence[Reader]) -> tuple[float, bool, l
 def _labels(surface: Table, frames: Sequence[Reader]) -> tuple[int, ...]:
     if "iso" in surface or "inside" in surface:
         raise InputError("label marks the surface by itself. Remove iso and inside.")
-    labels = numbers("label", surface["label"], "a whole number, or a list", (), (-1,)).ravel()
+    labels = np.array(layout_of(surface).labels)
     found = np.zeros(len(labels), bool)
     for read in dict.fromkeys(frames):  # all of them, so that a bad one is named now
         values = read().values

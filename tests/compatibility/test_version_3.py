@@ -12,3 +12,9 @@ def test_the_scene():
     guide = scene.options.guide
     assert (guide.use, guide.fps, guide.velocity_scale.tolist()) == ("velocities", 30, [1, 0.5])
     assert scene.surface.readers[2]().velocities.tolist() == [[1, 0, 2]] * 4
+
+
+def test_the_scene_with_displacements():
+    names = "scene_v3.toml", "scene_v3_displaced.toml"
+    resting, moved = (kvf.load_scene(HERE / name).surface.readers[1]() for name in names)
+    assert (moved.vertices - resting.vertices).tolist() == [[1, 0, 2]] * 4

@@ -114,3 +114,28 @@ def test_a_pipe_is_not_waited_for(tmp_path):
     os.mkfifo(tmp_path / "a.csv")
     with pytest.raises(InputError, match="not a plain file"):
         scene_from_table(next(uses_of("a.csv")), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "shape"),
+    [
+        ("meshes", "faces", (20_000_001, 3)),
+        ("meshes", "vertices", (1, 10_000_001, 3)),
+        ("points", "points", (10_000_001, 3)),
+        ("points", "", (2, 10_000_001, 3)),
+        ("points", "", (100_001, 1, 3)),
+        ("transform", "", (100_001, 4, 4)),
+        ("pins", "", (2, 10_001, 3)),
+    ],
+)
+def test_a_guide_past_a_limit_is_refused_from_its_header(tmp_path, monkeypatch, key, name, shape):
+    path = tmp_path / ("a.npz" if name else "a.npy")
+    if name:
+        np.savez(path, **{name: np.zeros(shape, np.int8)})
+    else:
+        np.lib.format.open_memmap(path, "w+", np.int8, shape)
+    monkeypatch.setattr(np, "load", pytest.fail)
+    monkeypatch.setattr(arrays, "_read_member", pytest.fail)
+    with pytest.raises(InputError, match="limit"):
+        scene_from_table({"surface": {"formula": "x + z"}, "guide": {key: path.name}}, tmp_path)
+    path.unlink()

@@ -4,12 +4,14 @@ from kvf_engine.errors import InputError
 from kvf_engine.files.sequences import find_sequence
 
 
-def found(folder, names, pattern, warn=pytest.fail):
+def found(folder, names, pattern, times=...):
     for name in names.split():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).touch()
-    paths = find_sequence(folder / pattern, [".ply"], warn)
-    return " ".join(path.relative_to(folder).as_posix() for path in paths)
+    series = find_sequence(folder / pattern, [".ply"])
+    if times is not ...:
+        assert (None if series.times is None else series.times.tolist()) == times
+    return " ".join(path.relative_to(folder).as_posix() for path in series.paths)
 
 
 @pytest.mark.parametrize(
@@ -40,18 +42,42 @@ def test_frames_come_in_numeric_order(tmp_path, names, pattern):
 
 
 @pytest.mark.parametrize(
-    ("names", "steps"),
+    ("name", "numerals", "times"),
     [
-        ("a_0.000.ply a_0.013.ply a_0.050.ply", "0.013 to 0.037"),
-        ("a_0.967.ply a_1.000.ply a_1.040.ply", "0.033 to 0.040"),
-        ("a_0.9.ply a_1.0.ply a_1.2.ply", "0.1 to 0.2"),
+        ("a_{}.ply", "0.000 0.013 0.050", [0, 0.013, 0.05]),
+        ("a_{}.ply", "0.9 1.0 1.2", [0.9, 1, 1.2]),
+        ("a-{}.ply", "0.5 1.0 2.5", [0.5, 1, 2.5]),
+        ("a_{}.ply", "-0.5 -0.25 0", [-0.5, -0.25, 0]),
+        ("a{}.ply", "1e-05 1e-04 1e-03", [1e-5, 1e-4, 1e-3]),
+        ("a_{}.ply", "1.000E+00 2.000E+00 3.000E+00", [1, 2, 3]),
+        ("t_{}.ply", "0.100 0.200 0.400", [0.1, 0.2, 0.4]),
+        ("time={}/a.ply", "0p1 0p15 0p2", [0.1, 0.15, 0.2]),
+        ("{}/a.ply", "0 5e-05 0.0001 0.25 1 1.5e+01", [0, 5e-5, 1e-4, 0.25, 1, 15]),
+        ("{}/a.ply", "1e-05 2e-05 3e-05", [1e-5, 2e-5, 3e-5]),
+        ("{}/a.ply", "0.1 0.2 0.3", [0.1, 0.2, 0.3]),
+        ("{}/a.ply", "0 1 2 5 10", [0, 1, 2, 5, 10]),
+        ("{}/a.ply", "-180 -90 -45", [-180, -90, -45]),
+        ("{}/a.ply", ".5 0,75 1. 1.25D+00", [0.5, 0.75, 1, 1.25]),
+        ("{}s/a.ply", "0 0.5 2", [0, 0.5, 2]),
+        ("{}.ply", "0.5/a_7 0.75/a_9", [0.5, 0.75]),
+        ("{}/a.ply", "0009 0010", None),
+        ("t{}.ply", "009 010", None),
+        ("take2.{}.ply", "0009 0010", None),
+        ("scene1e{}.ply", "1 2", None),
+        ("scan3D-{}.ply", "01 02", None),
+        ("1.{}.ply", "9 10 11", None),
+        ("wave1e-{}.ply", "0001 0002", None),
     ],
 )
-def test_uneven_decimals_give_one_warning(tmp_path, names, steps):
-    warnings = []
-    assert found(tmp_path, names, "*.ply", warnings.append) == names
-    [warning] = warnings
-    assert f"unevenly spaced, by {steps}," in warning
+def test_names_give_times_however_they_are_spelt(tmp_path, name, numerals, times):
+    names = " ".join(map(name.format, numerals.split()))
+    assert found(tmp_path, names, "*/*" if "/" in names else "*", times) == names
+
+
+def test_a_folder_of_time_folders_needs_no_pattern(tmp_path):
+    (tmp_path / "constant").mkdir()
+    (tmp_path / "constant" / "a.ply").touch()
+    assert found(tmp_path, "0.5/a.ply 2/a.ply", ".", [0.5, 2]) == "0.5/a.ply 2/a.ply"
 
 
 def test_other_files_are_passed_over(tmp_path):
@@ -65,6 +91,7 @@ def test_other_files_are_passed_over(tmp_path):
         ("f_008.ply f_009.ply f_011.ply", r"lacks .*f_010\.ply\."),
         ("f9.ply f10.ply f100.ply", r"f11\.ply, .*f13\.ply and more"),
         ("v2.001.ply v2.002.ply v2.004.ply", r"lacks .*v2\.003\.ply\."),
+        ("t0.5.ply t5e-01.ply", "same frame number"),
         ("f1.ply f01.ply", "same frame number"),
         ("a1.ply a2.ply b1.ply", r"a2\.ply and b1\.ply"),
         ("f1.obj", r"No file matches .*holds: f1\.obj"),

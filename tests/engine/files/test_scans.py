@@ -326,3 +326,160 @@ def test_a_grid_that_changes_or_is_not_placed_gets_a_warning(tmp_path):
     }.items():
         [warning] = load(tmp_path, names.split()).warnings
         assert doubt in warning
+
+
+def write_nifti_movie(path, step=1.0, unit="sec", start=0.0, intent="none"):
+    image = nibabel.Nifti1Image(np.moveaxis(movie(), 0, -1), UPRIGHT)
+    image.header.set_xyzt_units("mm", unit)
+    image.header.set_intent(intent)
+    image.header["pixdim"][4], image.header["toffset"] = step, start
+    image.to_filename(path)
+
+
+@pytest.mark.parametrize(
+    ("how", "times"),
+    [
+        ({"step": 0.04}, [0, 0.04, 0.08]),
+        ({"step": 35, "unit": "msec", "start": 5}, [5, 40, 75]),
+        ({"step": 0}, [0, 1, 2]),
+    ],
+)
+def test_a_nifti_has_its_time_step(tmp_path, how, times):
+    write_nifti_movie(tmp_path / "a.nii", **how)
+    scene = load(tmp_path, "a.nii")
+    assert (scene.times.tolist(), scene.warnings) == (pytest.approx(times, abs=1e-12), ())
+    assert load(tmp_path, "a.nii", {"start": 0, "end": 1}).times.tolist() == [0, 0.5, 1]
+    twice = load(tmp_path, ["a.nii", "a.nii"]).times
+    np.testing.assert_allclose(np.diff(twice), times[1] - times[0])
+
+
+@pytest.mark.parametrize("how", [{"unit": "hz"}, {"intent": "vector"}])
+def test_a_niftis_fourth_axis_may_be_no_time(tmp_path, how):
+    write_nifti_movie(tmp_path / "a.nii", **how)
+    with pytest.raises(kvf.InputError, match="Set channel, from 0 to 2"):
+        load(tmp_path, "a.nii")
+    assert_ball(load(tmp_path, "a.nii", channel=1).surface, frames=[1])
+
+
+@pytest.mark.parametrize(
+    ("sform", "code", "sides", "has_qform", "doubt"),
+    [
+        (np.eye(4), 2, UPRIGHT, True, "whose size was not used"),
+        (np.eye(4), 1, UPRIGHT, False, "whose size was not used"),
+        (np.diag([3, 3, 3, 1]), 1, UPRIGHT, True, "whose size was not used"),
+        (np.zeros((4, 4)), 1, UPRIGHT, True, "whose size was not used"),
+        (UPRIGHT, 4, np.diag([0.6, 0.6, 1.1, 1]), True, "which was followed"),
+        (UPRIGHT, 2, np.eye(4), True, "which was followed"),
+        (UPRIGHT, 2, np.eye(4), False, None),
+    ],
+)
+def test_an_sform_that_contradicts_the_voxel_size(tmp_path, sform, code, sides, has_qform, doubt):
+    image = nibabel.Nifti1Image(movie()[0], None)
+    image.header.set_qform(sides, int(has_qform))
+    image.header.set_sform(sform, code)
+    image.to_filename(tmp_path / "a.nii")
+    scene = load(tmp_path, "a.nii")
+    assert_ball(scene.surface, frames=[0])
+    assert f"sform, {doubt}" in scene.warnings[0] if doubt else scene.warnings == ()
+    assert load(tmp_path, "a.nii", voxel_size=[0.5, 0.5, 1]).warnings == ()
+
+
+@pytest.mark.parametrize("shape", [(2000, 2000, 2000), (9, 9, 9, 2**40)])
+def test_a_nifti_that_is_too_large_is_refused_from_its_header(tmp_path, shape):
+    header = nibabel.Nifti2Header()
+    header.set_data_shape(shape)
+    header["vox_offset"] = 544
+    # Whoever unpacked it all would find it cut short.
+    (tmp_path / "a.nii.gz").write_bytes(gzip.compress(header.binaryblock + bytes(10**6))[:-9])
+    with pytest.raises(kvf.InputError, match=r"the limit is|must have 1 to"):
+        load(tmp_path, "a.nii.gz")
+
+
+def write_listed(path, voxels, axis=0, **fields):
+    """As Slicer writes a sequence or a segmentation."""
+    header = {
+        "space": "left-posterior-superior",
+        "kinds": np.insert(np.array(["domain"] * 3), axis, "list").tolist(),
+        "space directions": np.insert(UPRIGHT[:3, :3], axis, np.nan, axis=0),
+    }
+    nrrd.write(str(path), np.moveaxis(voxels, 0, axis), header | fields)
+
+
+@pytest.mark.parametrize(
+    ("axis", "fields", "times"),
+    [
+        (0, {"axis 0 index values": "0 0.04 0.24"}, [0, 0.04, 0.24]),
+        (3, {"axis 3 index values": "1e%2B01 20 50"}, [10, 20, 50]),
+        (
+            0,
+            {
+                "MultiVolume.FrameIdentifyingDICOMTagName": "TriggerTime",
+                "MultiVolume.FrameLabels": "0.0,35.5,80.0",
+            },
+            [0, 35.5, 80],
+        ),
+        (0, {"spacings": [40] + [np.nan] * 3, "units": ["ms", "", "", ""]}, [0, 40, 80]),
+        (0, {"axis 0 index values": "rest stress rest"}, None),
+        (0, {"axis 0 index values": "0 5 2"}, None),
+        (0, {"axis 0 index values": "0 5"}, None),
+    ],
+)
+def test_an_nrrd_sequence_has_its_times(tmp_path, axis, fields, times):
+    write_listed(tmp_path / "a.seq.nrrd", movie(), axis, **fields)
+    scene = load(tmp_path, "a.seq.nrrd")
+    assert_ball(scene.surface)
+    np.testing.assert_allclose(scene.times, times or [0, 1, 2])
+    assert scene.warnings == () if times else "spaced evenly" in scene.warnings[0]
+
+
+def test_an_nrrd_with_time_as_a_fourth_coordinate(tmp_path):
+    header = {
+        "space dimension": 4,
+        "space directions": np.diag([0.5, 0.5, 1, 0.25]),
+        "space origin": [0, 0, 0, 3],
+    }
+    nrrd.write(str(tmp_path / "a.nrrd"), np.moveaxis(movie(), 0, -1), header)
+    scene = load(tmp_path, "a.nrrd")
+    assert_ball(scene.surface)
+    assert scene.times.tolist() == [3, 3.25, 3.5]
+
+
+def test_the_layers_of_a_segmentation_are_no_frames(tmp_path):
+    fields = {}
+    for i, segment in enumerate([("wall", 0, 1), ("blood", 1, 1), ("scar", 2, 2)]):
+        keys = (f"Segment{i}_{key}" for key in ("Name", "Layer", "LabelValue"))
+        fields |= dict(zip(keys, segment, strict=True))
+    layers = np.uint8((movie() < 0) * np.reshape([1, 1, 2], (3, 1, 1, 1)))
+    write_listed(tmp_path / "a.seg.nrrd", layers, **fields)
+    for keys in ({}, {"label": 1}):
+        with pytest.raises(kvf.InputError, match="channel = 1 and label = 1 for blood"):
+            load(tmp_path, "a.seg.nrrd", **keys)
+    for keys, layer in (({"label": 2}, 2), ({"label": 1, "channel": 1}, 1)):
+        scene = load(tmp_path, "a.seg.nrrd", **keys)
+        assert_ball(scene.surface, frames=[layer], tolerance=0.35)
+        assert scene.warnings == ()
+    # A file for each frame, as a segmented sequence is exported.
+    assert len(load(tmp_path, ["a.seg.nrrd"] * 2, label=2).times) == 2
+
+
+@pytest.mark.parametrize("fields", [{"modality": "DWMRI"}, {"labels": ["channel", "", "", ""]}])
+def test_other_lists_that_are_no_frames(tmp_path, fields):
+    write_listed(tmp_path / "a.nrrd", movie(), **fields)
+    with pytest.raises(kvf.InputError, match="Set channel"):
+        load(tmp_path, "a.nrrd")
+
+
+@pytest.mark.parametrize(
+    ("kind", "metadata", "times"),
+    [
+        ("imagej", {"finterval": 2.5}, [0, 2.5, 5]),
+        ("ome", {"TimeIncrement": 0.5}, [0, 0.5, 1]),
+        ("ome", {"Plane": {"DeltaT": np.repeat([1.0, 2, 7], 12).tolist()}}, [1, 2, 7]),
+    ],
+)
+def test_a_tiff_has_its_times(tmp_path, kind, metadata, times):
+    voxels = movie().transpose(0, 3, 2, 1)
+    tifffile.imwrite(
+        tmp_path / "a.tif", voxels, metadata={"axes": "TZYX", **metadata}, **{kind: True}
+    )
+    assert load(tmp_path, "a.tif").times.tolist() == times

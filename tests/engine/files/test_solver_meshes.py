@@ -1,5 +1,7 @@
 """The meshes of simulation codes, written by meshio and VTK: a box of known volume."""
 
+from itertools import pairwise
+
 import meshio
 import numpy as np
 import pytest
@@ -154,3 +156,102 @@ def test_meshes_from_memory():
     for mesh, cause in [((CORNERS, [[0, 1, 8]]), "mesh 1: a face uses"), (CORNERS, "pair of")]:
         with pytest.raises(kvf.InputError, match=cause):
             kvf.mesh_sequence([box, mesh])
+
+
+def block(kind="tetra", apart=True):
+    """The unit cube in 2 × 2 × 2 cubes. Cells that are `apart` each have their own points."""
+    points = np.array(list(np.ndindex(3, 3, 3))) / 2
+    corners = np.array(list(np.ndindex(2, 2, 2)))[:, None] + (CORNERS > 0)
+    cells = corners @ [9, 3, 1]
+    if kind == "tetra":  # six around each cube's diagonal
+        fan = [[0, a, b, 6] for a, b in pairwise([1, 2, 3, 7, 4, 5, 1])]
+        cells = cells[:, fan].reshape(-1, 4)
+    if apart:
+        return points[cells].reshape(-1, 3), np.arange(cells.size).reshape(cells.shape)
+    return points, cells
+
+
+def area_of(frame):
+    return trimesh.Trimesh(frame.vertices, frame.faces, process=False).area
+
+
+@pytest.mark.parametrize("kind", ["tetra", "hexahedron"])
+@pytest.mark.parametrize("jump", [0, 0.005])
+def test_cells_that_share_no_points_give_the_outside_alone(tmp_path, kind, jump):
+    points, cells = block(kind)
+    rng = np.random.default_rng(0)
+    for k in range(2):
+        moved = points * [1 + k, 1, 1] + rng.uniform(-jump, jump, points.shape)
+        meshio.Mesh(moved, [(kind, cells)]).write(tmp_path / f"{k}.vtu")
+    first, second = (read() for read in load(tmp_path, ".").surface.readers)
+    assert (area_of(first), area_of(second)) == pytest.approx((6, 10), rel=0.02)
+    np.testing.assert_array_equal(first.faces, second.faces)
+    np.testing.assert_allclose(second.vertices, first.vertices * [2, 1, 1], atol=4 * jump)
+
+
+def test_partitions_are_joined_but_bodies_that_part_are_not(tmp_path):
+    points, cells = block(apart=False)
+    both = (
+        np.vstack([points, np.add(points, [1, 0, 0])]),
+        [("tetra", np.vstack([cells, cells + 27]))],
+    )
+    meshio.Mesh(*both).write(tmp_path / "a.vtu")
+    assert area_of(read_mesh(tmp_path / "a.vtu")) == pytest.approx(10)
+    parting = {"displacement": np.repeat([[0, 0, 0], [0.5, 0, 0]], 27, axis=0)}
+    meshio.Mesh(*both, point_data=parting).write(tmp_path / "a.vtu")
+    assert area_of(read_mesh(tmp_path / "a.vtu")) == pytest.approx(12)
+
+
+def write_steps(folder, suffix, arrays, moved=False, stretches=(0, 0.5, 0.2, 0)):
+    """The box, stretched along x. `arrays` makes a frame's point data of its displacements."""
+    for k, stretch in enumerate(stretches):
+        shifts = CORNERS * [stretch, 0, 0]
+        points, data = CORNERS + moved * shifts, arrays(shifts)
+        if suffix == ".npz":
+            np.savez(folder / f"{k}.npz", vertices=points, faces=QUADS, **data)
+        else:
+            cells = ("quad", np.int32(QUADS)) if suffix == ".ply" else ("tetra", TETRAHEDRA)
+            meshio.Mesh(points, [cells], point_data=data).write(folder / f"{k}{suffix}")
+
+
+def lengths(readers):
+    return pytest.approx([np.ptp(read().vertices[:, 0]) for read in readers])
+
+
+@pytest.mark.parametrize("moved", [False, True])
+@pytest.mark.parametrize(
+    ("suffix", "arrays"),
+    [
+        (".vtu", lambda u: {"DISPLACEMENT": u}),
+        (".vtk", lambda u: {"disp_": u}),
+        (".npz", lambda u: {"displacements": u}),
+        (".ply", lambda u: {f"displacement_{a}": u[:, i] for i, a in enumerate("xyz")}),
+    ],
+)
+def test_displacements_are_added_unless_the_points_have_moved(tmp_path, suffix, arrays, moved):
+    write_steps(tmp_path, suffix, arrays, moved)
+    assert lengths(load(tmp_path, ".").surface.readers) == [1, 1.5, 1.2, 1]
+    if not moved:
+        assert lengths(load(tmp_path, ".", displacement_name="none").surface.readers) == [1] * 4
+
+
+def test_displacements_of_any_name(tmp_path):
+    write_steps(tmp_path, ".vtu", lambda u: {"U": u} if u.any() else {}, stretches=(0, 0.5))
+    readers = load(tmp_path, ".", displacement_name="U").surface.readers
+    assert (lengths(readers), readers[1]().velocities) == ([1, 1.5], None)
+    with pytest.raises(kvf.InputError, match="vectors named 'u2'"):
+        load(tmp_path, ".", displacement_name="u2")
+    with pytest.raises(kvf.InputError, match=r"0\.vtu: it lacks the displacements"):
+        load(tmp_path, ["1.vtu", "0.vtu"], displacement_name="U")
+
+
+@pytest.mark.parametrize("moved", [False, True])
+def test_displacements_of_a_solver_that_remeshes(tmp_path, moved):
+    meshes = [(CORNERS / [1, 2, 3], TETRAHEDRA), block(apart=False)]
+    for k, (points, cells) in enumerate(meshes):
+        shifts = points * [0.5 * k, 0, 0]
+        mesh = meshio.Mesh(points + moved * shifts, [("tetra", cells)], {"displacement": shifts})
+        mesh.write(tmp_path / f"{k}.vtu")
+    assert lengths(load(tmp_path, ".").surface.readers) == [1, 1.5]
+    table = {"surface": {"formula": "x + z"}, "guide": {"meshes": "."}}
+    assert lengths(scene_from_table(table, tmp_path).options.guide.meshes) == [1, 1.5]

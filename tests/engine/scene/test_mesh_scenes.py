@@ -34,16 +34,15 @@ def test_a_list_keeps_its_order_and_may_skip(load):
 
 
 @pytest.mark.parametrize("key", ["meshes", "volumes"])
-def test_uneven_times_in_names_are_warned_of_unless_listed(load, tmp_path, key):
+def test_times_in_names_are_kept_unless_listed(load, tmp_path, key):
     names = ["a_0.000.npz", "a_0.013.npz", "a_0.050.npz"]
     ball = {"values": np.linalg.norm(np.indices((9, 9, 9)) - 4, axis=0) - 2.5}
     triangle = {"vertices": np.eye(3), "faces": [[0, 1, 2]]}
     for name in names:
         np.savez(tmp_path / name, **(triangle if key == "meshes" else ball))
     scene = load(**{key: "a_*.npz"})
-    assert scene.times.tolist() == [0, 1, 2]
-    assert "unevenly spaced" in scene.warnings[0]
-    assert load(**{key: names}).warnings == scene.warnings[1:]
+    assert scene.times.tolist() == [0, 0.013, 0.05]
+    assert load(**{key: names}).times.tolist() == [0, 1, 2]
 
 
 def test_a_still_is_held_or_moved(load):

@@ -1,0 +1,35 @@
+"""The points that a solid's cells repeat: in discontinuous solvers, and between partitions."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kvf_engine.arrays import Floats, Ints, linked_groups, norm
+
+# Of the shortest edge. Where no cells share a point, the solution may jump between them: less
+# leaves walls inside the solid, and more joins the ends of an edge.
+_JUMP = 0.25
+# Otherwise only rounding is forgiven: more would glue bodies that come into contact.
+_ROUNDING = 1e-4
+
+
+def stitching_gap(points: Floats, corners: Ints, sizes: Ints) -> float:
+    """How near two points must be to count as one. The cells' `corners` lie end to end."""
+    lengths = norm(np.diff(points[corners], axis=0))
+    within_a_cell = np.diff(np.repeat(np.arange(len(sizes)), sizes)) == 0
+    edges = lengths[within_a_cell & (lengths > 0)]
+    are_apart = np.bincount(corners).max() == 1
+    return float(edges.min()) * (_JUMP if are_apart else _ROUNDING) if len(edges) else 0.0
+
+
+def has_twins(points: Floats, gap: float) -> bool:
+    tree = KDTree(points, balanced_tree=False)
+    return bool((tree.query(points, [2], distance_upper_bound=2 * gap)[0] <= gap).any())
+
+
+def first_twins(points: Floats, gap: float) -> Ints:
+    """(n,) for each point the first of its twins, so that all frames are numbered alike."""
+    # Most are exact, and would make hundreds of pairs around each node.
+    distinct, places = np.unique(points, axis=0, return_inverse=True)
+    pairs = KDTree(distinct, balanced_tree=False).query_pairs(gap, output_type="ndarray")
+    groups = linked_groups(pairs[:, 0], pairs[:, 1], len(distinct))[places.ravel()]
+    return np.unique(groups, return_index=True)[1][groups]
