@@ -21,15 +21,12 @@ def stitching_gap(points: Floats, corners: Ints, sizes: Ints) -> float:
     return float(edges.min()) * (_JUMP if are_apart else _ROUNDING) if len(edges) else 0.0
 
 
-def has_twins(points: Floats, gap: float) -> bool:
-    tree = KDTree(points, balanced_tree=False)
-    return bool((tree.query(points, [2], distance_upper_bound=2 * gap)[0] <= gap).any())
-
-
 def first_twins(points: Floats, gap: float) -> Ints:
     """(n,) for each point the first of its twins, so that all frames are numbered alike."""
     # Most are exact, and would make hundreds of pairs around each node.
-    distinct, places = np.unique(points, axis=0, return_inverse=True)
+    rows = np.ascontiguousarray(points).view(f"V{points[0].nbytes}").ravel()
+    _, some, places = np.unique(rows, return_index=True, return_inverse=True)
+    distinct = points[some]
     pairs = KDTree(distinct, balanced_tree=False).query_pairs(gap, output_type="ndarray")
-    groups = linked_groups(pairs[:, 0], pairs[:, 1], len(distinct))[places.ravel()]
+    groups = linked_groups(pairs[:, 0], pairs[:, 1], len(distinct))[places]
     return np.unique(groups, return_index=True)[1][groups]

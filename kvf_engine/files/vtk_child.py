@@ -18,7 +18,7 @@ from vtkmodules.vtkIOLegacy import vtkDataSetReader
 from kvf_engine.arrays import Floats, Ints
 from kvf_engine.files.polygons import Polygons, strip_triangles
 from kvf_engine.files.reading import FormatError, damaged_as
-from kvf_engine.files.stitching import first_twins, has_twins, stitching_gap
+from kvf_engine.files.stitching import first_twins, stitching_gap
 from kvf_engine.files.velocities import Finder, displacement_names, velocity_names
 
 # Shorter gives up on a sound file on a busy machine; longer is spent waiting for a damaged one.
@@ -111,7 +111,8 @@ def _stitch(grid: Any, surface: Any, displacement_name: str | None) -> bool:
     corners, sizes = _cells(grid.GetCells())
     points = _places(grid, displacement_name)
     gap = stitching_gap(points[:, :3], corners, sizes)
-    if not has_twins(_places(surface, displacement_name), gap):
+    outer = first_twins(_places(surface, displacement_name), gap)
+    if (outer == np.arange(len(outer))).all():  # which is quick to find, and usual
         return False
     firsts, lists = first_twins(points, gap), [grid.GetCells()]
     if VTK_POLYHEDRON in kinds:

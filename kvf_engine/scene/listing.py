@@ -1,6 +1,7 @@
 """The files that a scene's key names: by a pattern, by a list of its own, or by ParaView's."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
+from kvf_engine.files.reading import suffix_of
 from kvf_engine.files.sequences import Series, find_sequence
 from kvf_engine.files.series import LIST_SUFFIXES, latest_run, read_list
 from kvf_engine.scene.paths import resolve
@@ -27,6 +29,7 @@ def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) 
     if not values:
         raise InputError(f"{key} lists no files.")
     named = [resolve(text(key, each), folder) for each in values]
+    named = [each for path in named for each in _lists_for(path, suffixes) or [path]]
     lists = [path for path in named if path.suffix.lower() in LIST_SUFFIXES]
     warnings: list[str] = []
     paths, timings = [], []
@@ -48,6 +51,18 @@ def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) 
         )
     paths = [paths[place] for place in kept]
     return Listing(paths, times[kept], lists + paths, warnings)
+
+
+def _lists_for(path: Path, suffixes: Collection[str]) -> list[Path]:
+    """The lists that a pattern matches, or the only one of a folder, which knows the times."""
+    if path.suffix.lower() in LIST_SUFFIXES:
+        return find_sequence(path, LIST_SUFFIXES).paths
+    with suppress(InputError, OSError):  # then the folder's files may still do
+        found = [each for each in path.iterdir() if each.suffix.lower() in LIST_SUFFIXES]
+        if len(found) == 1:
+            frames = _read(found[0], lambda _: None).paths
+            return found * all(suffix_of(each) in suffixes and each.exists() for each in frames)
+    return []
 
 
 def _read(path: Path, warn: Callable[[str], None]) -> Series:

@@ -85,6 +85,13 @@ def test_a_list_that_was_left_open_or_begun_again(load, name, spelt):
     assert load([f"first_{name}", f"second_{name}"])[:2] == ([0, 1, 3, 7], [0, 1, 5, 6])
 
 
+def test_a_folder_or_a_pattern_may_stand_for_its_lists(load):
+    load("run_1.pvd", pvd(numbered([0, 0.5])))
+    assert load(".") == ([0, 0.5], [0, 1], "")
+    load("run_2.pvd", pvd([(2, "7.obj")]))
+    assert load("run_*.pvd") == ([0, 0.5, 2], [0, 1, 7], "")
+
+
 def test_lists_that_were_written_by_hand(load):
     text = '{"files": [{"time": "1e-1", "name": "1.obj",}, {"name": "2.obj", "time": 3},]}'
     assert load("a.series", text) == ([0.1, 3], [1, 2], "")
