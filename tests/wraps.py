@@ -4,6 +4,7 @@ import json
 
 import igl
 import numpy as np
+from scipy.spatial import KDTree
 
 from kvf_engine.cli.commands import main
 from tests.rigs import mesh_of, true_paths
@@ -54,6 +55,12 @@ def distances(vertices, faces, source):
 def worst_distances(arrays, meshes):
     frames = zip(arrays["vertices"], meshes, strict=True)
     return np.max([distances(v, arrays["faces"], mesh) for v, mesh in frames], axis=0)
+
+
+def gap(points, others):
+    """The furthest that a point of either set is from the other."""
+    pairs = (points, others), (others, points)
+    return max(KDTree(theirs).query(ours)[0].max(initial=0) for ours, theirs in pairs)
 
 
 def _normals(vertices, faces):

@@ -20,6 +20,7 @@ COMMANDS = {
     "preview": "draw a result as a picture or an animation",
     "skin": "give the moving surface rest positions and velocities",
     "wrap": "fit one animated mesh to every frame of a scene",
+    "vat": "write a changing mesh as a vertex animation texture",
     "verify": "run the paper's experiments",
 }
 

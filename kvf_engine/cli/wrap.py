@@ -25,6 +25,8 @@ class _Summary(NamedTuple):
     mean_distance: float
     p99_distance: float
     flipped: float
+    bones: int  # of the segment with most
+    bone_error: float  # the worst segment's root mean square, in %
     seconds: float
     warnings: tuple[str, ...]
 
@@ -40,12 +42,16 @@ class _Summary(NamedTuple):
             f"On the worst frames the distance from the source is {self.mean_distance:.2f} % of "
             f"the diagonal on average and {self.p99_distance:.2f} % at the 99th percentile; "
             f"{self.flipped:.2f} % of the faces are flipped."
+        ) + bool(self.bones) * (
+            f"\n{self.bones} bones follow it to {self.bone_error:.3f} % of the diagonal (RMS)."
         )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    formats = ".glb, .usda, .npz, .vtk, .csv or a plot; may be repeated (default: SCENE.glb, here)"
+    formats = (
+        ".glb, .html, .usda, .npz, .vtk, .csv or a plot; may be repeated (default: SCENE.glb, here)"
+    )
     add("-o", "--out", type=Path, action="append", help=formats)
     either = parser.add_mutually_exclusive_group().add_argument
     either("--faces", type=int, default=Request.faces, metavar="N", help="at most (%(default)s)")
@@ -55,9 +61,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tolerance", type=float, default=Request.tolerance, metavar="PERCENT", help=cuts)
     add("--whole", action="store_true", help="never cut the shot into segments")
     add("--reference", type=int, default=0, metavar="FRAME", help="at rest for strains, from 0")
+    add("--bones", type=int, metavar="N", help="skin the .glb to at most N bones")
+    add_playback_arguments(parser)
+    add_run_arguments(parser)
+
+
+def add_playback_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--fps", type=float, default=24.0, help="frames per second of playback (default: 24)")
     add("--up", choices=("y", "z"), default="z", help="the source's upward axis (default: z)")
-    add_run_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -75,11 +87,16 @@ def run(arguments: argparse.Namespace) -> None:
         if mesh and any(out.exists() and out.samefile(arguments.mesh) for out in outs):
             raise InputError(f"{arguments.mesh} is the mesh to wrap. Choose another --out.")
         request = Request(
-            arguments.faces, arguments.tolerance, arguments.whole, arguments.key, mesh
+            arguments.faces,
+            arguments.tolerance,
+            arguments.whole,
+            arguments.key,
+            mesh,
+            arguments.bones,
         )
         scene = scene_to_run(arguments, *outs)
         frames = len(scene.times)
-        writers = [writer_for(out, frames) for out in outs]
+        writers = [writer_for(out) for out in outs]
         reference = frame_index("reference", arguments.reference, frames)
         playback = Playback(arguments.fps, arguments.first_frame, arguments.up, reference)
 
@@ -99,4 +116,6 @@ def run(arguments: argparse.Namespace) -> None:
         faces = max(len(segment.layout.sizes) for segment in wrap.segments)
         sizes = list(map(str, outs)), frames, len(wrap.segments), faces, wrap.guide
         seconds = round(time.monotonic() - started, 2)
-        report.finish(_Summary(*sizes, mean, p99, flipped, seconds, warnings))
+        bones = max(each.rig.matrices.shape[1] if each.rig else 0 for each in wrap.segments)
+        figures = mean, p99, flipped, bones, 100 * wrap.bone_error
+        report.finish(_Summary(*sizes, *figures, seconds, warnings))

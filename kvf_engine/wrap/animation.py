@@ -1,14 +1,16 @@
 """A wrap: a mesh of fixed topology for each run of frames."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, Ints, dot, group_sums, unit
+from kvf_engine.arrays import Floats, Ints, dot, edge_keys, ranked
 from kvf_engine.files.polygons import triangulate
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.wrap.shading import Shading
+from kvf_engine.wrap.skinning import Rig
 
 
 class Layout(NamedTuple):
@@ -20,6 +22,8 @@ class Layout(NamedTuple):
     uvs: Floats | None = None  # (c, 2)
     materials: tuple[str, ...] = ()
     slots: Ints | None = None  # (p,) each polygon's material
+    colours: Floats | None = None  # (n, 4) linear RGBA
+    coordinates: Floats | None = None  # (n, 3) for a texture that sticks
 
     @classmethod
     def of_polygons(cls, vertices: Floats, corners: Ints, sizes: Ints) -> "Layout":
@@ -46,6 +50,8 @@ class Segment:
     key: int  # the frame that the mesh was taken from
     vertices: Floats  # (frames, n, 3)
     layout: Layout
+    rig: Rig | None = None  # which stands in for the vertices, in formats that have bones
+    shading: Shading = field(default_factory=Shading)
 
     @property
     def frames(self) -> range:
@@ -64,11 +70,21 @@ class Segment:
     def at(self, frame: int) -> Floats:
         return self.vertices[frame - self.first]
 
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether it has a rim, so that its back can be seen."""
+        faces = self._places[self.faces]
+        sides = ranked(edge_keys(faces, np.roll(faces, 1, axis=1), len(self._places)))[1]
+        return bool((np.bincount(sides.ravel()) == 1).any())
+
     def normals(self, frame: int) -> Floats:
+        return self.normals_of(self.at(frame))
+
+    def normals_of(self, vertices: Floats) -> Floats:
         """(n, 3) of unit length, and smooth across vertices that are split for a seam."""
-        shares = Facets(self.at(frame), self.faces).area_normals.repeat(3, axis=0)
-        sums = group_sums(self._places[self.faces.ravel()], shares, len(self._places))
-        normals = unit(sums[self._places])
+        welded = np.zeros((self._places.max() + 1, 3))
+        welded[self._places] = vertices
+        normals = Facets(welded, self._places[self.faces]).vertex_normals[self._places]
         return np.where(dot(normals, normals)[:, None] > 0.5, normals, [0.0, 0.0, 1.0])
 
     @cached_property
@@ -83,6 +99,11 @@ class Wrap:
     misfits: Floats  # (frames, 4) the fields of `Misfit`; NaN where there is no surface
     guide: str = ""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def bone_error(self) -> float:
+        """`Rig.error` of the worst segment; 0 without bones."""
+        return max(each.rig.error(each.vertices) if each.rig else 0.0 for each in self.segments)
 
     def segment_on(self, frame: int) -> Segment | None:
         return next((segment for segment in self.segments if frame in segment.frames), None)

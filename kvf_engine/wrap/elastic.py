@@ -92,9 +92,10 @@ class Membrane:
 
     def at_points(self, faces: Ints, barycentric: Floats, goals: Floats, areas: Floats) -> Penalty:
         """For k points within `faces`."""
-        corners, shares = self._faces[faces].ravel(), areas[:, None] * barycentric
+        corners = self._faces[faces].ravel()
+        shares: Floats = areas[:, None] * barycentric
         edges, count = self.edges.shape
-        products = shares * np.roll(barycentric, 1, axis=1)
+        products: Floats = shares * np.roll(barycentric, 1, axis=1)
         return Penalty(
             group_sums(corners, (shares * barycentric).ravel(), count),
             group_sums(self._sides[faces].ravel(), products.ravel(), edges),

@@ -28,7 +28,17 @@ def notes(wrap: Wrap, request: Request, first_frame: int) -> list[str]:
             empty: np.isnan(misfit.mean),
         }
         doubts.note((doubt for doubt, holds in faults.items() if holds), frame)
-    return [*_cuts(wrap, first_frame), *doubts.warnings()]
+    return [*_cuts(wrap, first_frame), *doubts.warnings(), *_stiffness(wrap, request)]
+
+
+def _stiffness(wrap: Wrap, request: Request) -> list[str]:
+    # The worst hundredth of the errors is about four times their root mean square.
+    if (error := 100 * wrap.bone_error) <= request.tolerance / 4:
+        return []
+    return [
+        f"The bones miss the wrap by {error:.2f} % of the diagonal. Rigid bones cannot swell or "
+        "flow: use more of them, or none."
+    ]
 
 
 def _cuts(wrap: Wrap, first_frame: int) -> list[str]:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from kvf_engine.errors import InputError
-from kvf_engine.limits import MAX_WRAP_FACES
+from kvf_engine.limits import MAX_BONES, MAX_WRAP_FACES
 
 if TYPE_CHECKING:  # Blender loads this module whenever it starts, and must not wait for scipy
     from kvf_engine.wrap.own_mesh import OwnMesh
 
 FEWEST_FACES = 20
+VAT_FACES = 8000  # the default for a frame of a vertex animation texture
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Request:
     whole: bool = False  # one segment, however badly it fits
     key: int | None = None  # the first key frame to try, from 0
     mesh: "OwnMesh | None" = None
+    bones: int | None = None  # at most, in each segment
 
     def __post_init__(self) -> None:
         if not FEWEST_FACES <= self.faces <= MAX_WRAP_FACES:
@@ -29,6 +31,8 @@ class Request:
             raise InputError(
                 f"tolerance must be above 0 and at most 100 %, not {self.tolerance:g}."
             )
+        if self.bones is not None and not 1 <= self.bones <= MAX_BONES:
+            raise InputError(f"bones must be from 1 to {MAX_BONES}, not {self.bones:,}.")
 
     @property
     def may_cut(self) -> bool:

@@ -2,13 +2,16 @@
 
 `vertices` and `faces` hold all segments side by side, each shrunk to a point on the frames that
 it does not show, so that a program which knows nothing of segments plays the shot rightly. That
-array grows with the square of their number, so each also has arrays of its own, which are read.
+array grows with the square of a splash's length. So each segment also has arrays of its own, which
+are the ones that are read, and a long splash has only those.
 """
 
 import os
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +19,11 @@ from kvf_engine.arrays import Arrays, Floats
 from kvf_engine.files.atomic import replacing
 from kvf_engine.result.archive_reader import ArchiveReader
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
+from kvf_engine.wrap.skinning import INFLUENCES, Rig
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+_MOST_SIDE_BY_SIDE = 5_000_000  # positions: more would take longer to write than a frame to fit
 
 
 def write_wrap(wrap: Wrap, path: Path) -> None:
@@ -26,14 +32,19 @@ def write_wrap(wrap: Wrap, path: Path) -> None:
     arrays: Arrays = {
         "format_version": np.array(FORMAT_VERSION),
         "times": wrap.times,
-        "faces": np.vstack([each.faces + at for each, at in zip(segments, offsets, strict=False)]),
         "segments": np.array([(each.first, each.frames[-1], each.key) for each in segments]),
         "distances": wrap.misfits[:, :3],
         "flipped": wrap.misfits[:, 3],
     }
-    if len(segments) > 1:
-        for number, each in enumerate(segments):
-            arrays |= {f"vertices_{number}": each.vertices, f"faces_{number}": each.faces}
+    for number, each in enumerate(segments):
+        suffix = f"_{number}" * (len(segments) > 1)
+        arrays |= {name + suffix: values for name, values in _arrays_of(each).items()}
+    is_joined = len(segments) == 1 or len(wrap.times) * offsets[-1] <= _MOST_SIDE_BY_SIDE
+    if is_joined:
+        arrays.pop("vertices", None)
+        arrays["faces"] = np.vstack(
+            [each.faces + at for each, at in zip(segments, offsets, strict=False)]
+        )
     header = {"descr": "<f8", "fortran_order": False, "shape": (len(wrap.times), offsets[-1], 3)}
     with (
         replacing(path) as temporary,
@@ -42,10 +53,25 @@ def write_wrap(wrap: Wrap, path: Path) -> None:
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, values)
-        with archive.open("vertices.npy", "w", force_zip64=True) as member:
-            np.lib.format.write_array_header_1_0(member, header)  # type: ignore[no-untyped-call, unused-ignore]
-            for vertices in _side_by_side(wrap):
-                member.write(vertices.astype("<f8").tobytes())
+        if is_joined:
+            with archive.open("vertices.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(member, header)  # type: ignore[no-untyped-call, unused-ignore]
+                for vertices in _side_by_side(wrap):
+                    member.write(vertices.astype("<f8").tobytes())
+
+
+def _arrays_of(segment: Segment) -> Arrays:
+    layout = segment.layout
+    arrays = {
+        "vertices": segment.vertices,
+        "faces": segment.faces,
+        "uvs": None if layout.uvs is None else layout.uvs[layout.triangles],
+        "colours": layout.colours,
+        "coordinates": layout.coordinates,
+    }
+    if segment.rig:
+        arrays |= {f"rig_{name}": values for name, values in segment.rig._asdict().items()}
+    return {name: values for name, values in arrays.items() if values is not None}
 
 
 def _side_by_side(wrap: Wrap) -> Iterator[Floats]:
@@ -76,5 +102,36 @@ def read_wrap(path: str | os.PathLike[str]) -> Wrap:
             if not np.isfinite(vertices).all():
                 raise archive.refuse("its vertices must be finite")
             shown = vertices if suffix else vertices[first : last + 1]
-            segments.append(Segment(first, key, shown, Layout.of_triangles(faces)))
+            segments.append(
+                _dressed(Segment(first, key, shown, Layout.of_triangles(faces)), archive, suffix)
+            )
     return Wrap(times, tuple(segments), np.column_stack([distances, flipped]))
+
+
+def _dressed(segment: Segment, archive: ArchiveReader, suffix: str) -> Segment:
+    """With what format 2 may add to a bare mesh."""
+
+    def read(name: str, *shape: int | None, kind: str = "f") -> Any:
+        values = archive.array(name + suffix, kind, shape)
+        if not np.isfinite(values).all():
+            raise archive.refuse(f"its {name} must be finite")
+        return values
+
+    frames, count, _ = segment.vertices.shape
+    shapes = {"uvs": (len(segment.faces), 3, 2), "colours": (count, 4), "coordinates": (count, 3)}
+    found = {
+        name: read(name, *shape).reshape(-1, shape[-1])
+        for name, shape in shapes.items()
+        if name + suffix in archive
+    }
+    rig = None
+    if f"rig_rest{suffix}" in archive:
+        rig = Rig(
+            read("rig_rest", count, 3),
+            read("rig_bones", count, INFLUENCES, kind="iu"),
+            read("rig_weights", count, INFLUENCES),
+            read("rig_matrices", frames, None, 3, 4),
+        )
+        if not 0 <= rig.bones.min() <= rig.bones.max() < rig.matrices.shape[1]:
+            raise archive.refuse("its weights must use the bones that it has")
+    return replace(segment, layout=segment.layout._replace(**found), rig=rig)

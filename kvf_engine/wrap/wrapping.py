@@ -20,8 +20,10 @@ from kvf_engine.wrap.misfit import Misfit, misfit
 from kvf_engine.wrap.notes import notes
 from kvf_engine.wrap.request import Request
 from kvf_engine.wrap.segments import fewest
+from kvf_engine.wrap.skinning import fitted_rig
 from kvf_engine.wrap.survey import Survey
 from kvf_engine.wrap.tracers import Tracers, tracers_of
+from kvf_engine.wrap.unwrapping import with_uvs
 
 _EASING = 4  # frames that close a loop: fewer show as a twitch; more lift a turning limb off
 
@@ -54,6 +56,8 @@ def wrap_scene(scene: Scene, request: Request, advance: Callable[[], None]) -> W
             misfits[used] = [run.fits[frame][1] for frame in used]
     if scene.options.loop and len(segments[0].frames) == len(shot.times):
         _close(segments[0], misfits, shot)
+    if request.bones:
+        segments = [_rigged(segment, request.bones) for segment in segments]
     wrap = Wrap(shot.times, tuple(segments), misfits, tracers[-1].guide)
     tracking = (warning for frame in tracers for warning in frame.warnings)
     own = notes(wrap, request, scene.options.first_frame)
@@ -121,5 +125,14 @@ def _segment(frames: range, run: _Run, request: Request) -> Segment:
     vertices = np.array([run.fits[frame][0] for frame in frames])
     key = min(max(run.key, frames[0]), frames[-1])
     if request.mesh:
-        return Segment(frames[0], key, request.mesh.following(vertices), request.mesh.layout)
-    return Segment(frames[0], key, vertices, Layout.of_triangles(run.faces))
+        vertices, layout = request.mesh.following(vertices), request.mesh.layout
+    else:
+        layout = Layout.of_triangles(run.faces)
+    if layout.uvs is None:
+        layout = with_uvs(layout, vertices[key - frames[0]])
+    return Segment(frames[0], key, vertices, layout)
+
+
+def _rigged(segment: Segment, bones: int) -> Segment:
+    rig = fitted_rig(segment.vertices, segment.faces, segment.key - segment.first, bones)
+    return replace(segment, rig=rig)

@@ -21,6 +21,7 @@ LAYERS = [
     {"scene", "charts"},
     {"export", "skin", "verify"},
     {"wrap"},
+    {"vat"},
     {"cli"},
     {"__init__", "__main__"},
 ]

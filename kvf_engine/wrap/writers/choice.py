@@ -5,10 +5,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from kvf_engine.errors import InputError
-from kvf_engine.limits import MAX_MORPH_TARGETS
 from kvf_engine.wrap.animation import Wrap
 from kvf_engine.wrap.store import write_wrap
-from kvf_engine.wrap.writers.gltf import write_glb
+from kvf_engine.wrap.writers.gltf import write_glb, write_page
 from kvf_engine.wrap.writers.playback import Playback
 from kvf_engine.wrap.writers.report import write_plot, write_table
 from kvf_engine.wrap.writers.usd import write_usd
@@ -18,6 +17,7 @@ Writer = Callable[[Wrap, Path, Playback], None]
 
 _WRITERS: dict[str, Writer] = {
     ".glb": write_glb,
+    ".html": write_page,
     ".usda": write_usd,
     ".usd": write_usd,  # which may hold text
     ".npz": lambda wrap, path, _: write_wrap(wrap, path),
@@ -30,7 +30,7 @@ _WRITERS: dict[str, Writer] = {
 STRAINED = (write_vtk, write_table, write_plot)
 
 
-def writer_for(path: Path, frames: int) -> Writer:
+def writer_for(path: Path) -> Writer:
     """To be asked before the work, so that none is wasted."""
     writer = _WRITERS.get(path.suffix.lower())
     if writer is None:
@@ -40,9 +40,4 @@ def writer_for(path: Path, frames: int) -> Writer:
         )
     if writer is write_plot and not find_spec("matplotlib"):
         raise InputError('A plot needs matplotlib: pip install "kvf-engine[plot]", or write .csv.')
-    if writer is write_glb and frames > MAX_MORPH_TARGETS:
-        raise InputError(
-            f"A .glb takes at most {MAX_MORPH_TARGETS:,} frames, and this shot has {frames:,}. "
-            "Choose a range or a stride, or write USD."
-        )
     return writer

@@ -7,4 +7,4 @@ class Playback(NamedTuple):
     fps: float
     first_frame: int  # its number
     up: str  # the source's upward axis: "y" or "z"
-    reference: int  # the frame at rest for strains, from 0
+    reference: int = 0  # the frame at rest for strains, from 0

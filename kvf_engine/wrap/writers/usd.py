@@ -16,14 +16,16 @@ from kvf_engine.wrap.writers.playback import Playback
 def write_usd(wrap: Wrap, path: Path, playback: Playback) -> None:
     first, frames = playback.first_frame, len(wrap.times)
     fps, up = float(playback.fps), playback.up.upper()
-    with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         span = {"first": first, "last": first + frames - 1, "fps": fps}
         file.write(OPENING.format(kind="Xform", name="Wrap", up=up, **span))
-        for name in _material_names(wrap.segments[0].layout):
-            file.write(f'def Material "{name}"\n{{\n}}\n')
+        layout = wrap.segments[0].layout
+        for name, title in zip(_material_names(layout), layout.materials, strict=True):
+            file.write(f'def Material "{name}" (displayName = {_quoted(title)})\n{{\n}}\n')
         for number, segment in enumerate(wrap.segments, start=1):
             file.write(f'def Mesh "Segment_{number}"\n{{\n')
             _write_layout(file, segment.layout)
+            file.write(f"    uniform bool doubleSided = {segment.is_open:d}\n")
             _write_motion(file, segment, first, frames)
             file.write("}\n")
         file.write("}\n")
@@ -36,6 +38,9 @@ def _write_layout(file: TextIO, layout: Layout) -> None:
     if layout.uvs is not None:
         note = ' (interpolation = "faceVarying")'
         _write_constant(file, "texCoord2f[] primvars:st", layout.uvs, note)
+    if layout.colours is not None:
+        note = ' (interpolation = "vertex")'
+        _write_constant(file, "color3f[] primvars:displayColor", layout.colours[:, :3], note)
     if layout.materials:
         file.write('    uniform token subsetFamily:materialBind:familyType = "partition"\n')
     for slot, name in enumerate(_material_names(layout)):
@@ -75,6 +80,11 @@ def _write_constant(file: TextIO, declaration: str, values: NDArray[Any], note: 
     file.write(f"    {declaration} = ")
     write_array(file, values)
     file.write(f"{note}\n")
+
+
+def _quoted(text: str) -> str:
+    escaped = re.sub(r'["\\\x00-\x1f]', lambda found: f"\\x{ord(found[0]):02x}", text)
+    return f'"{escaped}"'
 
 
 def _material_names(layout: Layout) -> list[str]:

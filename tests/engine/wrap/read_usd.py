@@ -1,4 +1,4 @@
-"""Prints the points that show on each frame of a USD file, once USD's validators have passed it."""
+"""Prints a valid USD file's points on each frame, and then its materials' names."""
 
 import json
 import sys
@@ -24,3 +24,5 @@ for frame in range(int(stage.GetStartTimeCode()), int(stage.GetEndTimeCode()) + 
     visible = [mesh for mesh in meshes if mesh.ComputeVisibility(frame) != "invisible"]
     frames.append([list(point) for mesh in visible for point in mesh.GetPointsAttr().Get(frame)])
 print(json.dumps(frames))
+materials = [prim for prim in stage.Traverse() if prim.GetTypeName() == "Material"]
+print(json.dumps([prim.GetMetadata("displayName") for prim in materials]))

@@ -1,0 +1,1 @@
+"""Vertex animation textures, for a surface that one mesh cannot follow."""

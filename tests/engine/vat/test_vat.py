@@ -1,0 +1,96 @@
+"""`kvf vat` writes what SideFX's layout says, and our players show it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kvf_engine.cli.commands import main
+from tests.vats import decoded_frames, vat_data
+from tests.viewers import assert_valid_glbs, browse
+from tests.wraps import distances, egg, gap, gltf_tables, two_segments, write_scene
+
+TO_ENGINE = {
+    "gltf": lambda p: p[:, [0, 2, 1]] * [1, 1, -1],
+    "unity": lambda p: p[:, [0, 2, 1]] * [-1, 1, -1],
+    "unreal": lambda p: p * [100, -100, 100],
+}
+
+
+def vat(scene, *flags):
+    return main(["vat", str(scene), "--workers=1", *map(str, flags)])
+
+
+@pytest.fixture(scope="module")
+def shot(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("shot")
+    assert vat(write_scene(folder, two_segments()), "--faces=800", "-o", folder / "drop") == 0
+    return folder / "drop"
+
+
+def test_each_frame_decodes_to_its_source(shot):
+    for frame, (vertices, faces) in zip(decoded_frames(shot), two_segments(), strict=True):
+        assert bool(len(faces)) == (0 < len(frame.faces) <= 800)
+        if len(faces):
+            source = TO_ENGINE["gltf"](vertices), faces
+            assert np.less(distances(frame.positions, frame.faces, source), [0.1, 0.5, 0.1]).all()
+    ball = next(decoded_frames(shot))
+    assert np.abs(ball.normals - ball.positions / 0.6).mean() < 0.03
+
+
+def test_no_flag_hides_in_the_bounds(shot):
+    bounds = np.float32([value for key, value in vat_data(shot).items() if "Bound" in key])
+    assert len(bounds) == 6
+    assert (10 * bounds % 1 == 0).all()
+
+
+@pytest.mark.parametrize("axes", TO_ENGINE)
+def test_one_frame_that_is_within_the_budget_is_kept_whole(tmp_path, axes):
+    vertices, faces = egg()
+    vertices += [30, 2, -1]
+    assert vat(write_scene(tmp_path, [(vertices, faces)]), "--axes", axes, "-o", tmp_path) == 0
+    [frame] = decoded_frames(tmp_path)
+    truth = TO_ENGINE[axes](vertices)
+    assert len(frame.faces) == len(faces)
+    assert gap(frame.positions, truth) < 1e-4 * np.ptp(truth, axis=0).max()
+    assert ((frame.positions - truth.mean(axis=0)) * frame.normals).sum(axis=1).min() > 0
+
+
+def test_a_spray_keeps_to_the_budget_and_asks_for_more(tmp_path, capsys):
+    vertices, faces = egg(0.4)
+    places = 3 * np.mgrid[:5, :4, :2].reshape(3, -1, 1).transpose(1, 2, 0)
+    spray = np.vstack(vertices + places), np.vstack([faces + k * len(vertices) for k in range(40)])
+    assert vat(write_scene(tmp_path, [spray]), "--faces=40", "-o", tmp_path / "s") == 0
+    assert 0 < len(next(decoded_frames(tmp_path / "s")).faces) <= 40
+    assert "More faces would help" in capsys.readouterr().err
+
+
+def test_khronos_finds_no_fault(shot):
+    assert len(gltf_tables(shot / "drop_frames.glb")["meshes"]) == 5
+    assert_valid_glbs(*shot.glob("*.glb"))
+
+
+def test_the_player_and_the_page_show_what_the_plain_meshes_do(shot):
+    frames = browse(Path(__file__).with_name("player.html"), shot)
+    for frame, (_, faces) in zip(frames, two_segments(), strict=True):
+        assert (frame["covered"] > 1000) if len(faces) else (frame["covered"] == 0)
+        assert frame["different"] <= 0.02 * frame["covered"]
+        assert [each > 500 for each in frame["previewed"]] == [bool(len(faces))] * 2
+
+
+def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("kvf_engine.vat.layout.MAX_TEXTURE_SIDE", 64)
+    scene = write_scene(tmp_path, two_segments())
+    before = set(tmp_path.iterdir())
+    cases = {
+        "this scene is in 2D": ["deforming_ellipse"],
+        "faces must be from": [scene, "--faces=1"],
+        "is a file": [scene, "-o", scene],
+        "there is no folder": [scene, "-o", "missing/vat"],
+        "Use fewer faces or frames": [scene],
+    }
+    for message, arguments in cases.items():
+        assert vat(*arguments) == 2
+        assert message in capsys.readouterr().err
+    assert set(tmp_path.iterdir()) == before
