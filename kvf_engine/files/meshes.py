@@ -29,6 +29,7 @@ class Mesh(NamedTuple):
     vertices: Floats  # (n, 3) in the file's order
     faces: Ints  # (m, 3); there may be none
     velocities: Floats | None  # (n, 3)
+    colours: Floats | None = None  # (n, 4) linear RGBA
 
 
 def read_mesh(path: Path, velocity_name: str | None = None) -> Mesh:
@@ -45,7 +46,8 @@ def checked_mesh(polygons: Polygons) -> Mesh:
         raise FormatError(f"vertex {bad[0] + 1:,} of {len(vertices):,} is not finite.")
     if len(corners) and not 0 <= corners.min() <= corners.max() < len(vertices):
         raise FormatError(f"a face uses a vertex beyond the {len(vertices):,} that it has.")
-    return Mesh(vertices, triangulate(vertices, corners, sizes), _velocities(polygons))
+    faces = triangulate(vertices, corners, sizes)
+    return Mesh(vertices, faces, _velocities(polygons), polygons.colours)
 
 
 def _velocities(polygons: Polygons) -> Floats | None:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.files.colours import linear_colours
 from kvf_engine.files.polygons import Polygons, check_mesh_size
 from kvf_engine.files.reading import FormatError
 from kvf_engine.files.text import decode, is_number, parse_numbers
@@ -18,7 +19,7 @@ _OTHER_STATEMENT = re.compile(r"\n[ \t]*(?!(?:[ogs]|mtllib|usemtl)\s)[^\s#]")
 def parse_obj(data: bytes) -> Polygons:
     check_mesh_size(data.startswith(b"v ") + data.count(b"\nv "), data.count(b"\nf "))
     text = "\n" + decode(data).replace("\\\n", " ").replace("\xa0", " ") + "\n"
-    vertices = _vertices(_VERTEX.findall(text))
+    vertices, colours = _vertices(_VERTEX.findall(text))
     if len(vertices) == 0 and _OTHER_STATEMENT.search(text):
         raise FormatError("it has no vertex lines, like 'v 1 0 0'.")
     # No corner is infinite, so that can mark the end of each polygon.
@@ -32,19 +33,23 @@ def parse_obj(data: bytes) -> Polygons:
     corners = numbers.astype(np.int64) - 1
     if (corners < 0).any():
         corners += (corners < 0) * np.repeat(_vertices_before_each_face(text) + 1, sizes)
-    return Polygons(vertices, corners, sizes)
+    return Polygons(vertices, corners, sizes, colours=colours)
 
 
-def _vertices(lines: list[str]) -> Floats:
+def _vertices(lines: list[str]) -> tuple[Floats, Floats | None]:
+    """With their colours, if each has one after its position."""
     if not lines:
-        return np.empty((0, 3))
+        return np.empty((0, 3)), None
     numbers = parse_numbers(" inf ".join([*lines, ""]))
     ends = np.flatnonzero(np.isinf(numbers))
     starts = np.concatenate([[0], ends[:-1] + 1])
     if len(ends) != len(lines) or (ends - starts < 3).any():
         line = next(line for line in lines if not _is_point(line))
         raise FormatError(f"the line 'v {line.strip()[:60]}' is not 3 finite coordinates.")
-    return numbers[starts[:, None] + np.arange(3)]  # a weight or a colour may follow
+    first = starts[:, None] + np.arange(3)
+    return numbers[first], linear_colours(numbers[first + 3]) if (
+        ends - starts >= 6
+    ).all() else None
 
 
 def _is_point(line: str) -> bool:

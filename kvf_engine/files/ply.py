@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kvf_engine.arrays import Floats, Ints
+from kvf_engine.files.colours import linear_colours
 from kvf_engine.files.payloads import COPIED_AS_TEXT, JOINED, check_payload, has_text_line_ends
 from kvf_engine.files.polygons import Polygons, check_mesh_size, strip_triangles, whole_corners
 from kvf_engine.files.reading import FormatError
@@ -73,7 +74,18 @@ def parse_ply(
         _vectors(tables.get(name, {}), velocity_names, velocity_name) for name in ("vertex", "face")
     )
     displacements = _vectors(vertex, displacement_names, displacement_name)
-    return Polygons(vertices, corners, sizes, *velocities)._replace(displacements=displacements)
+    found = Polygons(vertices, corners, sizes, *velocities)
+    return found._replace(displacements=displacements, colours=_colours(vertex))
+
+
+def _colours(columns: dict[str, _Column]) -> Floats | None:
+    scalars = {
+        name.removeprefix("diffuse_"): c for name, c in columns.items() if (c.sizes == 1).all()
+    }
+    if not {"red", "green", "blue"} <= set(scalars):
+        return None
+    names = [name for name in ("red", "green", "blue", "alpha") if name in scalars]
+    return linear_colours(np.column_stack([scalars[name].values for name in names]))
 
 
 def _vectors(columns: dict[str, _Column], find: Finder, wanted: str | None) -> Floats | None:

@@ -20,6 +20,7 @@ class Polygons(NamedTuple):
     velocities: Floats | None = None  # (n, 3), unless the file is at fault
     face_velocities: Floats | None = None  # in place of those, one for each polygon
     displacements: Floats | None = None  # (n, 3), unless the file is at fault
+    colours: Floats | None = None  # (n, 4) linear RGBA
 
     @classmethod
     def of_triangles(cls, vertices: Floats, faces: Ints, velocities: Floats | None = None) -> Self:

@@ -80,9 +80,10 @@ def mesh_frames(
 
 
 def _frame(read: Callable[[], Mesh], matrix: Floats) -> Frame:
-    (vertices, faces, velocities), linear = read(), matrix[:3, :3]
+    (vertices, faces, velocities, colours), linear = read(), matrix[:3, :3]
     return Frame(
         transformed(vertices, matrix),
         faces[:, ::-1].copy() if np.linalg.det(linear) < 0 else faces,
         None if velocities is None else velocities @ linear.T,
+        colours,
     )

@@ -14,6 +14,7 @@ class Frame:
     vertices: Floats  # (n, 3)
     faces: Ints  # (m, 3)
     velocities: Floats | None = None  # (n, 3) as the file has them: in any unit, and perhaps NaN
+    colours: Floats | None = None  # (n, 4) linear RGBA
 
     def refine(self, closest: Floats, points: Floats) -> Floats:
         """(n, 3) points on the true surface, given the `closest` to them on the triangles."""

@@ -13,6 +13,7 @@ from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.planning import plan_shot
 from kvf_engine.vat.layout import check_fits
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
+from kvf_engine.wrap.colouring import colours_at
 from kvf_engine.wrap.ironing import Contact
 from kvf_engine.wrap.misfit import Misfit, misfit
 from kvf_engine.wrap.request import Request
@@ -33,7 +34,9 @@ def flipbook(scene: Scene, request: Request, advance: Callable[[], None]) -> Wra
         if not surface.is_empty and len(surface.facets.faces):
             mesh = _decimated(surface.mesh.outwards, request.faces)
             check_fits(len(mesh.faces), len(shot.times))
-            layout = Layout.of_triangles(mesh.faces)
+            layout = Layout.of_triangles(mesh.faces)._replace(
+                colours=colours_at(surface, mesh.vertices)
+            )
             segments.append(Segment(frame, frame, mesh.vertices[None], layout))
             misfits[frame] = error = misfit(mesh, Contact.of(mesh, surface).flipped, surface)
             if 100 * error.p99 > request.tolerance:

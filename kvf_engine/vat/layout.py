@@ -5,7 +5,7 @@ finds its position, rotation and colour there, in textures of all the frames' we
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from kvf_engine.arrays import Floats, Ints, unit
 from kvf_engine.errors import InputError
 from kvf_engine.export.png import quantised
 from kvf_engine.limits import MAX_TEXTURE_SIDE
-from kvf_engine.wrap.animation import Wrap
+from kvf_engine.wrap.animation import Segment, Wrap
 
 Pixels = NDArray[np.uint8]
 
@@ -53,12 +53,14 @@ def encode(book: Wrap, axes: Floats) -> Textures:
     columns = {"rot": quantised((_turns_from_y(normals) + 1) / 2)}
     columns["pos"], columns["pos2"] = _in_two_bytes(points, bounds)
     coordinate_bounds = None
-    if frames[0].layout.coordinates is not None:
-        coordinates = _stacked([each.layout.coordinates for each in frames])
+    if sticky := [
+        each.layout.coordinates for each in frames if each.layout.coordinates is not None
+    ]:
+        coordinates = np.vstack(sticky)
         coordinate_bounds = np.array([coordinates.min(axis=0), coordinates.max(axis=0)])
         columns["col"], columns["col2"] = _in_two_bytes(coordinates, coordinate_bounds)
-    elif frames[0].layout.colours is not None:
-        columns["col"] = quantised(_stacked([each.layout.colours for each in frames]))
+    elif any(each.layout.colours is not None for each in frames):
+        columns["col"] = quantised(np.vstack([_colours(each) for each in frames]))
 
     height = math.isqrt(len(points))
     width = -(-len(points) // height)
@@ -71,8 +73,9 @@ def encode(book: Wrap, axes: Floats) -> Textures:
     return Textures(images, uvs, bounds, coordinate_bounds)
 
 
-def _stacked(arrays: list[Any]) -> Floats:
-    return np.vstack(arrays)
+def _colours(frame: Segment) -> Floats:
+    colours = frame.layout.colours
+    return np.ones((frame.vertices.shape[1], 4)) if colours is None else colours
 
 
 def _turns_from_y(normals: Floats) -> Floats:

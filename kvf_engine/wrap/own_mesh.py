@@ -52,7 +52,7 @@ class OwnMesh:
 def read_own_mesh(path: Path) -> OwnMesh:
     with reading(path):
         polygons = read_polygons(path)
-        vertices, faces, _ = checked_mesh(polygons)
+        vertices, faces, _, colours = checked_mesh(polygons)
         if len(faces) > MAX_WRAP_FACES:
             raise FormatError(
                 f"it has {len(faces):,} triangles, and a wrap's limit is {MAX_WRAP_FACES:,}."
@@ -60,6 +60,7 @@ def read_own_mesh(path: Path) -> OwnMesh:
         if (polygons.sizes < 3).any():
             raise FormatError("one of its faces has fewer than 3 corners.")
         layout = Layout.of_polygons(vertices, polygons.corners, polygons.sizes)
+        layout = layout._replace(colours=colours)
         if suffix_of(path) == ".obj":
             layout = _dressed(layout, read_bytes(path))
     mesh = OwnMesh(vertices, layout)

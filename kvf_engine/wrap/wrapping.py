@@ -13,6 +13,7 @@ from kvf_engine.scene import Scene
 from kvf_engine.tracker.planning import plan_shot
 from kvf_engine.tracker.shot import Shot
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
+from kvf_engine.wrap.colouring import colours_at
 from kvf_engine.wrap.fitting import Deformation
 from kvf_engine.wrap.ironing import Contact
 from kvf_engine.wrap.key_mesh import KeyMesh
@@ -52,7 +53,7 @@ def wrap_scene(scene: Scene, request: Request, advance: Callable[[], None]) -> W
     segments, misfits = [], np.full((len(shot.times), len(Misfit._fields)), np.nan)
     for span in survey.spans:
         for used, run in fewest(span, survey.best(span), fitter.reach):
-            segments.append(_segment(used, run, request))
+            segments.append(_segment(used, run, request, survey))
             misfits[used] = [run.fits[frame][1] for frame in used]
     if scene.options.loop and len(segments[0].frames) == len(shot.times):
         _close(segments[0], misfits, shot)
@@ -121,15 +122,18 @@ def _close(segment: Segment, misfits: Floats, shot: Shot) -> None:
             misfits[frame] = misfit(mesh, Contact.of(mesh, surface).flipped, surface)
 
 
-def _segment(frames: range, run: _Run, request: Request) -> Segment:
+def _segment(frames: range, run: _Run, request: Request, survey: Survey) -> Segment:
     vertices = np.array([run.fits[frame][0] for frame in frames])
     key = min(max(run.key, frames[0]), frames[-1])
     if request.mesh:
         vertices, layout = request.mesh.following(vertices), request.mesh.layout
     else:
         layout = Layout.of_triangles(run.faces)
+    shape = vertices[key - frames[0]]
+    if layout.colours is None:
+        layout = layout._replace(colours=colours_at(survey.surface(key), shape))
     if layout.uvs is None:
-        layout = with_uvs(layout, vertices[key - frames[0]])
+        layout = with_uvs(layout, shape)
     return Segment(frames[0], key, vertices, layout)
 
 

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trimesh
 
 from kvf_engine.cli.commands import main
 from tests.vats import decoded_frames, vat_data
 from tests.viewers import assert_valid_glbs, browse
-from tests.wraps import distances, egg, gap, gltf_tables, two_segments, write_scene
+from tests.wraps import distances, egg, gap, gltf_tables, two_segments, wrapped, write_scene
 
 TO_ENGINE = {
     "gltf": lambda p: p[:, [0, 2, 1]] * [1, 1, -1],
@@ -94,3 +95,18 @@ def test_bad_input_is_named_and_nothing_is_written(tmp_path, monkeypatch, capsys
         assert vat(*arguments) == 2
         assert message in capsys.readouterr().err
     assert set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize("suffix", ["ply", "obj"])
+def test_a_scans_colours_reach_the_texture_and_the_wrap(tmp_path, suffix):
+    vertices, faces = egg()
+    colours = np.where(vertices[:, :1] > 0, [255, 188, 0], [0, 0, 255]).astype("u1")
+    trimesh.Trimesh(vertices, faces, vertex_colors=colours).export(tmp_path / f"scan_0.{suffix}")
+    (scene := tmp_path / "scan.toml").write_text(f'[surface]\nmeshes = "scan_*.{suffix}"')
+    assert vat(scene, "--faces=500", "-o", tmp_path / "v") == 0
+    [frame] = decoded_frames(tmp_path / "v")
+    arrays = wrapped(scene, "--faces=500", "-o", tmp_path / "w.glb")
+    assert "COLOR_0" in gltf_tables(tmp_path / "w.glb")["meshes"][0]["primitives"][0]["attributes"]
+    for points, found in frame[::2], (arrays["vertices"][0], arrays["colours"]):
+        truth = np.where(points[:, :1] > 0, [1, 0.5, 0, 1], [0, 0, 1, 1])
+        assert np.abs(found - truth)[np.abs(points[:, 0]) > 0.2].max() < 0.01
