@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, dot, norm, unit
+from kvf_engine.arrays import Floats, cross, dot, norm, unit
 from kvf_engine.mesh.affine import transformed
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import Samples
@@ -14,7 +14,7 @@ from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.motion.known.runge_kutta import runge_kutta
 from kvf_engine.surface.frames import Frame
 
-# Radians in a frame, up to which a path is taken for an arc. With less, a splash costs twice as
+# Radians in a frame, up to which a path is taken to turn steadily. With less, a splash costs twice as
 # much; with more, a path through a bend cuts its corner.
 _SHARP = 0.35
 # Radians in one Runge-Kutta step, whose error goes as their fourth power.
@@ -30,6 +30,7 @@ class Reading(NamedTuple):
     """At the closest points of a surface."""
 
     velocities: Floats  # (n, 3)
+    normals: Floats  # (n, 3)
     heights: Floats  # (n,) the distances from there, negative inside
 
 
@@ -56,7 +57,7 @@ class SurfaceVelocities:
     def at(self, points: Floats) -> Reading:
         feet = self._triangles.feet(points)
         heights = np.copysign(norm(points - feet.points), dot(points - feet.points, feet.normals))
-        return Reading(self.on(feet), heights)
+        return Reading(self.on(feet), feet.normals, heights)
 
     def on(self, samples: Samples) -> Floats:
         values = self.velocities[self.facets.faces[samples.faces]]
@@ -85,19 +86,23 @@ class Leap:
         last = scale * self._later(points + first).velocities
         chords, changes = (first + last) / 2, norm(last - first)
         bent = np.flatnonzero(changes**2 > 6 * precision * np.maximum(norm(first), changes))
-        last = scale * self._later(points[bent] + chords[bent]).velocities
-        chords[bent] = self._bent_chords(points[bent], first[bent], last, scale)
+        if len(bent):
+            chords[bent] = self._bent_chords(points[bent], first[bent], chords[bent], scale)
         return self.shifted(points + chords)
 
     def shifted(self, points: Floats) -> Floats:
         return transformed(points, self.shift)
 
-    def _bent_chords(self, points: Floats, first: Floats, last: Floats, scale: float) -> Floats:
-        """Of arcs of circles. Where the shape stays, as in a whirlpool, a sharper turn is
-        integrated through the blend of both frames' fields.
+    def _bent_chords(self, points: Floats, first: Floats, chords: Floats, scale: float) -> Floats:
+        """With Hermite's correction, which makes a steady spin right to fourth order.
+
+        Where the shape stays, as in a whirlpool, a sharp turn is integrated through the blend of
+        both frames' fields instead.
         """
-        angles = 2 * np.arcsin(norm(unit(last) - unit(first)).clip(0, 2) / 2)
-        chords = (first + last) / 2 * (1 + np.minimum(angles, 1) ** 2 / 12)[:, None]
+        start, end = self.before.at(points), self._later(points + chords)
+        last = scale * end.velocities
+        spins = _spins(start.normals, end.normals, first, last)
+        chords = (first + last) / 2 - cross(spins, last - first) / 12
         turns = norm(last - first) / np.maximum(norm(first), norm(last) + 1e-300)
         sharp = np.flatnonzero(turns > _SHARP)
         ends = points[sharp] + chords[sharp]
@@ -120,9 +125,18 @@ class Leap:
 
     def _later(self, points: Floats) -> Reading:
         """The second frame's velocities, as they would be had the object not moved."""
-        velocities, heights = self.after.at(self.shifted(points))
-        return Reading(velocities @ self._unshift.T, heights)
+        velocities, normals, heights = self.after.at(self.shifted(points))
+        return Reading(velocities @ self._unshift.T, unit(normals @ self.shift[:3, :3]), heights)
 
     @cached_property
     def _unshift(self) -> Floats:
         return np.linalg.pinv(self.shift[:3, :3])
+
+
+def _spins(start_normals: Floats, end_normals: Floats, first: Floats, last: Floats) -> Floats:
+    """(n, 3) rotation vectors: the tilt of the normal, and the velocity's turn about that."""
+    normals, tilts = unit(start_normals + end_normals), cross(start_normals, end_normals)
+    sideways = cross(normals, (first + last) / 2)
+    turned = dot(last - first - cross(tilts, (first + last) / 2), sideways)
+    twists = turned / np.maximum(dot(sideways, sideways), np.abs(turned) + 1e-300)
+    return tilts + twists[:, None] * normals
