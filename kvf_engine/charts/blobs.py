@@ -8,7 +8,7 @@ import numpy as np
 from kvf_engine.arrays import Floats, unit
 from kvf_engine.charts.chart import SPENT, Chart, Hull, Showing
 from kvf_engine.guide.blob_pose import BlobPose
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.snapshot import Snapshot
 
 # With more, each is too small to show a texture, and their hulls would outweigh the particles.
 MOST_BLOBS = 600

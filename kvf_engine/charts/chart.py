@@ -8,7 +8,7 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats, Ints
 from kvf_engine.mesh.affine import stretches
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.snapshot import Snapshot
 
 # The frames that a fade takes. Fewer would be seen as a pop, and more as two textures at once.
 FADE_FRAMES = 4

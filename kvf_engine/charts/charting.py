@@ -17,11 +17,12 @@ from kvf_engine.guide.carriers import Carrier
 from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.guide.pose import Pose
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.motion.step import Step
+from kvf_engine.motion.stored import Guidance
 from kvf_engine.options import Options
 from kvf_engine.result.verdict import STRETCHED
-from kvf_engine.tracker.guided.choice import Guidance
+from kvf_engine.shot.snapshot import Shot, Snapshot, some_frames
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.shot import Shot, Snapshot, TimeStep, some_frames
 
 _GLANCES = 6
 # Something that is smaller than this share of its greatest size grows from nothing, and rests at
@@ -51,7 +52,7 @@ class Charting:
         nobody = Particles.born(none, shot.start.nearest(none), shot.bounds, attributes=False)
         self._patches = Patches(nobody, self._options)
 
-    def advance(self, step: TimeStep) -> None:
+    def advance(self, step: Step) -> None:
         before, after = step.poses or (None, None)
         if not self._stretched:
             self._record(self._shot.start, before, step.reach)
@@ -85,7 +86,7 @@ class Charting:
         self._has_surface.append(not surface.is_empty)
         self._on_frame(surface)
 
-    def _renew(self, step: TimeStep | None) -> None:
+    def _renew(self, step: Step | None) -> None:
         """On the last frame recorded, knowing the step that sets out from it."""
         cover, own = self._cover, self._own
         # Where the guide is about to fail, patches take its texture over as it is.

@@ -14,10 +14,11 @@ from kvf_engine.arrays import Bools, Floats, Ints
 from kvf_engine.charts.chart import SPENT, Chart, Showing
 from kvf_engine.guide.pose import LOOSE
 from kvf_engine.mesh.clustering import clustered, split
+from kvf_engine.motion.step import Step
 from kvf_engine.options import Options
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.shot import Snapshot, TimeStep
 
 # A vertex past this stretch is renewed along with a spent one this many edges away, so that patches
 # are few and large. With a lower stretch or more edges, a neck would renew its blobs.
@@ -49,7 +50,7 @@ class Patches:
     def __bool__(self) -> bool:
         return bool(self._patches)
 
-    def carried(self, step: TimeStep) -> Iterator[None]:
+    def carried(self, step: Step) -> Iterator[None]:
         """Pauses at each of the step's instants."""
         if not self._patches:
             yield from (None for _ in step.instants)

@@ -11,7 +11,7 @@ from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.mesh.clustering import clustered, first_twins, split
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.snapshot import Snapshot
 
 # More vertices follow finer wrinkles, and each costs 21 bytes a frame in a .blend.
 _MOST_VERTICES = 4000

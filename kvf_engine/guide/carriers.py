@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from kvf_engine.guide.marker_pose import MarkerPose
 from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.mesh.affine import transformed
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.surface.frames import Frame
 from kvf_engine.surface.metaballs import Metaballs
 
 
@@ -23,6 +25,8 @@ class GuidePoints(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Carrier:
+    """It is stored with a motion, so it is plain data."""
+
     name: str  # for messages, such as "the guide's mesh"
     # From a frame's index to a pose that has `continuing`, or None if it is empty or not finite.
     pose: Callable[[int], Any]
@@ -35,17 +39,18 @@ def mesh_pose(vertices: Floats, faces: Ints) -> MeshPose | None:
     return MeshPose(facets) if np.isfinite(vertices).all() and facets.area > 0 else None
 
 
+def mesh_carrier(name: str, read: Sequence[Callable[[], Frame]]) -> Carrier:
+    return Carrier(name, partial(_given_pose, read))
+
+
 def rigid_carrier(name: str, facets: Facets, frame: int, matrices: Floats) -> Carrier:
     """The surface of one frame, moved by an object's (frames, 4, 4) transform."""
-    local = transformed(facets.vertices, np.linalg.inv(matrices[frame]))
-    return Carrier(name, lambda k: mesh_pose(transformed(local, matrices[k]), facets.faces))
+    local = Facets(transformed(facets.vertices, np.linalg.inv(matrices[frame])), facets.faces)
+    return Carrier(name, partial(_rigid_pose, local, matrices))
 
 
 def element_carrier(metaballs: Metaballs, times: Floats) -> Carrier:
-    def pose(frame: int) -> BlobPose | None:
-        blobs = metaballs.blobs(float(times[frame]))
-        return BlobPose(*blobs) if len(blobs[0]) else None
-
+    pose = partial(_element_pose, metaballs, times)
     return Carrier("the metaballs' own motion", pose, exact=True, is_numbered=True)
 
 
@@ -67,6 +72,20 @@ def marker_pose(read: Sequence[Callable[[], GuidePoints]], frame: int) -> Marker
     points, ids, _ = read[frame]()
     numbers, kept = _by_number(ids, np.flatnonzero(np.isfinite(points).all(axis=1)))
     return MarkerPose(numbers, points[kept], points[kept]) if len(kept) else None
+
+
+def _given_pose(read: Sequence[Callable[[], Frame]], frame: int) -> MeshPose | None:
+    mesh = read[frame]()
+    return mesh_pose(mesh.vertices, mesh.faces)
+
+
+def _rigid_pose(local: Facets, matrices: Floats, frame: int) -> MeshPose | None:
+    return mesh_pose(transformed(local.vertices, matrices[frame]), local.faces)
+
+
+def _element_pose(metaballs: Metaballs, times: Floats, frame: int) -> BlobPose | None:
+    blobs = metaballs.blobs(float(times[frame]))
+    return BlobPose(*blobs) if len(blobs[0]) else None
 
 
 def _by_number(ids: Ints | None, indices: Ints) -> tuple[Ints, Ints]:

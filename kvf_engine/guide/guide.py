@@ -1,8 +1,8 @@
 """A guide as its user gave it, checked in one place for `track` and for scene files."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -35,6 +35,12 @@ class Guide:
     fps: float | None = None
     velocity_scale: Floats | None = None  # (steps,), or (1,) for all
     name: str | None = None  # of the meshes, the points or the transform
+
+    @property
+    def contents(self) -> Iterator[Any]:
+        """All that it holds, with each frame read in its turn."""
+        yield replace(self, meshes=None, points=None)
+        yield from (read() for read in self.meshes or self.points or ())
 
     def check_fits(self, frames: int, dimension: int) -> None:
         if self.velocity_scale is not None and len(self.velocity_scale) not in (1, frames - 1):
@@ -174,7 +180,11 @@ def _velocity(parameters: Mapping[str, float], value: Any) -> Field:
     if not isinstance(value, list | tuple) or len(value) not in (2, 3):
         raise InputError('velocity must be a formula for each axis, like ["-y", "x", "0"].')
     formulas = [_component(str(text), parameters) for text in value]
-    return partial(_called, lambda x, t: np.column_stack([each.value(x, t) for each in formulas]))
+    return partial(_called, partial(_stacked, formulas))
+
+
+def _stacked(formulas: list[Formula], points: Floats, t: float) -> Floats:
+    return np.column_stack([each.value(points, t) for each in formulas])
 
 
 def _component(text: str, parameters: Mapping[str, float]) -> Formula:

@@ -5,6 +5,7 @@ way, so nothing drifts.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -89,3 +90,14 @@ class Pose(ABC):
         anchors = self.bind(points, tangent_frames(normals))
         there, lasts = after.place(anchors), after.find(anchors.pieces)[1][:, None]
         return np.where(lasts, there.points, points), np.where(lasts, there.normals, normals)
+
+
+@dataclass(frozen=True, eq=False)
+class Carry:
+    """The move from one pose to another."""
+
+    before: Pose
+    after: Pose
+
+    def __call__(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        return self.before.carry(self.after, points, normals)

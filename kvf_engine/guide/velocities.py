@@ -1,10 +1,10 @@
-"""Following a velocity field that is known everywhere."""
+"""A velocity field that is known everywhere."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from kvf_engine.arrays import Floats, norm, tangent_frames, unit
+from kvf_engine.arrays import Floats, norm
 
 Field = Callable[[Floats, float], Floats]  # from (n, d) points and a time to (n, d) velocities
 
@@ -24,18 +24,3 @@ def substeps(field: Field, points: Floats, start: float, end: float) -> int:
         change = (norm(middle - first) + norm(last - middle)) / np.nanmax(norm(middle), initial=0)
     turn = np.nan_to_num([abs(end - start) * shear, change[1:]], posinf=0).max()
     return int(np.clip(np.ceil(turn / _TURN), 1, _MOST_SUBSTEPS))
-
-
-def flowed(
-    field: Field, times: Floats, arm: float, points: Floats, normals: Floats
-) -> tuple[Floats, Floats]:
-    """Through `times`, by classical Runge-Kutta steps. Normals turn with arms of that length."""
-    tips = points[:, None] + arm * tangent_frames(normals)
-    x = np.concatenate([points[:, None], tips], axis=1).reshape(-1, 3)
-    for t, step in zip(times, np.diff(times), strict=False):
-        first = field(x, t)
-        second = field(x + step / 2 * first, t + step / 2)
-        third = field(x + step / 2 * second, t + step / 2)
-        x = x + step / 6 * (first + 2 * second + 2 * third + field(x + step * third, t + step))
-    centre, along, across = x.reshape(-1, 3, 3).transpose(1, 0, 2)
-    return centre, unit(np.cross(along - centre, across - centre))

@@ -29,6 +29,9 @@ class Triangles:
         """Of any facets. Its faces are numbered as in their `solid`."""
         return cls(Facets(facets.vertices, facets.faces[facets.solid]))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Triangles, (self.facets,)  # libigl's trees cannot be pickled
+
     def closest(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 3) closest points, and the normals of their faces."""
         faces, closest = self.closest_faces(points)

@@ -15,9 +15,9 @@ from kvf_engine.errors import InputError
 from kvf_engine.files.atomic import writing
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.scene import Scene
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.skin.store import SkinMesh, write_skin
 from kvf_engine.tracker import surface_meshes, track_frames
-from kvf_engine.tracker.shot import Snapshot
 
 FLAT = "A skin needs a surface in 3D, and this scene is in 2D."
 

@@ -41,6 +41,15 @@ class Cache:
         digest = job_digest(job)
         return Entry(self, digest) if digest else None
 
+    def remembered(self, job: Job) -> Arrays:
+        """The result of a job that is done here."""
+        entry = self.entry(job)
+        if entry is None or (arrays := entry.load()) is None:
+            arrays = job()
+            if entry:
+                entry.store(arrays)
+        return arrays
+
     def trim(self) -> None:
         """Removes what killed runs left, and the least recently used entries. Never other files."""
         entries = []

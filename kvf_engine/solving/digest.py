@@ -3,9 +3,10 @@
 import dataclasses
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
 from functools import cache, lru_cache, partial
+from itertools import chain
 from pathlib import Path
 from types import FunctionType, MethodType
 from typing import Any
@@ -32,9 +33,18 @@ def engine_digest() -> str:
 
 def job_digest(job: Job) -> str | None:
     """None if the job holds the user's own code, or a file that cannot be read."""
+    return _digest(_fields(job) if dataclasses.is_dataclass(job) else _pieces(job))
+
+
+def digest_of(values: Iterable[Any]) -> str | None:
+    """Likewise, of values that need not all be in memory at once."""
+    return _digest(chain.from_iterable(map(_pieces, values)))
+
+
+def _digest(pieces: Iterator[str | bytes]) -> str | None:
     try:
         digest = hashlib.sha256(engine_digest().encode())
-        for piece in _fields(job) if dataclasses.is_dataclass(job) else _pieces(job):
+        for piece in pieces:
             data = piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece
             digest.update(b"%d:" % len(data))
             digest.update(data)

@@ -1,9 +1,11 @@
 """Gives jobs to the solver that the options ask for, unless the cache has their results."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import islice
+from typing import TypeVar
 
 from kvf_engine.arrays import Arrays
 from kvf_engine.options import Options
@@ -11,6 +13,8 @@ from kvf_engine.solving.cache import Cache
 from kvf_engine.solving.job import Job
 from kvf_engine.solving.local import LocalSolver, usable_cores
 from kvf_engine.solving.task import Solver, Task
+
+Plan = TypeVar("Plan")
 
 
 class Pool:
@@ -42,6 +46,25 @@ class Pool:
             yield self._result(tasks.popleft())
         if ending is not None and not isinstance(ending, StopIteration):
             raise ending
+
+    def solved(
+        self, plans: Iterable[Plan], jobs_of: Callable[[Plan], Sequence[Job]]
+    ) -> Iterator[tuple[Plan, list[Arrays]]]:
+        """Each plan with the results of its jobs, of which it may have any number."""
+        ahead: deque[tuple[Plan, int]] = deque()
+
+        def jobs() -> Iterator[Job | None]:
+            for plan in plans:
+                own = jobs_of(plan)
+                ahead.append((plan, len(own)))
+                yield from own
+                if not own:
+                    yield None
+
+        results = self.in_order(jobs())
+        for first in results:
+            plan, count = ahead.popleft()
+            yield plan, [first, *islice(results, count - 1)] if count else []
 
     def begin(self, job: Job) -> Callable[[], Arrays]:
         """Call what it gives for the result. For a job that the next one depends on.

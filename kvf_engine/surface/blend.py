@@ -39,10 +39,6 @@ class Blend(LevelSet):
     def second_derivatives(self, points: Floats, t: float) -> SecondDerivatives:
         return differenced_second_derivatives(self, points, t, self.step)
 
-    def __reduce__(self) -> tuple[type["Blend"], tuple[object, ...]]:
-        # libigl's trees cannot be pickled.
-        return Blend, (self.before, self.after, self.start, self.end, self.step)
-
     @cached_property
     def _ends(self) -> tuple[Triangles, Triangles]:
         return Triangles(self.before), Triangles(self.after)

@@ -7,8 +7,8 @@ import numpy as np
 
 from kvf_engine.arrays import Bools, Floats, dot, norm
 from kvf_engine.band.scan import inside
+from kvf_engine.motion.step import Step
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.shot import TimeStep
 
 # A particle has lost its own piece of surface if the nearest is further from where the motion
 # left it than this many cells plus half of its step, or faces the other way. Stricter, and a merge
@@ -26,7 +26,7 @@ _STEP_ERROR, _DRIFT = 0.15, 0.03
 
 
 def advect(
-    particles: Particles, riders: Bools, step: TimeStep, bounds: Floats, project: bool
+    particles: Particles, riders: Bools, step: Step, bounds: Floats, project: bool
 ) -> Iterator[Particles]:
     """All the particles at each instant of the step. Only the `riders` move."""
     which = slice(None) if riders.all() else np.flatnonzero(riders)

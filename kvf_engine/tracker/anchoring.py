@@ -13,11 +13,13 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats, Ints, dot, norm
 from kvf_engine.band.scan import inside
 from kvf_engine.guide.pose import LOOSE, Anchors, Placement, Pose
+from kvf_engine.motion.step import Step
 from kvf_engine.options import Options
+from kvf_engine.shot.measures import tolerance
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.tracker.advection import FACING, advect
 from kvf_engine.tracker.material import Material
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.shot import Snapshot, TimeStep
 
 # In cells, how far off its place may be for a rider to slide there. Shorter, and riders would be
 # left behind in a neck; longer, and they would cross a blob to a place on its other side.
@@ -27,7 +29,7 @@ _HASTE, _CRAWL = 1.1, 0.01
 
 
 def carry(
-    particles: Particles, step: TimeStep, bounds: Floats, options: Options
+    particles: Particles, step: Step, bounds: Floats, options: Options
 ) -> Iterator[Particles]:
     """The particles at each instant of any step."""
     before, after = step.poses or (None, None)
@@ -38,16 +40,11 @@ def carry(
     return iter([_follow(particles, before, after, step, bounds, options)])
 
 
-def tolerance(snapshot: Snapshot) -> float:
-    """How far material may be from the surface and count as on it."""
-    return 0.3 * snapshot.cell_size + snapshot.roughness
-
-
 def _follow(
     particles: Particles,
     before: Pose | None,
     after: Pose,
-    step: TimeStep,
+    step: Step,
     bounds: Floats,
     options: Options,
 ) -> Particles:
@@ -141,7 +138,7 @@ def _goals(
 
 
 def _slid(
-    start: Floats, ridden: Particles, goals: Particles, limit: float, step: TimeStep
+    start: Floats, ridden: Particles, goals: Particles, limit: float, step: Step
 ) -> Particles:
     """Towards their goals, as far as the `limit` on a step from `start` lets them."""
     snapshot = step.instants[-1].snapshot

@@ -9,10 +9,10 @@ from kvf_engine.arrays import Bools, Floats
 from kvf_engine.band.scan import inside
 from kvf_engine.options import Options, Seeding
 from kvf_engine.result.spacing import typical_spacing
+from kvf_engine.shot.snapshot import Shot, Snapshot, some_frames
 from kvf_engine.tracker import refill
 from kvf_engine.tracker.particles import Particles
 from kvf_engine.tracker.seeding import seeds_on, spacing
-from kvf_engine.tracker.shot import Shot, Snapshot, some_frames
 
 # With `keep_even`, `count` is that of the largest frame if the surface grows this many times.
 # Lower, and ordinary shots would start with fewer than were asked for.

@@ -7,8 +7,8 @@ from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.band.scan import inside
 from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.result.verdict import BALD, CROWDED, STRETCHED, UNMEASURED, Shares
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.shot import Snapshot
 
 _SAMPLE = 500
 _FEWEST = 30  # particles; shares of fewer say nothing

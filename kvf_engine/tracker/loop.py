@@ -18,8 +18,8 @@ from kvf_engine.errors import InputError
 from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.spacing import typical_spacing
+from kvf_engine.shot.snapshot import Shot, Snapshot
 from kvf_engine.tracker.material import Material
-from kvf_engine.tracker.shot import Shot, Snapshot
 
 _SAME_SHAPE = (
     0.5  # cells: less refuses a remesher's noise; more lets the last frame leave the surface

@@ -10,20 +10,21 @@ from numpy.typing import ArrayLike
 
 from kvf_engine.errors import InputError
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.motion.doubts import Doubts
+from kvf_engine.motion.step import Instant, Step
+from kvf_engine.motion.stored import Guidance, Motion
 from kvf_engine.options import Options, Seeding
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.verdict import UNMEASURED, Shares
+from kvf_engine.shot.level_sets import LevelSetShot
+from kvf_engine.shot.planning import Surface, as_seeds, plan_shot
+from kvf_engine.shot.snapshot import Shot, Snapshot
 from kvf_engine.surface.formula import doubts_of
 from kvf_engine.tracker.anchoring import carry
-from kvf_engine.tracker.doubts import Doubts
 from kvf_engine.tracker.emitter import Emitter
-from kvf_engine.tracker.guided.choice import Guidance, choose_guide
 from kvf_engine.tracker.inspection import Inspector
-from kvf_engine.tracker.level_set_shot import LevelSetShot
 from kvf_engine.tracker.loop import check_cycle, looped
 from kvf_engine.tracker.particles import Particles
-from kvf_engine.tracker.planning import Surface, as_seeds, plan_shot
-from kvf_engine.tracker.shot import Instant, Shot, Snapshot, TimeStep
 
 # Of a million particles, a verdict on every frame would take longer than carrying them.
 _INSPECTED_PARTICLES = 5_000_000  # over all frames
@@ -34,7 +35,7 @@ class Passenger(Protocol):
 
     def start(self, shot: Shot, guidance: Guidance) -> None: ...
 
-    def advance(self, step: TimeStep) -> None: ...
+    def advance(self, step: Step) -> None: ...
 
     def stretched(self, frame: int) -> float:
         """Its own measure for the verdict, on a frame that it has passed."""
@@ -52,13 +53,13 @@ def track_frames(
     shot = plan_shot(surface, times, options, None if isinstance(checked, Seeding) else checked)
     if options.loop:
         check_cycle(shot)
-    guidance = choose_guide(shot, options)
+    motion = Motion(shot, options)
     if shot.bounds.shape[1] == 2:
         passenger = None
-    run = _Run(shot, Emitter(shot, checked, options), options, guidance, passenger)
+    run = _Run(shot, Emitter(shot, checked, options), options, motion.guidance, passenger)
     doubts = doubts_of(shot.level_set) if isinstance(shot, LevelSetShot) else ()
     run.emitter.warnings += doubts
-    with closing(guidance.steps()) as steps:
+    with closing(motion.steps()) as steps:
         frames = run.frames(steps)
         yield from looped(frames, shot, options.project) if options.loop else frames
     if run.emitter.spacing is None:
@@ -78,11 +79,12 @@ class _Run:
         self._shot, self._options = shot, options
         self._guidance, self._passenger = guidance, passenger
         self._inspector = Inspector(shot.bounds)
-        self._doubts = Doubts(options.first_frame, guidance.lacks_guide)
+        fills = options.keep_even or options.refill
+        self._doubts = Doubts(options.first_frame, guidance.lacks_guide, fills)
         self._frame = 0
         emitter.warnings += guidance.warnings
 
-    def frames(self, steps: Iterator[TimeStep]) -> Iterator[ParticleFrame]:
+    def frames(self, steps: Iterator[Step]) -> Iterator[ParticleFrame]:
         shot, emitter = self._shot, self.emitter
         particles = emitter.replenished(emitter.nobody(), shot.start, 0)
         if self._passenger:

@@ -10,8 +10,8 @@ from kvf_engine.band.scan import inside
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
 from kvf_engine.options import Seeding
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.surface.projection import Projection
-from kvf_engine.tracker.shot import Snapshot
 
 Settle = Callable[[Floats, Floats], Projection]
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from kvf_engine.errors import TrackingWarning
 from kvf_engine.options import Options, Seeding, as_bounds
 from kvf_engine.result.result import Result
+from kvf_engine.shot.planning import Surface
 from kvf_engine.solving.job import one_blas_thread
 from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import FrameSequence
 from kvf_engine.surface.metaballs import Metaballs
-from kvf_engine.tracker.planning import Surface
 from kvf_engine.tracker.run import track_frames
 
 

@@ -10,7 +10,7 @@ from kvf_engine.fem.domain import as_domain
 from kvf_engine.fem.function import MeshFunction, Space
 from kvf_engine.fem.general import general_data
 from kvf_engine.fem.prescribed import Prescription, normal_motion
-from kvf_engine.motion.eliminated import solve_eliminated
+from kvf_engine.motion.strain.eliminated import solve_eliminated
 from kvf_engine.surface.formula import Formula
 from kvf_engine.verify import ellipse, meshes, synthetic
 from kvf_engine.verify.convergence import Errors, Yardstick, error_table, has_order

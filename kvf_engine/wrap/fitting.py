@@ -12,9 +12,8 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats, dot, norm, unit
 from kvf_engine.mesh.affine import stretches
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.tracker.anchoring import tolerance
-from kvf_engine.tracker.guided.advice import noise
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.measures import noise, tolerance
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.wrap.elastic import Membrane, Penalty, located, vertex_areas
 from kvf_engine.wrap.gaps import Gaps
 from kvf_engine.wrap.ironing import ironed

@@ -7,7 +7,7 @@ import numpy as np
 from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.wrap.ties import feet_on
 
 _SAMPLES = 4000  # of a surface: fewer miss a thin tip; more cost time

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from kvf_engine.arrays import Bools, Floats, Ints, cross, dot, norm, ranked
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.snapshot import Snapshot
 
 _PASSES = 8  # each takes in the ring around what is still wrong: fewer leave folds; more smear
 # The weight of a flipped face. Vertices leave those, so that a few span a hidden patch. With more

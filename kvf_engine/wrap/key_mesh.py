@@ -8,8 +8,8 @@ import numpy as np
 from kvf_engine.arrays import Bools, Floats, dot, linked_groups, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
-from kvf_engine.tracker.anchoring import tolerance
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.measures import tolerance
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.wrap.elastic import Membrane, located, vertex_areas
 from kvf_engine.wrap.gaps import Gaps
 from kvf_engine.wrap.ironing import Contact, ironed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kvf_engine.tracker.doubts import Doubts
+from kvf_engine.motion.doubts import Doubts
 from kvf_engine.wrap.animation import Wrap
 from kvf_engine.wrap.misfit import MOST_FLIPPED, Misfit
 from kvf_engine.wrap.request import Request

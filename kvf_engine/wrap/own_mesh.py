@@ -17,7 +17,7 @@ from kvf_engine.limits import MAX_WRAP_FACES
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
 from kvf_engine.mesh.sampling import sample
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.wrap.animation import Layout
 
 _STATEMENT = re.compile(r"\n[ \t]*(vt|f|usemtl)[ \t]([^\n]*)")

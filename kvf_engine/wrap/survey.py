@@ -10,7 +10,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_WRAP_POSITIONS
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.result.frame_index import frame_index
-from kvf_engine.tracker.shot import Shot, Snapshot
+from kvf_engine.shot.snapshot import Shot, Snapshot
 from kvf_engine.wrap.misfit import diagonal
 from kvf_engine.wrap.request import Request
 

@@ -10,8 +10,8 @@ from kvf_engine.arrays import Floats, Ints
 from kvf_engine.errors import InputError
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.scene import Scene
-from kvf_engine.tracker.planning import plan_shot
-from kvf_engine.tracker.shot import Shot
+from kvf_engine.shot.planning import plan_shot
+from kvf_engine.shot.snapshot import Shot
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
 from kvf_engine.wrap.colouring import colours_at
 from kvf_engine.wrap.fitting import Deformation

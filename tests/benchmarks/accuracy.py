@@ -3,7 +3,7 @@
 import numpy as np
 
 import kvf_engine as kvf
-from kvf_engine.motion.normal import normal_velocity
+from kvf_engine.motion.strain.normal import normal_velocity
 from kvf_engine.surface.function import Function
 from tests import rigs
 from tests.benchmarks import peers

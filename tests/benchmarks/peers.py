@@ -6,7 +6,7 @@ import igl
 import numpy as np
 
 from kvf_engine.mesh.repair import repaired
-from kvf_engine.motion.normal import normal_velocity
+from kvf_engine.motion.strain.normal import normal_velocity
 from kvf_engine.surface.blend import Blend
 from kvf_engine.surface.projection import project
 from tests.rigs import true_paths

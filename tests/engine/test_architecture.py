@@ -16,6 +16,7 @@ LAYERS = [
     {"options", "formula", "files", "mesh"},
     {"surface", "result", "solving"},
     {"band", "fem", "guide", "levelset"},
+    {"shot"},
     {"motion"},
     {"tracker"},
     {"scene", "charts"},
@@ -99,11 +100,18 @@ def test_the_addon_imports_only_from_below_and_has_no_cycle():
     order.prepare()  # raises CycleError
 
 
-def test_a_motion_knows_nothing_of_particles_or_of_where_it_is_solved():
+def test_a_motion_knows_nothing_of_particles():
     for package in ("motion", "band", "fem", "surface", "mesh", "guide"):
         for path in (ROOT / "kvf_engine" / package).rglob("*.py"):
-            used = {name[1] for name in imports(path) if name[0] == "kvf_engine"}
-            assert not used & {"result", "solving"}, path
+            assert ["kvf_engine", "result"] not in [name[:2] for name in imports(path)], path
+
+
+def test_outputs_do_not_know_which_way_found_a_motion():
+    ways = {path.name for path in (ROOT / "kvf_engine" / "motion").iterdir() if path.is_dir()}
+    for package in ("tracker", "charts", "skin", "wrap", "export"):
+        for path in (ROOT / "kvf_engine" / package).rglob("*.py"):
+            used = {name[2] for name in imports(path) if name[:2] == ["kvf_engine", "motion"]}
+            assert not used & {*ways, "choice"}, path
 
 
 def test_the_public_names():

@@ -11,11 +11,11 @@ from kvf_engine.mesh.affine import transformed
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import Samples
 from kvf_engine.mesh.triangles import Triangles
-from kvf_engine.motion.known.runge_kutta import runge_kutta
+from kvf_engine.motion.runge_kutta import flowed
 from kvf_engine.surface.frames import Frame
 
-# Radians in a frame, up to which a path is taken to turn steadily. With less, a splash costs twice as
-# much; with more, a path through a bend cuts its corner.
+# Radians in a frame, up to which a path is taken to turn steadily. With less, a splash costs twice
+# as much; with more, a path through a bend cuts its corner.
 _SHARP = 0.35
 # Radians in one Runge-Kutta step, whose error goes as their fourth power.
 _TURN, _MOST_STEPS = 0.75, 4
@@ -96,13 +96,16 @@ class Leap:
     def _bent_chords(self, points: Floats, first: Floats, chords: Floats, scale: float) -> Floats:
         """With Hermite's correction, which makes a steady spin right to fourth order.
 
+        Along the surface a path is taken for an arc, and across it to tilt as the normal does.
         Where the shape stays, as in a whirlpool, a sharp turn is integrated through the blend of
         both frames' fields instead.
         """
         start, end = self.before.at(points), self._later(points + chords)
-        last = scale * end.velocities
-        spins = _spins(start.normals, end.normals, first, last)
-        chords = (first + last) / 2 - cross(spins, last - first) / 12
+        last, normals = scale * end.velocities, unit(start.normals + end.normals)
+        chords = (first + last) / 2
+        along = chords * norm(unit(last) - unit(first)).clip(0, 1)[:, None] ** 2
+        across = cross(last - first, cross(start.normals, end.normals))
+        chords += (along + dot(across - along, normals)[:, None] * normals) / 12
         turns = norm(last - first) / np.maximum(norm(first), norm(last) + 1e-300)
         sharp = np.flatnonzero(turns > _SHARP)
         ends = points[sharp] + chords[sharp]
@@ -117,10 +120,8 @@ class Leap:
 
         for count in np.unique(counts[stays]).astype(int):
             which = sharp[counts == count]
-            places = points[which]
-            for step in range(count):
-                places = runge_kutta(field, places, step / count, (step + 1) / count)
-            chords[which] = places - points[which]
+            shares = np.linspace(0, 1, count + 1)
+            chords[which] = flowed(field, shares, points[which]) - points[which]
         return chords
 
     def _later(self, points: Floats) -> Reading:
@@ -131,12 +132,3 @@ class Leap:
     @cached_property
     def _unshift(self) -> Floats:
         return np.linalg.pinv(self.shift[:3, :3])
-
-
-def _spins(start_normals: Floats, end_normals: Floats, first: Floats, last: Floats) -> Floats:
-    """(n, 3) rotation vectors: the tilt of the normal, and the velocity's turn about that."""
-    normals, tilts = unit(start_normals + end_normals), cross(start_normals, end_normals)
-    sideways = cross(normals, (first + last) / 2)
-    turned = dot(last - first - cross(tilts, (first + last) / 2), sideways)
-    twists = turned / np.maximum(dot(sideways, sideways), np.abs(turned) + 1e-300)
-    return tilts + twists[:, None] * normals

@@ -27,6 +27,8 @@ class Markers(NamedTuple):
 
     @classmethod
     def joined(cls, several: Sequence["Markers"]) -> "Markers":
+        if len(several) == 1:
+            return several[0]
         return cls._make(map(np.concatenate, zip(*several, strict=True)))
 
     @classmethod

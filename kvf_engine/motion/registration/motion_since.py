@@ -7,9 +7,9 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, group_means, ranked
 from kvf_engine.mesh.affine import inverses
-from kvf_engine.motion.gauge import Holds, RigidModes, angular_velocities
 from kvf_engine.motion.registration.pull import Pull
 from kvf_engine.motion.registration.template import Posed
+from kvf_engine.motion.strain.gauge import Holds, RigidModes, angular_velocities
 
 # A droplet with fewer keeps to its first guess. Lower lets it fly off; higher freezes small parts.
 FEW_SAMPLES = 8

@@ -19,7 +19,7 @@ from kvf_engine.motion.registration.hierarchy import Hierarchy
 from kvf_engine.motion.registration.pull import Pull
 from kvf_engine.motion.registration.surfels import Scan
 from kvf_engine.motion.registration.template import Posed
-from kvf_engine.motion.rest import face_several_ways
+from kvf_engine.motion.strain.rest import face_several_ways
 
 _EXACT = 1e-4  # cells: less is lost in single precision; more freezes a slow motion
 _NEIGHBOURS = 8  # fewer pin the line on which two surfaces cross; more free the edge of a change

@@ -14,7 +14,7 @@ from kvf_engine.band.narrow_band import narrow_band
 from kvf_engine.fem.forms import strain_energy
 from kvf_engine.motion.direct import Ordering, factorise
 from kvf_engine.motion.iterative import solve_iteratively
-from kvf_engine.motion.stiffness import Elements
+from kvf_engine.motion.strain.stiffness import Elements
 from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.projection import local_motion, signed_distance
 

@@ -10,7 +10,7 @@ from kvf_engine.mesh.repair import repaired
 from kvf_engine.motion.registration.displacement import Displacement
 from kvf_engine.motion.registration.job import MatchJob
 from kvf_engine.motion.springs import Springs
-from kvf_engine.motion.velocity import Velocity, VelocityJob
+from kvf_engine.motion.strain.velocity import Velocity, VelocityJob
 from kvf_engine.scene import scene_from_table
 from kvf_engine.surface.coerce import as_level_set
 from tests import rigs

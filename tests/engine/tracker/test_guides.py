@@ -9,11 +9,11 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
+from kvf_engine.motion.known.pins import Pins
 from kvf_engine.options import Options
 from kvf_engine.scene import scene_from_table
+from kvf_engine.shot.planning import plan_shot
 from kvf_engine.surface.frames import Frame, FrameSequence
-from kvf_engine.tracker.guided.pins import Pins
-from kvf_engine.tracker.planning import plan_shot
 from tests.rigs import mesh_of, sequence
 
 pytestmark = pytest.mark.filterwarnings("error::kvf_engine.TrackingWarning")

@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 import kvf_engine as kvf
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.triangles import Triangles
+from kvf_engine.motion.keyed.steps import KeyPose
 from kvf_engine.motion.registration.displacement import Displacement, Markers
 from kvf_engine.motion.registration.fit import Fit
-from kvf_engine.tracker.keyed.steps import KeyPose
 from tests import rigs
 from tests.shapes import ellipsoid, rms
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from kvf_engine.mesh.affine import rotation_parts
-from kvf_engine.tracker.frame_shot import FrameSnapshot
+from kvf_engine.shot.frames import FrameSnapshot
 from kvf_engine.wrap.segments import fewest
 from tests.rigs import mesh_of, remeshed, rigged_clip
 from tests.wraps import box_shot, egg, worst_distances, wrap, wrapped, write_scene

@@ -1,0 +1,1 @@
+"""Least strain at the surface: the paper's velocity, solved on a band of the lattice."""
