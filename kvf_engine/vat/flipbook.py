@@ -8,9 +8,9 @@ import numpy as np
 from kvf_engine.arrays import ranked
 from kvf_engine.errors import InputError
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.motion.doubts import Doubts
 from kvf_engine.scene import Scene
-from kvf_engine.tracker.doubts import Doubts
-from kvf_engine.tracker.planning import plan_shot
+from kvf_engine.shot.planning import plan_shot
 from kvf_engine.vat.layout import check_fits
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
 from kvf_engine.wrap.colouring import colours_at

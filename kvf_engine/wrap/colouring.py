@@ -4,8 +4,8 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.tracker.frame_shot import FrameSnapshot
-from kvf_engine.tracker.shot import Snapshot
+from kvf_engine.shot.frames import FrameSnapshot
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.wrap.ties import feet_on
 
 
