@@ -15,7 +15,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from kvf_engine.limits import MAX_PARTICLES, MAX_WRAP_FACES
+from kvf_engine.limits import MAX_BONES, MAX_PARTICLES, MAX_WRAP_FACES
 from kvf_engine.options import Seeding
 from kvf_engine.wrap.request import FEWEST_FACES, Request
 
@@ -152,6 +152,9 @@ class TrackerSettings(bpy.types.PropertyGroup):
         default=Request.tolerance, min=0.01, max=100, soft_max=10, subtype="PERCENTAGE")
     wrap_whole: _setting(BoolProperty, "Never Cut",
         "Keep one mesh for the whole shot, however badly it fits")
+    wrap_bones: _setting(IntProperty, "Bones",
+        "Move the wrap by an armature of at most this many bones. 0 uses shape keys",
+        min=0, max=MAX_BONES)
     wrap_report: _setting(StringProperty, "Report", "The last wrap's figures and warnings")
 
     # These are views of the modifier and of the source, and need no new bake.

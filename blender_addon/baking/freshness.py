@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Depsgraph, Object
 
@@ -19,8 +20,8 @@ from ..scenes.timeline import is_editing
 from ..sources.animation import animation_of, moving_curves, timing_of
 from ..sources.recorder import check_in_scene, is_enabled, read_all
 from ..storage.particles import is_intact
-from ..storage.record import FORMAT_VERSION, Provenance, Record
-from ..trackers import PARTICLES, live_source_of, settings_of
+from ..storage.record import FORMAT_VERSION, Provenance, Record, is_baked, read_record
+from ..trackers import PARTICLES, has_surface, live_source_of, settings_of
 from .placing import is_surface_astray
 
 _BEYOND_THE_TABLES = (
@@ -47,6 +48,13 @@ def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     for part in animation_of(objects) + (timing_of(objects) if format_version > 1 else []):
         digest.update(part)
     return digest.hexdigest()
+
+
+def has_fresh_surface(tracker: Object) -> bool:
+    if not is_baked(tracker) or not has_surface(tracker):
+        return False
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    return not is_out_of_date(tracker, read_record(tracker), depsgraph)
 
 
 def is_out_of_date(tracker: Object, record: Record, depsgraph: Depsgraph) -> bool:

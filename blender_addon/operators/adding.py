@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, StringProperty
+from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
@@ -12,10 +13,19 @@ from ..baking.storing import store_bake
 from ..paths import absolute_path, file_property
 from ..scenes.importing import import_scene
 from ..sources.choice import SOURCE_TYPES
+from ..sources.joining import joined
 from ..sources.liquids import domain_modifier
 from ..sources.metaballs import basis_of
 from ..storage.record import Provenance
-from ..trackers import active_tracker, is_tracker, new_tracker, settings_of
+from ..trackers import (
+    active_tracker,
+    is_tracker,
+    new_tracker,
+    own_collection,
+    settings_of,
+    source_of,
+    surface_of,
+)
 from .background import refuse
 
 
@@ -31,7 +41,7 @@ class _Adding(bpy.types.Operator):
 class KVF_OT_add_tracker(_Adding):
     bl_idname = "kvf.add_tracker"
     bl_label = "Add Tracker"
-    bl_description = "Make a tracker for the active object, over the scene's frame range"
+    bl_description = "Make a tracker for the selected objects, over the scene's frame range"
 
     bake: BoolProperty(name="Bake", description="Bake it at once", options={"SKIP_SAVE"})
 
@@ -47,16 +57,13 @@ class KVF_OT_add_tracker(_Adding):
         return self._add(context, "INVOKE_DEFAULT")
 
     def _add(self, context: Any, how: str) -> set[Any]:
-        source = context.view_layer.objects.active
-        if not can_track(source):
+        if not can_track(context.view_layer.objects.active):
             return refuse(self, InputError("Select a metaball, mesh or volume object first."))
-        if source.type == "META":  # the basis stands for the family, as it does for Blender
-            source = basis_of(source, context.view_layer)
-        settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
-        settings.kind, settings.source = "OBJECT", source
-        settings.use_surface = False  # the source shows itself
-        # A script keeps its count, unless there are inlets to fill.
-        settings.keep_even = how == "INVOKE_DEFAULT" or domain_modifier(source) is not None
+        is_button, sources = how == "INVOKE_DEFAULT", selected_sources(context)
+        if len(sources) > 1 and not is_button:  # a script may have left others selected by chance
+            self.report({"INFO"}, f"Of the selected objects, only {sources[0].name} is tracked.")
+        settings = track_together(context, sources if is_button else sources[:1])
+        settings.keep_even |= is_button  # a script keeps its count
         if self.bake:
             try:
                 bpy.ops.kvf.bake(how, True)  # type: ignore[attr-defined]
@@ -131,6 +138,34 @@ class KVF_OT_import_result(_Importing, _Adding):
             bpy.data.batch_remove([tracker, tracker.data])
             context.view_layer.objects.active = previous
             raise
+
+
+def selected_sources(context: Any) -> list[Object]:
+    """The active object first, and then the selected ones if it is among them.
+
+    An active tracker stands for its source, and is joined by other trackers only.
+    """
+    layer = context.view_layer
+    active = layer.objects.active
+    chosen = [active, *layer.objects.selected] if active.select_get() else [active]
+    if can_track(active) and surface_of(active.parent or active) != active:
+        sources = [each for each in chosen if can_track(each)]
+    else:
+        sources = [source for each in chosen if (source := source_of(each))]
+    # The basis stands for a family of metaballs, as it does for Blender.
+    found = list(dict.fromkeys(basis_of(s, layer) if s.type == "META" else s for s in sources))
+    return found[:1] if any(each.type == "VOLUME" for each in found) else found  # nodes join meshes
+
+
+def track_together(context: Any, sources: list[Object]) -> Any:
+    """The settings of a new tracker."""
+    collection = own_collection(context.collection, context.scene)
+    source = joined(sources, collection) if len(sources) > 1 else sources[0]
+    settings = settings_of(new_tracker(context, f"Tracker of {source.name}"))
+    settings.kind, settings.source = "OBJECT", source
+    settings.use_surface = False  # the source shows itself
+    settings.keep_even = domain_modifier(source) is not None  # there are inlets to fill
+    return settings
 
 
 def can_track(candidate: Any) -> bool:

@@ -10,13 +10,13 @@ from bpy.types import Object
 from kvf_engine.errors import InputError
 
 from ..baking.bake import bake, dress
-from ..baking.freshness import is_out_of_date
+from ..baking.freshness import has_fresh_surface
 from ..baking.install import default_material
 from ..display.player import Player
 from ..scenes.timeline import Timeline
 from ..sources.simulations import first_simulated_frame
 from ..steps import Handle, Steps
-from ..storage.record import is_baked, read_record
+from ..storage.record import read_record
 from ..textures.checker import checker_material, is_checker
 from ..textures.modifier import drop_texture
 from ..trackers import SURFACE, active_tracker, first_frame_of, has_surface, settings_of, surface_of
@@ -52,7 +52,7 @@ class _Texturing(BackgroundOperator):
     def steps(self, tracker: Object, timeline: Timeline) -> Steps[None]:
         handle = Handle(tracker)
         settings_of(tracker).use_surface = True
-        if not _has_fresh_surface(tracker):
+        if not has_fresh_surface(tracker):
             yield from bake(tracker, timeline)
         tracker = handle.get()
         player = Player.find(surface_of(tracker), SURFACE)
@@ -149,13 +149,6 @@ def _simulate_again(timeline: Timeline) -> None:
     if start is not None and start < now:
         timeline.visit(now)
         timeline.go_home()
-
-
-def _has_fresh_surface(tracker: Object) -> bool:
-    if not is_baked(tracker) or not has_surface(tracker):
-        return False
-    depsgraph = bpy.context.evaluated_depsgraph_get()
-    return not is_out_of_date(tracker, read_record(tracker), depsgraph)
 
 
 CLASSES = (

@@ -53,6 +53,7 @@ def _draw_start(layout: Any, context: Any) -> None:
         row.scale_y = 1.4
         row.operator("kvf.add_tracker", text="Bake", icon="PHYSICS").bake = True
         layout.operator("kvf.add_tracker", text="Adjust Settings First", icon="PREFERENCES")
+        layout.operator("kvf.export_game", icon="EXPORT")
         _draw_estimate(layout, default_bytes(context.scene))
     else:
         draw_note(layout, context, "Select a metaball, mesh or volume to track it.", "INFO")

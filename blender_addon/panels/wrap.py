@@ -19,6 +19,7 @@ class KVF_PT_wrap(TrackerPanel):
         column.active = settings.wrap_mesh is None
         for name in ("wrap_faces", "wrap_tolerance", "wrap_whole"):
             column.prop(settings, name)
+        layout.prop(settings, "wrap_bones")
         layout.operator("kvf.wrap", icon="SHAPEKEY_DATA")
         for index, line in enumerate(settings.wrap_report.splitlines()):
             draw_note(layout, bpy.context, line, "ERROR" if index else "INFO")

@@ -25,6 +25,10 @@ from .sticking import make_stick
 _GLANCES = 4
 
 
+class NoMaterialError(InputError):
+    """There is nothing to keep."""
+
+
 def keep_texture(
     surface: Object,
     source: Object | None,
@@ -51,7 +55,7 @@ def keep_texture(
     by_face = _dropped_materials(source, donor, shown, has_rest=rest is not None)
     originals = shown | set(filter(None, [*by_face, *_slots(source)]))
     if not originals:
-        raise InputError("The surface has no material to keep: give the source one first.")
+        raise NoMaterialError("The surface has no material to keep: give the source one first.")
     copies: Copies = {} if afresh else {each: earlier[each] for each in originals & set(earlier)}
     for copy in copies.values():
         spaces.refresh(nodes_within(copy.node_tree) if copy.node_tree else ())

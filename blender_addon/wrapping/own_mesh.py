@@ -12,7 +12,7 @@ from kvf_engine.errors import InputError
 
 from ..sources.recorder import evaluated, matrix_of, read_all, to_world
 from ..sources.under import mesh_under
-from ..storage.attributes import read_attribute
+from ..storage.attributes import read_attribute, write_attribute
 
 
 def save_own_mesh(owner: Object, depsgraph: Depsgraph, path: Path) -> None:
@@ -39,7 +39,25 @@ def copy_own_mesh(owner: Object, depsgraph: Depsgraph, vertices: int) -> Mesh:
         copy.attributes.remove(normals)
     if is_mirrored:
         copy.flip_normals()
+    if not copy.uv_layers:
+        _add_uvs(copy)
     return copy
+
+
+def _add_uvs(mesh: Any) -> None:
+    """Here, since the engine is given only triangles, and would run seams through polygons."""
+    from kvf_engine.wrap.animation import Layout
+    from kvf_engine.wrap.unwrapping import with_uvs
+
+    corners, sizes = (
+        read_all(mesh.loops, "vertex_index", np.int32),
+        read_all(mesh.polygons, "loop_total", np.int32),
+    )
+    layout = Layout(
+        corners.ravel(), sizes.ravel(), read_all(mesh.loop_triangles, "loops", np.int32, 3)
+    )
+    uvs: Any = with_uvs(layout, read_attribute(mesh, "position").astype(float)).uvs
+    write_attribute(mesh, "UVMap", "FLOAT2", uvs, "CORNER")
 
 
 @contextmanager

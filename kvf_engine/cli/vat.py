@@ -10,6 +10,7 @@ import numpy as np
 from kvf_engine.cli.running import add_run_arguments, running, scene_to_run
 from kvf_engine.cli.wrap import add_playback_arguments
 from kvf_engine.errors import InputError
+from kvf_engine.result.frame_index import frame_index
 from kvf_engine.scene import find_scene
 from kvf_engine.vat.axes import AXES
 from kvf_engine.wrap.request import VAT_FACES, Request
@@ -54,6 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="at most, on a frame (%(default)s)",
     )
     add("--axes", choices=AXES, default="gltf", help="gltf, the default, suits three.js and Godot")
+    add(
+        "--carry",
+        choices=("colors", "undyed", "coordinates"),
+        default="colors",
+        help="in the color texture: vertex colors with or without dye, or coordinates that stick",
+    )
+    add("--reference", type=int, default=0, metavar="FRAME", help="the frame at rest (default: 0)")
     add_playback_arguments(parser)
     add_run_arguments(parser)
 
@@ -63,6 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
         from kvf_engine.export.formats import check_fps
         from kvf_engine.vat.flipbook import flipbook
         from kvf_engine.vat.folder import write_vat
+        from kvf_engine.vat.sticking import stuck, with_coordinates
         from kvf_engine.wrap.writers.choice import writer_for
         from kvf_engine.wrap.writers.playback import Playback
 
@@ -75,9 +84,13 @@ def run(arguments: argparse.Namespace) -> None:
         request = Request(arguments.faces)
         scene = scene_to_run(arguments, out / "data" if out.is_dir() and not is_file else out)
         playback = Playback(arguments.fps, arguments.first_frame, arguments.up)
+        reference = frame_index("reference", arguments.reference, len(scene.times))
+        sticker = with_coordinates if arguments.carry == "coordinates" else None
 
-        report.start(len(scene.times))
+        report.start(len(scene.times) * (2 if sticker else 1))
         book, size = flipbook(scene, request, report.advance), 0
+        if sticker:
+            book = stuck(book, scene, reference, sticker, report.advance)
         if is_file:
             writer_for(out)(book, out, playback)
         else:

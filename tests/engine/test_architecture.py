@@ -34,6 +34,7 @@ ADDON_LAYERS = [
     {"appearance", "scenes", "textures"},
     {"baking", "settings"},
     {"wrapping"},
+    {"games"},
     {"operators"},
     {"panels"},
     {"__init__"},
