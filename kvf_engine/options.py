@@ -15,6 +15,11 @@ from kvf_engine.limits import MAX_PARTICLES
 METHODS = ("auto", "eliminated", "matching", "saddle", "normal")
 INTEGRATORS = ("auto", "rk4", "heun", "euler")
 PATTERNS = ("even", "sphere")
+# Below this, the noise of tracking would renew charts on every frame.
+LEAST_STRETCH_LIMIT = 1.1
+MOST_FADE_FRAMES = 100
+# Past these, a seam is jagged, or it shows where a slot passes from one chart to another.
+NARROWEST_BLEND, WIDEST_BLEND = 0.25, 3.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,23 @@ class Seeding:
     def __post_init__(self) -> None:
         check_count("count", self.count, MAX_PARTICLES)
         object.__setattr__(self, "pattern", check_choice("seeding", self.pattern, PATTERNS))
+
+
+@dataclass(frozen=True)
+class Texturing:
+    """How charts are renewed and blended. The motion does not depend on it."""
+
+    # The stretch at which a chart is renewed; infinite for never. The default leaves time to fade
+    # before it is twofold. With less, textures would change where nobody sees a reason.
+    stretch_limit: float = 1.7
+    # With fewer, a renewal is seen as a pop, and with more as two textures at once.
+    fade_frames: int = 4
+    blend_width: float = 1.0  # of a seam, as a multiple of the usual
+
+    def __post_init__(self) -> None:
+        _check_range("stretch_limit", self.stretch_limit, LEAST_STRETCH_LIMIT, math.inf)
+        check_count("fade_frames", self.fade_frames, MOST_FADE_FRAMES)
+        _check_range("blend_width", self.blend_width, NARROWEST_BLEND, WIDEST_BLEND)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +127,11 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> str:
 def check_count(name: str, value: Any, most: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
+
+
+def _check_range(name: str, value: Any, least: float, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
 
 
 def check_length(name: str, value: Any) -> None:

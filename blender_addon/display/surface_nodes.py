@@ -2,7 +2,8 @@
 
 from bpy.types import NodeSocket, NodeTree
 
-from kvf_engine.charts.atlas import NARROWEST_BLEND, SLOTS, WIDEST_BLEND
+from kvf_engine.charts.atlas import SLOTS
+from kvf_engine.options import NARROWEST_BLEND, WIDEST_BLEND
 
 from .chart_faces import span
 from .chart_nodes import sample_charts

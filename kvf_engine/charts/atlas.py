@@ -8,13 +8,14 @@ a few slots, so that neighbours never share one, and a point heeds the nearest f
 Blender's nodes repeat `ChartFrame.sample`, and must change with it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats, Ints, norm
+from kvf_engine.arrays import Arrays, Floats, Ints, dot, norm
 from kvf_engine.mesh.affine import edge_frames, inverses
 from kvf_engine.mesh.libigl import libigl
 
@@ -25,9 +26,6 @@ SLOTS = 4
 SHARPNESS = 16
 # That of the opacity. Lower, and a fade shows two textures for longer; higher, and it is a pop.
 OPACITY_POWER = 3
-# What the artist may divide both powers by. Past these, a seam is jagged, or it shows where a slot
-# passes from one chart to another.
-NARROWEST_BLEND, WIDEST_BLEND = 0.25, 3.0
 # Where every chart has faded, this leaves the nearest in charge.
 LEAST_OPACITY = 1e-3
 # A point at the very centre of a blob must not weigh infinitely.
@@ -39,6 +37,8 @@ class ChartSample(NamedTuple):
     weights: Floats  # (n, SLOTS) sum to 1
     rest: Floats  # (n, 3) the strongest chart's position on the rest frame
     steps: Floats  # (n, 3) the charts' weighted velocity, in units a frame
+    ages: Floats  # (n,) the strongest chart's, in frames
+    stretches: Floats  # (n,) and its stretch of the area
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +55,30 @@ class Atlas:
     radial: Floats  # (v, 3) in a blob's own space, where its surface is 1 from its core
     cores: Floats  # (v, 3) the half sides of that core
     reaches: Floats  # (v,) on a shell, the distance that counts as a blob's radius does
+    births: (
+        Floats  # (v,) the frame, perhaps between two, on which this material came to the surface
+    )
     positions: Floats  # (s, 3) vertex after vertex, from `starts`
     opacities: Floats  # (s,) from 0 to 1
+    stretches: Floats  # (s,) the material's area, as a multiple of that at its birth
     slots: Ints  # (s,) the same all over a chart, or −1 where it is not shown
-
-    @property
-    def births(self) -> Floats:
-        return np.zeros(len(self.first))
-
-    @property
-    def stretches(self) -> Floats:
-        return np.ones(len(self.slots))
 
     def arrays(self) -> Arrays:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def joined(cls, parts: Sequence["Atlas"]) -> "Atlas":
+        if len(parts) == 1:
+            return parts[0]
+        offsets = np.cumsum([0, *(len(part.first) for part in parts)])
+        shifted = [
+            part.arrays()
+            | {"faces": part.faces + n, "apexes": np.where(part.apexes < 0, -1, part.apexes + n)}
+            for part, n in zip(parts, offsets, strict=False)
+        ]
+        return cls(
+            **{name: np.concatenate([each[name] for each in shifted]) for name in shifted[0]}
+        )
 
     @cached_property
     def starts(self) -> Ints:
@@ -120,6 +130,8 @@ class _Reading(NamedTuple):
     coordinates: Floats
     rest: Floats
     steps: Floats
+    births: Floats
+    stretches: Floats
     opacity: Floats
     remoteness: Floats  # 1 on the chart's own surface, and more away from it
 
@@ -130,7 +142,7 @@ class ChartFrame:
     frame: int
     faces: list[Ints]  # in each slot
 
-    def sample(self, points: Floats) -> ChartSample:
+    def sample(self, points: Floats, blend_width: float = 1.0) -> ChartSample:
         """An empty slot holds the points themselves. If all are empty, the first has the weight."""
         slots = _Reading(
             *(
@@ -139,17 +151,28 @@ class ChartFrame:
             )
         )
         nearest = slots.remoteness.min(axis=1, keepdims=True)
-        weights = slots.opacity * (nearest / slots.remoteness) ** SHARPNESS
+        weights = np.maximum(slots.opacity ** (OPACITY_POWER / blend_width), LEAST_OPACITY)
+        weights *= (nearest / slots.remoteness) ** (SHARPNESS / blend_width)
+        weights *= [len(faces) > 0 for faces in self.faces]
         weights[:, 0] += not any(map(len, self.faces))
         weights /= weights.sum(axis=1, keepdims=True)
-        rest = slots.rest[np.arange(len(points)), weights.argmax(axis=1)]
+        strongest = np.arange(len(points)), weights.argmax(axis=1)
         steps = np.einsum("ns,nsd->nd", weights, slots.steps)
-        return ChartSample(slots.coordinates, weights, rest, steps)
+        ages = np.maximum(self.frame - slots.births[strongest], 0)
+        return ChartSample(
+            slots.coordinates,
+            weights,
+            slots.rest[strongest],
+            steps,
+            ages,
+            slots.stretches[strongest],
+        )
 
     def _read(self, candidates: Ints, points: Floats) -> _Reading:
         count, atlas = len(points), self.atlas
         if len(candidates) == 0 or count == 0:
-            return _Reading(points, points, 0 * points, np.zeros(count), np.full(count, 1e30))
+            constants = np.outer([self.frame, 1, 0, 1e30], np.ones(count))
+            return _Reading(points, points, 0 * points, *constants)
         faces = candidates[self._nearest(candidates, points)]
         vertices = atlas.corners(faces)
         samples = atlas.samples(vertices, self.frame)
@@ -159,7 +182,6 @@ class ChartFrame:
 
         barycentric = np.column_stack([1 - local[:, 0] - local[:, 1], local[:, :2]]).clip(0)
         barycentric /= barycentric.sum(axis=1, keepdims=True)
-        opacity = np.einsum("na,na->n", barycentric, atlas.opacities[samples[:, :3]])
         gap = norm(points - np.einsum("na,nad->nd", barycentric, corners[:, :3]))
         radial, core = (
             atlas.through(faces, atlas.radial[vertices], local),
@@ -178,7 +200,9 @@ class ChartFrame:
             atlas.through(faces, atlas.coordinates[vertices], local),
             atlas.through(faces, atlas.rest[vertices], local),
             (after - before) / np.maximum(end - start, 1)[:, None],
-            np.maximum(opacity**OPACITY_POWER, LEAST_OPACITY),
+            dot(barycentric, atlas.births[vertices[:, :3]]),
+            dot(barycentric, atlas.stretches[samples[:, :3]]),
+            dot(barycentric, atlas.opacities[samples[:, :3]]),
             np.maximum(remoteness, LEAST_REMOTENESS),
         )
 

@@ -1,13 +1,15 @@
 """A chart for each blob, which it keeps across a neck and has back when it parts."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kvf_engine.arrays import Floats, unit
-from kvf_engine.charts.chart import SPENT, Chart, Hull, Showing
+from kvf_engine.charts.chart import Chart, Hull, Showing
 from kvf_engine.guide.blob_pose import BlobPose
+from kvf_engine.mesh.affine import rotation_parts
+from kvf_engine.options import Texturing
 from kvf_engine.shot.snapshot import Snapshot
 
 # With more, each is too small to show a texture, and their hulls would outweigh the particles.
@@ -31,15 +33,16 @@ class _Blob:
 class BlobCharts:
     is_whole = True
 
-    def __init__(self, rest: BlobPose | None) -> None:
-        self._rest = rest
+    def __init__(self, rest: BlobPose | None, texturing: Texturing) -> None:
+        self._rest, self._texturing = rest, texturing
         self._blobs: dict[int, _Blob] = {}
         self._pose: BlobPose | None = None
 
     def advance(self, frame: int, pose: BlobPose | None, surface: Snapshot) -> list[Showing]:
         self._pose = pose
         if pose is None:
-            return [self._hidden(chart) for blob in self._blobs.values() for chart in blob.charts]
+            charts = (chart for blob in self._blobs.values() for chart in blob.charts)
+            return [Showing(chart, np.empty((0, 3))) for chart in charts]
         known = self._blobs
         self._blobs = {
             key: known.get(key) or self._new_blob(frame, pose, index)
@@ -48,18 +51,21 @@ class BlobCharts:
         unwarps = np.array([blob.unwarp for blob in self._blobs.values()])
         scales = np.linalg.svd(pose.axes @ unwarps, compute_uv=False)
         scales /= np.minimum(scales[:, 1:2], 1)  # a blob that shrinks takes its texture along
-        spent = (scales[:, 0] > SPENT) | (scales[:, 2] < 1 / SPENT)
+        limit = self._texturing.stretch_limit
+        spent = (scales[:, 0] > limit) | (scales[:, 2] < 1 / limit)
         showings = []
         for index, (blob, sites) in enumerate(
             zip(self._blobs.values(), _sites(pose, surface), strict=True)
         ):
-            if spent[index]:
-                self._renew(blob, frame, pose, index)
             for chart in blob.charts:
                 assert chart.hull is not None
-                chart.record(_placed(chart.hull.radial, pose, index), chart is blob.charts[-1])
+                chart.move(_placed(chart.hull.radial, pose, index))
+            if spent[index]:
+                self._renew(blob, frame, pose.axes[index])
+            for chart in blob.charts:
+                chart.fade(chart is blob.charts[-1])
                 showings.append(Showing(chart, sites))
-            blob.charts = [chart for chart in blob.charts if chart.opacities[-1].any()]
+            blob.charts = [chart for chart in blob.charts if chart.opacities.any()]
         return showings
 
     def opacity_at(self, points: Floats, normals: Floats, reach: float) -> Floats:
@@ -75,20 +81,27 @@ class BlobCharts:
         if self._rest is not None:
             [there], [found] = self._rest.find(pose.numbers[index : index + 1])
             pose, index = (self._rest, there) if found else (pose, index)
-        coordinates = _placed(hull.radial, pose, index)
-        chart = Chart(coordinates, _FACES, frame, 1.0, hull, rest=coordinates)
+        shape = _placed(hull.radial, pose, index)
+        chart = Chart(shape, _FACES, frame, 1.0, self._texturing.fade_frames, hull, shape, shape)
         return _Blob([chart], np.linalg.inv(pose.axes[index]))
 
-    def _renew(self, blob: _Blob, frame: int, pose: BlobPose, index: int) -> None:
+    def _renew(self, blob: _Blob, frame: int, axes: Floats) -> None:
+        """The fresh chart lies in the texture as nearly like the old one as it can unstretched."""
         old = blob.charts[-1]
-        assert old.hull is not None
-        coordinates = _placed(old.hull.radial, pose, index)
-        blob.charts.append(Chart(coordinates, _FACES, frame, 1.0, old.hull, old.rest, True))
-        blob.unwarp = np.linalg.inv(pose.axes[index])
-
-    def _hidden(self, chart: Chart) -> Showing:
-        chart.record(chart.positions[-1], chart.opacities[-1])
-        return Showing(chart, np.empty((0, 3)))
+        assert old.coordinates is not None
+        centre, arms = old.coordinates.mean(axis=0), old.positions - old.positions.mean(axis=0)
+        [turn] = rotation_parts(((old.coordinates - centre).T @ arms)[None])
+        coordinates = centre + arms @ turn.T
+        fresh = replace(
+            old,
+            shape=old.positions,
+            coordinates=coordinates,
+            first=frame,
+            number=-1,
+            is_renewal=True,
+        )
+        blob.charts.append(fresh)
+        blob.unwarp = np.linalg.inv(axes)
 
 
 def _placed(radial: Floats, pose: BlobPose, index: int) -> Floats:

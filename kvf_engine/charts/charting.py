@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from kvf_engine.charts.assembly import assembled
-from kvf_engine.charts.atlas import Atlas
 from kvf_engine.charts.blobs import MOST_BLOBS, BlobCharts
-from kvf_engine.charts.chart import CarrierCharts, Chart, Showing
+from kvf_engine.charts.chart import CarrierCharts, Showing
+from kvf_engine.charts.inheritance import inherit_coordinates, inherit_history
+from kvf_engine.charts.log import ChartLog
 from kvf_engine.charts.patches import Cover, Patches
 from kvf_engine.charts.shells import ShellCharts
 from kvf_engine.charts.slots import deal
@@ -16,10 +16,9 @@ from kvf_engine.guide.blob_pose import BlobPose
 from kvf_engine.guide.carriers import Carrier
 from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.guide.pose import Pose
-from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.step import Step
 from kvf_engine.motion.stored import Guidance
-from kvf_engine.options import Options
+from kvf_engine.options import Options, Texturing
 from kvf_engine.result.verdict import STRETCHED
 from kvf_engine.shot.snapshot import Shot, Snapshot, some_frames
 from kvf_engine.tracker.particles import Particles
@@ -34,10 +33,16 @@ class Charting:
     """A passenger of `track_frames`, for a 3D shot. `on_frame` is shown each frame's surface."""
 
     def __init__(
-        self, reference: int, options: Options, on_frame: Callable[[Snapshot], None]
+        self,
+        log: ChartLog,
+        reference: int,
+        options: Options,
+        texturing: Texturing,
+        on_frame: Callable[[Snapshot], None],
     ) -> None:
         self._reference, self._options, self._on_frame = reference, options, on_frame
-        self._charts: dict[Chart, None] = {}
+        self._log, self._texturing = log, texturing
+        self._showings: list[Showing] = []
         self._stretched: list[float] = []
         self._has_surface: list[bool] = []
         self._is_at_frame = True  # and not between two, after a short step
@@ -46,11 +51,11 @@ class Charting:
         self._shot, self._own = shot, None
         if guidance.carrier:
             self._own, self._reference = _carrier_charts(
-                guidance.carrier, self._reference, len(shot.times)
+                guidance.carrier, self._reference, len(shot.times), self._texturing
             )
         none = np.empty((0, 3))
         nobody = Particles.born(none, shot.start.nearest(none), shot.bounds, attributes=False)
-        self._patches = Patches(nobody, self._options)
+        self._patches = Patches(nobody, self._options, self._texturing)
 
     def advance(self, step: Step) -> None:
         before, after = step.poses or (None, None)
@@ -66,20 +71,25 @@ class Charting:
     def stretched(self, frame: int) -> float:
         return self._stretched[frame] if frame < len(self._stretched) else 0.0
 
-    def finish(self) -> tuple[Atlas, int]:
-        """With the frame at rest: the one that was asked for, if it has enough of a surface."""
+    def finish(self) -> int:
+        """Completes the log. Gives the frame at rest: that asked for, if it has enough surface."""
         if not self._stretched:  # a shot of one frame has no step
             self._record(self._shot.start, None, np.inf)
         self._renew(None)
         self._deal()
         frames = np.flatnonzero(self._has_surface)
         reference = int(frames[np.abs(frames - self._reference).argmin()])
-        return assembled(list(self._charts), reference), reference
+        inherit_coordinates(self._log, reference, self._texturing.stretch_limit)
+        return reference
 
     def _record(self, surface: Snapshot, pose: Pose | None, reach: float) -> None:
         own, frame = self._own, len(self._stretched)
         self._surface = surface
+        elders = [chart for chart, _ in self._showings]
         self._showings = own.advance(frame, pose, surface) if own else []
+        fresh = [chart for chart, _ in self._showings if chart.number < 0]
+        # A mesh that is built anew goes on as the same material. A blob that is added does not.
+        inherit_history([chart for chart in fresh if chart.continues or chart.is_renewal], elders)
         self._cover: Cover | None = partial(own.opacity_at, reach=reach) if own and pose else None
         self._showings += self._patches.record(self._cover)
         self._stretched.append(_stretched_share(self._showings))
@@ -98,17 +108,17 @@ class Charting:
             cut = self._patches.renew(frame, self._surface, cover, fades, ahead)
             for chart, _ in cut:
                 chart.continues = takes_over
+            elders = [chart for chart, sites in self._showings if len(sites)]
+            inherit_history([chart for chart, _ in cut], elders)
             self._showings += cut
 
     def _deal(self) -> None:
         slots = deal(self._showings, self._surface.cell_size)
-        for (chart, _), slot in zip(self._showings, slots, strict=True):
-            chart.slots.append(slot)
-            self._charts[chart] = None
+        self._log.add_frame([chart for chart, _ in self._showings], slots)
 
 
 def _carrier_charts(
-    carrier: Carrier, reference: int, frames: int
+    carrier: Carrier, reference: int, frames: int, texturing: Texturing
 ) -> tuple[CarrierCharts | None, int]:
     """With their frame at rest. Markers and clouds of droplets make no charts."""
     glances = dict.fromkeys([reference, *some_frames(frames, _GLANCES)])
@@ -126,8 +136,8 @@ def _carrier_charts(
     if sizes[nearest] < _SPECK * sizes[largest]:
         reference = largest
     if isinstance(poses[largest], MeshPose):
-        return ShellCharts(poses.get(reference), list(poses.values())), reference
-    return BlobCharts(poses.get(reference)), reference
+        return ShellCharts(poses.get(reference), list(poses.values()), texturing), reference
+    return BlobCharts(poses.get(reference), texturing), reference
 
 
 def _stretched_share(showings: list[Showing]) -> float:
@@ -135,10 +145,10 @@ def _stretched_share(showings: list[Showing]) -> float:
     stretched = total = 0.0
     for chart, sites in showings:
         if len(sites):
-            positions, shown = chart.positions[-1], chart.shown[-1][chart.faces].all(axis=1)
-            weights = Facets(positions, chart.faces).areas * shown
-            weights = weights * np.maximum(chart.opacities[-1][chart.faces].mean(axis=1), 0.05)
+            faces = chart.faces[chart.strain.faces]
+            weights = chart.strain.areas * chart.shown[faces].all(axis=1)
+            weights *= np.maximum(chart.opacities[faces].mean(axis=1), 0.05)
             total += float(weights.sum())
             if chart.hull is None:
-                stretched += float(weights[chart.face_stretches(positions) > STRETCHED].sum())
+                stretched += float(weights[chart.strain.face_stretches > STRETCHED].sum())
     return stretched / total if total else 0.0

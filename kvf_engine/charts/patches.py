@@ -11,21 +11,25 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Bools, Floats, Ints
-from kvf_engine.charts.chart import SPENT, Chart, Showing
+from kvf_engine.charts.chart import Chart, Showing
 from kvf_engine.guide.pose import LOOSE
 from kvf_engine.mesh.clustering import clustered, split
 from kvf_engine.motion.step import Step
-from kvf_engine.options import Options
+from kvf_engine.options import Options, Texturing
 from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.particles import Particles
 
-# A vertex past this stretch is renewed along with a spent one this many edges away, so that patches
-# are few and large. With a lower stretch or more edges, a neck would renew its blobs.
-_WORN, _WORN_RINGS = 1.25, 6
+# A vertex past this power of the limit is renewed along with a spent one this many edges away, so
+# that patches are few and large.
+# With a lower stretch or more edges, a neck would renew its blobs.
+_WORN, _WORN_RINGS = 0.7, 6
+# Whatever the texture may stretch by, a patch is cut afresh at this, or its faces grow too coarse.
+# The fresh one then inherits the stretch.
+_COARSE = 1.7
 # A patch is cut when this share of the surface is bare, or after this many frames for any less.
 # Sooner, and small patches would crowd the slots; later, and bare surface would smear.
-_BARE_SHARE, _PATIENCE = 0.02, 4
+_BARE_SHARE, _PATIENCE = 0.04, 4
 _MOST_VERTICES = 6000
 _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])  # bounds are for particles
 
@@ -36,15 +40,22 @@ Cover = Callable[[Floats, Floats], Floats]  # from points and normals to other c
 class _Patch:
     chart: Chart
     wanted: Floats  # (v,) opacity: 0 on its rim, and where a newer patch has taken over
-    stretches: Floats  # (v,)
-    growth: Floats  # (v,) of those, over the last frame
+    growth: Floats  # (v,) of its stretch, over the last frame
+
+    @property
+    def stretches(self) -> Floats:
+        return self.chart.strain.vertex_stretches
 
 
 class Patches:
-    def __init__(self, nobody: Particles, options: Options) -> None:
+    def __init__(self, nobody: Particles, options: Options, texturing: Texturing) -> None:
         self._markers = nobody  # the patches' vertices, end to end
         self._patches: list[_Patch] = []
         self._options = replace(options, keep_even=False, project=True)
+        self._limit, self._fade_frames = (
+            min(texturing.stretch_limit, _COARSE),
+            texturing.fade_frames,
+        )
         self._last_cut = 0
 
     def __bool__(self) -> bool:
@@ -69,13 +80,13 @@ class Patches:
             )
         for patch, own in self._slices():
             chart, positions, alive = patch.chart, markers.positions[own], markers.alive[own]
-            whole = alive[chart.faces].all(axis=1)
-            stretches = chart.vertex_stretches(positions, whole)
-            patch.stretches, patch.growth = stretches, stretches / patch.stretches
-            chart.record(positions, patch.wanted * free[own])
-            lit = whole & np.any(chart.opacities[-2:], axis=0)[chart.faces].any(axis=1)
-            chart.shown[-1] = _touched(chart.faces[lit], len(positions))
-            showings.append(Showing(chart, positions[chart.shown[-1]]))
+            stretches, opacities = patch.stretches, chart.opacities
+            chart.move(positions, alive)
+            chart.fade(patch.wanted * free[own])
+            patch.growth, whole = patch.stretches / stretches, chart.faces[chart.strain.faces]
+            lit = whole[(opacities + chart.opacities)[whole].any(axis=1)]
+            chart.shown = _touched(lit, len(positions))
+            showings.append(Showing(chart, positions[chart.shown]))
         return showings
 
     def renew(
@@ -88,7 +99,7 @@ class Patches:
         if surface.is_empty or len(surface.samples[0]) == 0:
             return []
         size = max(surface.cell_size, (1.5 * surface.area / _MOST_VERTICES) ** 0.5)
-        share = np.mean(self._opacity_at(surface.samples, size, cover, SPENT) < 0.5)
+        share = np.mean(self._opacity_at(surface.samples, size, cover, self._limit) < 0.5)
         if share < _BARE_SHARE and (share == 0 or frame < self._last_cut + _PATIENCE):
             return []
         self._last_cut = frame
@@ -98,8 +109,8 @@ class Patches:
         markers = Particles.born(facets.vertices[kept], landing, _EVERYWHERE, attributes=False)
         faces = faces[markers.alive[faces].all(axis=1)]
         places = markers.positions, markers.normals
-        bare = self._opacity_at(places, size, cover, SPENT) < 0.5
-        worn = self._opacity_at(places, size, cover, _WORN) < 0.5
+        bare = self._opacity_at(places, size, cover, self._limit) < 0.5
+        worn = self._opacity_at(places, size, cover, self._limit**_WORN) < 0.5
         inside = bare
         for _ in range(_WORN_RINGS):
             inside = _grown(inside, faces) & worn | bare
@@ -107,9 +118,9 @@ class Patches:
         showings = []
         for vertices, own in split(faces[inside[faces].any(axis=1)]):
             positions, wanted = markers.positions[vertices], inside[vertices].astype(float)
-            chart = Chart(positions, own, frame, size, is_renewal=fades)
-            chart.record(positions, wanted)
-            self._patches.append(_Patch(chart, wanted, *np.ones((2, len(vertices)))))
+            chart = Chart(positions, own, frame, size, self._fade_frames, is_renewal=fades)
+            chart.fade(wanted)
+            self._patches.append(_Patch(chart, wanted, np.ones(len(vertices))))
             self._markers = self._markers.joined(markers.picked(vertices))
             showings.append(Showing(chart, positions))
         return showings
@@ -133,19 +144,19 @@ class Patches:
             gaps, nearest = KDTree(points).query(self._markers.positions)
             under = inside[nearest] & (gaps < size) & self._markers.alive
             for patch, own in self._slices():
-                patch.wanted[under[own] | (patch.stretches > SPENT)] = 0
+                patch.wanted[under[own] | (patch.stretches > self._limit)] = 0
 
     def _drop_faded(self) -> None:
         markers, kept, patches = self._markers, [np.arange(0)], []
         for patch, own in self._slices():
             chart = patch.chart
-            lasting = (chart.opacities[-1] > 0) | (patch.wanted > 0) & ~markers.alive[own]
+            lasting = (chart.opacities > 0) | (patch.wanted > 0) & ~markers.alive[own]
             needed = _touched(chart.faces[lasting[chart.faces].any(axis=1)], len(lasting))
             markers.alive[own] &= needed
             if markers.anchors:
                 markers.anchors.pieces[own][~needed] = LOOSE
             hidden = markers.anchors is not None and (markers.anchors.pieces[own] != LOOSE).any()
-            if chart.shown[-1].any() or hidden:
+            if chart.shown.any() or hidden:
                 kept.append(np.arange(own.start, own.stop))
                 patches.append(patch)
         self._markers, self._patches = markers.picked(np.concatenate(kept)), patches

@@ -11,15 +11,16 @@ from kvf_engine.guide.mesh_pose import MeshPose
 from kvf_engine.mesh.clustering import clustered, first_twins, split
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
+from kvf_engine.options import Texturing
 from kvf_engine.shot.snapshot import Snapshot
 
 # More vertices follow finer wrinkles, and each costs 21 bytes a frame in a .blend.
 _MOST_VERTICES = 4000
 _REACH_IN_CELLS = 6.0  # with less, a fillet between two parts has a jagged seam; more blurs it
 _MOST_PARTS = 200  # past this they share one chart, and have no soft seams
-# Skin is meant to stretch, and its texture with it, so a shell fades later than other charts do.
-# It has its place back when it relaxes.
-_SPENT, _RELAXED = 3.0, 2.2
+# Skin is meant to stretch, and its texture with it, so a shell fades later than other charts do,
+# at this power of their limit. It has its place back when it relaxes.
+_SPENT, _RELAXED = 2.07, 1.49
 
 
 @dataclass
@@ -30,9 +31,9 @@ class _Shell:
 
 
 class ShellCharts:
-    def __init__(self, rest: MeshPose | None, others: list[MeshPose]) -> None:
+    def __init__(self, rest: MeshPose | None, others: list[MeshPose], texturing: Texturing) -> None:
         """`others` are from all over the shot, and show which parts only touch at rest."""
-        self._rest, self._others = rest, others
+        self._rest, self._others, self._texturing = rest, others, texturing
         self._shells: list[_Shell] = []
         self._pose: MeshPose | None = None
         self._era = -1
@@ -44,22 +45,20 @@ class ShellCharts:
     def advance(self, frame: int, pose: MeshPose | None, surface: Snapshot) -> list[Showing]:
         self._pose = pose
         if pose is None:
-            for chart in (shell.chart for shell in self._shells):
-                chart.record(chart.positions[-1], chart.opacities[-1])
             return [Showing(shell.chart, np.empty((0, 3))) for shell in self._shells]
         if pose.era != self._era:
             self._era, self._shells = pose.era, self._new_shells(frame, pose, surface.cell_size)
         for shell in self._shells:
-            positions = pose.facets.vertices[shell.vertices]
-            stretches = shell.chart.vertex_stretches(positions)
-            shell.spent = stretches > np.where(shell.spent, _RELAXED, _SPENT)
-            shell.chart.record(positions, ~shell.spent)
+            shell.chart.move(pose.facets.vertices[shell.vertices])
+            limits = self._texturing.stretch_limit ** np.where(shell.spent, _RELAXED, _SPENT)
+            shell.spent = shell.chart.strain.vertex_stretches > limits
+            shell.chart.fade(~shell.spent)
         return [Showing(shell.chart, _sites(shell.chart, surface)) for shell in self._shells]
 
     def opacity_at(self, points: Floats, normals: Floats, reach: float) -> Floats:
         if self._pose is None:
             return np.zeros(len(points))
-        vertices = np.vstack([shell.chart.positions[-1] for shell in self._shells])
+        vertices = np.vstack([shell.chart.positions for shell in self._shells])
         spent = np.concatenate([shell.spent for shell in self._shells])
         near = self._pose.nearest(points, normals)[1] <= reach
         return (near & ~spent[KDTree(vertices).query(points)[1]]).astype(float)
@@ -87,6 +86,7 @@ class ShellCharts:
                 own,
                 frame,
                 _REACH_IN_CELLS * cell_size,
+                self._texturing.fade_frames,
                 continues=True,
                 may_shrink=True,
             )
@@ -97,7 +97,7 @@ class ShellCharts:
 
 def _sites(chart: Chart, surface: Snapshot) -> Floats:
     """Its vertices, and on faces that are wider than a cell, points between them."""
-    facets = Facets(chart.positions[-1], chart.faces)
+    facets = Facets(chart.positions, chart.faces)
     cells = facets.area / surface.cell_size**2
     if cells < len(facets.vertices):
         return facets.vertices

@@ -1,10 +1,9 @@
 """Deal the charts of one frame into slots, by greedy colouring of the graph of those that meet."""
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Floats, Ints, norm
+from kvf_engine.arrays import Floats, Ints, norm, pair_keys
 from kvf_engine.charts.atlas import SLOTS
 from kvf_engine.charts.chart import Showing
 
@@ -26,23 +25,22 @@ def deal(showings: list[Showing], cell_size: float) -> Ints:
     order = [chart for chart in np.argsort(-sizes, kind="stable") if sizes[chart]]
     for _ in range(2):  # the second round mends what the first could not foresee
         for chart in order:
-            row = slice(*meetings.indptr[chart : chart + 2])
-            clashes = np.bincount(slots[meetings.indices[row]] + 1, meetings.data[row], SLOTS + 1)
+            clashes = np.bincount(slots + 1, meetings[chart], SLOTS + 1)
             slots[chart] = clashes[1:].argmin()
     return slots
 
 
-def _meetings(showings: list[Showing], cell_size: float) -> sparse.csr_matrix:
+def _meetings(showings: list[Showing], cell_size: float) -> Floats:
     """(charts, charts) how much of each is how close to each other."""
     count = len(showings)
     sites = np.vstack([showing.sites for showing in showings])
     owners = np.repeat(np.arange(count), [len(showing.sites) for showing in showings])
-    a, b = KDTree(sites).query_pairs(_NEAR_IN_CELLS * cell_size, output_type="ndarray").T
-    apart = owners[a] != owners[b]
-    a, b = a[apart], b[apart]
-    closeness = np.exp(-2 * norm(sites[a] - sites[b]) / cell_size)
-    meetings = sparse.coo_matrix((closeness, (owners[a], owners[b])), (count, count))
-    return (meetings + meetings.T + sparse.csr_matrix(_hull_meetings(showings))).tocsr()
+    tree = KDTree(sites, balanced_tree=False)
+    a, b = tree.query_pairs(_NEAR_IN_CELLS * cell_size, output_type="ndarray").T
+    closeness = np.exp(-2 * norm(sites.take(a, axis=0) - sites.take(b, axis=0)) / cell_size)
+    pairs = pair_keys(owners.take(a), owners.take(b), count)
+    meetings = np.bincount(pairs, closeness, count**2).reshape(count, count) * (1 - np.eye(count))
+    return meetings + meetings.T + _hull_meetings(showings)
 
 
 def _hull_meetings(showings: list[Showing]) -> Floats:
@@ -50,7 +48,7 @@ def _hull_meetings(showings: list[Showing]) -> Floats:
     meetings = np.zeros((len(showings), len(showings)))
     blobs = np.flatnonzero([showing.chart.hull is not None for showing in showings])
     if len(blobs):
-        tips = np.array([showings[blob].chart.positions[-1] for blob in blobs])
+        tips = np.array([showings[blob].chart.positions for blob in blobs])
         centres = tips.mean(axis=1)
         radii = norm(tips - centres[:, None]).max(axis=1)
         depths = 1 - norm(centres - centres[:, None]) / (1.2 * (radii + radii[:, None]))

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     with running(arguments) as report:
         from kvf_engine.skin.bake import FLAT, bare_meshes, frames_with_skin
-        from kvf_engine.skin.store import write_skin
+        from kvf_engine.skin.store import write_meshes
 
         started, out = time.monotonic(), arguments.out
         scene = scene_to_run(arguments, out)
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         warnings = scene.warnings
         report.start(len(scene.times))
         if arguments.meshes_only:
-            write_skin(report.counted(bare_meshes(scene)), scene.times, out)
+            write_meshes(report.counted(bare_meshes(scene)), scene.times, out)
         else:
             # The charts carry vertices of their own, so one particle will do.
             scene = replace(

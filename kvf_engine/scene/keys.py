@@ -32,7 +32,10 @@ TABLES = {
         *("fps", "velocity_scale", "name"),
     ),
     "solver": ("method", "degree", "integrator", "project", "loop", "cell_size", "band", "workers"),
+    "texture": ("stretch_limit", "fade_frames", "blend_width"),
+    "dye": ("objects", "meshes", "count"),
 }
+DYE_OBJECT_KEYS = ("color", "formula", "meshes", "transform", "reach", "first", "last")
 PATH_KEYS = ("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins")
 
 # Other words for the same things, which no spelling distance would find.
@@ -59,6 +62,7 @@ _SYNONYMS = {
     "h": "cell_size",
     "resolution": "cell_size",
     "position": "location",
+    "colour": "color",
 }
 _HOMES = {key: table for table, keys in reversed(TABLES.items()) for key in keys}
 

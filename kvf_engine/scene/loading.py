@@ -1,19 +1,21 @@
 """From a scene file, or its table, to all that a run needs."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.options import Options, Seeding
+from kvf_engine.options import Options, Seeding, Texturing
 from kvf_engine.scene.document import read_table
+from kvf_engine.scene.dyes import load_dyes
 from kvf_engine.scene.guides import load_guide
 from kvf_engine.scene.keys import Table, check_keys, source_of
 from kvf_engine.scene.paths import find_scene, resolve
 from kvf_engine.scene.sources import load_source
 from kvf_engine.scene.values import text, whole
+from kvf_engine.surface.dyes import Dyes
 from kvf_engine.surface.frames import FrameSequence
 from kvf_engine.surface.level_set import LevelSet
 
@@ -28,6 +30,8 @@ class Scene:
     options: Options
     warnings: tuple[str, ...] = ()  # what was assumed or ignored while loading
     files: tuple[Path, ...] = ()  # those that hold the surface and the seeds
+    texture: Texturing = field(default_factory=Texturing)
+    dyes: Dyes | None = None
 
 
 def load_scene(path_or_name: str | os.PathLike[str], allow_python: bool = False) -> Scene:
@@ -45,6 +49,7 @@ def scene_from_table(
     surface, particles = table.get("surface", {}), table.get("particles", {})
     # The quick checks come first: reading the frames may take a while.
     options = _options(table)
+    texture = Texturing(**{key: whole(value) for key, value in table.get("texture", {}).items()})
     dimension = _dimension(source_of(surface), options)
     seed_doubts, guide_doubts = _Doubts(), _Doubts()
     seeds, seed_files = _seeds(particles, folder, dimension, seed_doubts)
@@ -53,9 +58,12 @@ def scene_from_table(
         table.get("guide", {}), surface.get("parameters", {}), folder, guide_doubts.note
     )
     options = replace(options, guide=guide)
-    files = (*source.files, *seed_files, *guide_files)
+    dyes, dye_files = None, list[Path]()
+    if "dye" in table:
+        dyes, dye_files = load_dyes(table["dye"], source, surface.get("parameters", {}), folder)
+    files = (*source.files, *seed_files, *guide_files, *dye_files)
     warnings = (*seed_doubts.values(), *source.warnings, *guide_doubts.values())
-    return Scene(source.surface, source.times, seeds, options, warnings, files)
+    return Scene(source.surface, source.times, seeds, options, warnings, files, texture, dyes)
 
 
 class _Doubts(dict[str, str]):

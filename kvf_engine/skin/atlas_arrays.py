@@ -7,11 +7,13 @@ from kvf_engine.charts.atlas import SLOTS, Atlas
 from kvf_engine.result.archive_reader import ArchiveReader
 
 
-def read_atlas(archive: ArchiveReader, frames: int) -> Atlas:
+def read_atlas(archive: ArchiveReader, frames: int, suffix: str) -> Atlas:
+    """From the arrays whose names end in `suffix`. Version 2 has none, and no ages or stretches."""
+
     def numbers(name: str, shape: tuple[int | None, ...], low: int, high: int) -> Ints:
-        values = archive.array(f"atlas_{name}", "iu", shape).astype(np.int64)
+        values = archive.array(f"atlas_{name}{suffix}", "iu", shape).astype(np.int64)
         if values.size and not low <= values.min() <= values.max() < high:
-            raise archive.refuse(f"atlas_{name} must be from {low} to {high - 1}")
+            raise archive.refuse(f"atlas_{name}{suffix} must be from {low} to {high - 1}")
         return values
 
     first = numbers("first", (None,), 0, frames)
@@ -24,9 +26,11 @@ def read_atlas(archive: ArchiveReader, frames: int) -> Atlas:
         ("coordinates", "rest", "radial", "cores"), (count, 3)
     )
     shapes |= {"reaches": (count,), "positions": (samples, 3), "opacities": (samples,)}
-    reals = {name: archive.array(f"atlas_{name}", "f", shape) for name, shape in shapes.items()}
+    reals = {"births": np.zeros(count), "stretches": np.broadcast_to(1.0, samples)}
+    shapes |= {name: values.shape for name, values in reals.items() if suffix}
+    reals |= {n: archive.array(f"atlas_{n}{suffix}", "f", shape) for n, shape in shapes.items()}
     if bad := [name for name, values in reals.items() if not np.isfinite(values).all()]:
-        raise archive.refuse(f"atlas_{bad[0]} is not finite everywhere")
+        raise archive.refuse(f"atlas_{bad[0]}{suffix} is not finite everywhere")
     apexes, slots = (
         numbers("apexes", (len(faces),), -1, count),
         numbers("slots", (samples,), -1, SLOTS),

@@ -57,6 +57,12 @@ class Emitter:
         self._shown = particles.alive
         return particles
 
+    def forgetting(self, particles: Particles, kept: Bools) -> Particles:
+        """Only the `kept`, for a reader that does not hold on to those that have retired."""
+        self._shown = self._shown[kept]
+        self._seed_count = int(np.count_nonzero(kept[: self._seed_count]))
+        return particles.picked(kept)
+
     def _filled(
         self, particles: Particles, snapshot: Snapshot, spacing: float, is_due: bool
     ) -> Particles:

@@ -28,6 +28,8 @@ def chart(positions, faces, slot, first=0, opacity=1.0, coordinates=None, **more
         "radial": np.zeros((count, 3)),
         "cores": np.zeros((count, 3)),
         "reaches": np.full(count, 0.5),
+        "births": np.full(count, float(first)),
+        "stretches": np.tile(np.linspace(0.5, 3, frames), count),
         "positions": np.swapaxes(positions, 0, 1).reshape(-1, 3),
         "opacities": np.broadcast_to(opacity, (count, frames)).ravel(),
         "slots": np.broadcast_to(slot, (count, frames)).ravel(),
@@ -42,11 +44,7 @@ def blob(matrices, slot, **more):
 
 
 def atlas_of(*charts):
-    starts = np.cumsum([0, *(len(each["rest"]) for each in charts)])
-    for each, start in zip(charts, starts, strict=False):
-        each["faces"] = each["faces"] + start
-        each["apexes"] = np.where(each["apexes"] < 0, -1, each["apexes"] + start)
-    return Atlas(**{name: np.concatenate([each[name] for each in charts]) for name in charts[0]})
+    return Atlas.joined([Atlas(**each) for each in charts])
 
 
 def matrices_of(target):

@@ -35,7 +35,16 @@ def test_the_nodes_give_what_the_atlas_does(scene):
     atlas = atlas_of(
         blob(matrices_of(ball), 0, cores=np.tile([0.2, 0, 0], (7, 1))),
         blob([Matrix.Translation((x, 1, 0)) for x in range(5)], [3, 3, -1, 1, 1]),
-        chart(sheet, [[0, 1, 2]], 2, 1, rng.random((3, 3)), coordinates=rng.normal(size=(3, 3))),
+        chart(
+            sheet,
+            [[0, 1, 2]],
+            2,
+            1,
+            rng.random((3, 3)),
+            coordinates=rng.normal(size=(3, 3)),
+            births=rng.random(3),
+            stretches=rng.random(9),
+        ),
     )
     tracker = play(ball, atlas)
     for frame in range(5):
@@ -46,6 +55,8 @@ def test_the_nodes_give_what_the_atlas_does(scene):
         np.testing.assert_allclose(by_slot(mesh, "chart_weight_{}"), weights, atol=1e-4)
         np.testing.assert_allclose(points["rest_position"], truth.rest, atol=1e-4)
         np.testing.assert_allclose(points["velocity"], 24 * truth.steps, atol=2e-3)
+        np.testing.assert_allclose(points["age"], truth.ages / 24, atol=1e-4)
+        np.testing.assert_allclose(points["stretch"], truth.stretches, atol=1e-4)
         assert not [name for name in mesh.attributes.keys() if name.startswith("kvf")]  # noqa: SIM118
 
 

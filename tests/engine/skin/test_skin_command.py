@@ -139,7 +139,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "newer"),
+        ({"format_version": 4}, "newer"),
         ({"faces_000001": [[0, 1, 3]]}, "vertices that it lacks"),
         ({"rest_000001": np.zeros((2, 3))}, "has shape"),
     ],
