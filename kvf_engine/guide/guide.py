@@ -13,7 +13,7 @@ from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.guide.carriers import GuidePoints
 from kvf_engine.guide.velocities import Field
-from kvf_engine.limits import MAX_PINS
+from kvf_engine.limits import MAX_MESH_VERTICES, MAX_PINS
 from kvf_engine.options import check_choice, check_length
 from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import Frame
@@ -143,6 +143,8 @@ def _array(name: str, what: str, tail: tuple[int, ...], value: Any) -> Floats:
         raise InputError(f"The guide's {name} must be numbers, of the shape {what}.") from None
     if array.size == 0:
         return array.reshape(0, *tail)
+    if array.ndim and len(array) > (most := MAX_MESH_VERTICES * (1 + (name == "faces"))):
+        raise InputError(f"The guide has {len(array):,} {name}, and the limit is {most:,}.")
     if array.ndim == 0 or array.shape[1:] != tail:
         raise InputError(f"The guide's {name} must have the shape {what}, not {array.shape}.")
     return array

@@ -25,6 +25,7 @@ from kvf_engine.tracker.emitter import Emitter
 from kvf_engine.tracker.inspection import Inspector
 from kvf_engine.tracker.loop import check_cycle, looped
 from kvf_engine.tracker.particles import Particles
+from kvf_engine.tracker.standstill import Standstill
 
 # Of a million particles, a verdict on every frame would take longer than carrying them.
 _INSPECTED_PARTICLES = 5_000_000  # over all frames
@@ -81,6 +82,7 @@ class _Run:
         self._inspector = Inspector(shot.bounds)
         fills = options.keep_even or options.refill
         self._doubts = Doubts(options.first_frame, guidance.lacks_guide, fills)
+        self._standstill = Standstill(has_frames=not isinstance(shot, LevelSetShot))
         self._frame = 0
         emitter.warnings += guidance.warnings
 
@@ -111,7 +113,10 @@ class _Run:
         frame, emitter, material = self._frame, self.emitter, particles.material
         self._frame += 1
         is_last = self._frame == len(self._shot.times)
-        warnings, emitter.warnings = (*emitter.warnings, *self._doubts.warnings() * is_last), []
+        self._standstill.note(particles.positions, instant.snapshot)
+        if is_last:
+            emitter.warnings += self._doubts.warnings() + self._standstill.warnings()
+        warnings, emitter.warnings = tuple(emitter.warnings), []
         stride = len(particles) * len(self._shot.times) // _INSPECTED_PARTICLES + 1
         # Within a step, only the particles are known to be on the surface.
         inspected = ends_step and (frame % stride == 0 or is_last)

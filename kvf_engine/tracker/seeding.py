@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Bools, Floats, dot, norm
+from kvf_engine.arrays import Bools, Floats, Ints, dot, norm
 from kvf_engine.band.scan import inside
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
@@ -19,6 +19,9 @@ _SPHERE_RADIUS = 1.2  # times the shape's
 _ROUNDS, _PUSHES_A_ROUND = 3, 4
 # The cosine between the two sides of a sheet. Higher, and seeds crowd along a wedge's edge.
 _OPPOSED = -0.95
+# That between the sides of a gap. Higher crowds a square crease; lower empties a narrow one.
+_ACROSS = -0.05
+_SHARP = 0.7  # that across an edge: lower misses a bevel, and higher takes a curve for one
 # Of the reach. Lower, and a mesh's mere facets count as edges; higher leaves seeds on true ones.
 _OVERSHOOT = 0.05
 
@@ -53,21 +56,27 @@ def _sphere_around(vertices: Floats, count: int) -> Floats:
 def _even(facets: Facets, count: int, settle: Settle, bounds: Floats) -> Floats:
     """Samples in proportion to area, which then push their neighbours away along the surface."""
     points, normals = _samples_within(facets, count, settle, bounds)
-    dimension = points.shape[1]
+    dimension, outwards = points.shape[1], -1 if facets.inside_out else 1
     reach = 1.25 * spacing(facets.area, count, dimension)
     nearest = range(2, min(3 * dimension - 1, count + 1))
     for _ in range(_ROUNDS):
-        moved = points
+        moved, by_an_edge = points, np.zeros(count, dtype=bool)
         if nearest:
             neighbours = KDTree(points, balanced_tree=False).query(points, list(nearest))[1].T
-            # The far side of a thin sheet is no neighbour, but the face across an edge is.
-            facing = [dot(normals, normals[column]) > _OPPOSED for column in neighbours]
+            facing, by_an_edge = _bearings(points, outwards * normals, neighbours)
             for _ in range(_PUSHES_A_ROUND):
                 push = np.zeros_like(moved)
                 for column, counts in zip(neighbours, facing, strict=True):
                     push += _repulsion(moved - moved.take(column, axis=0), reach) * counts[:, None]
                 moved = moved + push - dot(push, normals)[:, None] * normals
-        settled = _short_of_edges(settle, points, moved, normals, _OVERSHOOT * reach)
+        settled = settle(moved, normals)
+        # All that are pushed over an edge would settle on it, so they go only half as far.
+        back = settled.points - moved
+        along = norm(back - dot(back, normals)[:, None] * normals)
+        if len(over := np.flatnonzero(by_an_edge & (along > _OVERSHOOT * reach))):
+            halfway = settle((points[over] + settled.points[over]) / 2, normals[over])
+            for whole, part in zip(settled, halfway, strict=True):
+                whole[over] = part
         is_free = _firsts(np.concatenate([points, settled.points]))[count:]
         keep = (settled.found & inside(settled.points, bounds) & is_free)[:, None]
         points = np.where(keep, settled.points, points)
@@ -75,18 +84,15 @@ def _even(facets: Facets, count: int, settle: Settle, bounds: Floats) -> Floats:
     return points
 
 
-def _short_of_edges(
-    settle: Settle, starts: Floats, ends: Floats, normals: Floats, slack: float
-) -> Projection:
-    """All that are pushed over an edge would settle on it, so they go only half as far."""
-    settled = settle(ends, normals)
-    overshoot = ends - settled.points
-    over = np.flatnonzero(norm(overshoot - dot(overshoot, normals)[:, None] * normals) > slack)
-    if len(over):
-        halfway = settle((starts[over] + settled.points[over]) / 2, normals[over])
-        for whole, part in zip(settled, halfway, strict=True):
-            whole[over] = part
-    return settled
+def _bearings(points: Floats, normals: Floats, neighbours: Ints) -> tuple[Bools, Bools]:
+    """Which of the (k, n) neighbours push, and which of the n points lie by a convex edge.
+
+    Those on the face around an edge do push. Those on the far side of a sheet or a gap do not.
+    """
+    cosines = np.array([dot(normals, normals[column]) for column in neighbours])
+    is_convex = np.array([dot(points - points[c], normals - normals[c]) > 0 for c in neighbours])
+    facing = cosines > np.where(is_convex, _OPPOSED, _ACROSS)
+    return facing, (facing & is_convex & (cosines < _SHARP)).any(axis=0)
 
 
 def _samples_within(

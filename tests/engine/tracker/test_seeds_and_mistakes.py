@@ -138,3 +138,35 @@ def test_a_ball_that_grows_from_a_point_gets_its_particles(phi):
         result = kvf.track(phi, 20, [0, 0.1, 0.25, 1], workers=1)
     assert result.alive.sum(axis=1).tolist() == [0, 20, 20, 20]
     np.testing.assert_allclose(result.positions[3], 2 * result.positions[2], atol=0.02)
+
+
+def test_a_shot_in_which_nothing_moves_says_so():
+    hull = ConvexHull(list(np.ndindex(2, 2, 2)))
+    box, ball = (hull.points, hull.simplices), np.linalg.norm(np.indices((9, 9, 9)) - 4, axis=0) - 3
+    for surface, size in [
+        (kvf.mesh_sequence([box] * 3), 0.3),
+        (kvf.volume_sequence([ball] * 3), 1),
+        ("x^2 + 2y^2 + z^2 - 1", 0.3),
+    ]:
+        with pytest.warns(kvf.TrackingWarning, match="Nothing moves"):
+            kvf.track(surface, 50, [0, 1, 2], cell_size=size, workers=1)
+
+
+@pytest.mark.parametrize(
+    ("formula", "times", "guide"),
+    [
+        ("x^2 + y^2 - 1", [0], "auto"),
+        ("x^2 + y^2 - 1", [0, 1], {"velocity": ["-y", "x"]}),
+        ("(x - sin(pi t)/9)^2 + y^2 - 1", [0, 0.5, 1], "auto"),
+        ("min(hypot(x, y), hypot(x + 3, y - t/9)) - 1", [0, 1], "auto"),
+    ],
+    ids=["a still", "a guide", "a cycle", "another part"],
+)
+def test_any_motion_is_enough(formula, times, guide):
+    assert kvf.track(formula, [[1, 0]], times, guide=guide, cell_size=0.2).warnings == ()
+
+
+def test_a_guide_in_memory_has_the_limits_of_a_mesh():
+    points = np.broadcast_to(0.0, (2, 10_000_001, 3))
+    with pytest.raises(kvf.InputError, match="10,000,001 points, and the limit"):
+        kvf.track(SPHERE, 10, [0, 1], bounds=BOX, guide={"points": points})
