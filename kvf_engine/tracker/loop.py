@@ -3,10 +3,11 @@
 This is the loop closure of odometry. The gaps are known only at the end, so frames wait on disk.
 """
 
-import pickle
 import tempfile
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.spacing import typical_spacing
+from kvf_engine.result.spool import Spool
 from kvf_engine.shot.snapshot import Shot, Snapshot
 from kvf_engine.tracker.material import Material
 
@@ -46,19 +48,18 @@ def check_cycle(shot: Shot) -> None:
 
 def looped(frames: Iterator[ParticleFrame], shot: Shot, project: bool) -> Iterator[ParticleFrame]:
     """The last frame has exactly the particles of the first."""
-    with tempfile.TemporaryFile() as spool:
+    with closing(Spool[ParticleFrame](Path(tempfile.gettempdir(), "kvf-loop"))) as spool:
         first = last = next(frames)
         yield first
         losses = _Losses(first)
         for last in frames:
             losses.note(last)
-            pickle.dump(last, spool, pickle.HIGHEST_PROTOCOL)
-        spool.seek(0)
+            spool.append(last)
         if last is first:
             return
         closure, final = _Closure(first, last, shot.start), len(shot.times) - 1
         for number in range(1, final):
-            frame = pickle.load(spool)
+            frame = spool[number - 1]
             share = (frame.time - first.time) / (last.time - first.time)
             frame = closure.spread(frame, share, shot.snapshot(number), project)
             yield closure.without_strays(frame) if number == final - 1 else frame
