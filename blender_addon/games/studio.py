@@ -17,7 +17,7 @@ from ..storage.attributes import read_attribute
 from .channels import Channel, emitting
 from .scratch import removing_new_data
 
-_SAMPLES = 2  # a texel: one leaves jagged edges in a pattern; each more costs as much again
+_SAMPLES = 1  # a texel. Nothing is lit, so more would only soften edges, each at the first's cost
 
 
 @contextmanager

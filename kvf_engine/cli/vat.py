@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
         from kvf_engine.export.formats import check_fps
         from kvf_engine.vat.flipbook import flipbook
         from kvf_engine.vat.folder import write_vat
-        from kvf_engine.vat.sticking import stuck, with_coordinates
+        from kvf_engine.vat.sticking import stuck, with_coordinates, with_dye
         from kvf_engine.wrap.writers.choice import writer_for
         from kvf_engine.wrap.writers.playback import Playback
 
@@ -85,7 +85,8 @@ def run(arguments: argparse.Namespace) -> None:
         scene = scene_to_run(arguments, out / "data" if out.is_dir() and not is_file else out)
         playback = Playback(arguments.fps, arguments.first_frame, arguments.up)
         reference = frame_index("reference", arguments.reference, len(scene.times))
-        sticker = with_coordinates if arguments.carry == "coordinates" else None
+        stickers = {"coordinates": with_coordinates, "colors": with_dye if scene.dyes else None}
+        sticker = stickers.get(arguments.carry)
 
         report.start(len(scene.times) * (2 if sticker else 1))
         book, size = flipbook(scene, request, report.advance), 0

@@ -36,6 +36,14 @@ def stuck(
     return replace(book, segments=segments, warnings=tuple(dict.fromkeys(warnings)))
 
 
+def with_dye(frame: Segment, skin: SkinFile) -> Segment:
+    """Over the frame's own colours, or over white."""
+    dye, own = skin.dye(frame.first, frame.at(frame.first)), frame.layout.colours
+    colours = np.ones_like(dye) if own is None else own.copy()
+    colours[:, :3] += dye[:, 3:] * (dye[:, :3] - colours[:, :3])
+    return replace(frame, layout=frame.layout._replace(colours=colours))
+
+
 def with_coordinates(frame: Segment, skin: SkinFile) -> Segment:
     """A point has room for one chart, so each face takes its strongest, and seams split points."""
     coordinates, weights = skin.charts(frame.first, frame.at(frame.first))

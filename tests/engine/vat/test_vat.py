@@ -1,14 +1,17 @@
 """`kvf vat` writes what SideFX's layout says, and our players show it."""
 
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import trimesh
+from PIL import Image
 
 from kvf_engine.cli.commands import main
 from tests.vats import decoded_frames, vat_data
-from tests.viewers import assert_valid_glbs, browse
+from tests.viewers import assert_valid_glbs, browse, output_of
 from tests.wraps import distances, egg, gap, gltf_tables, two_segments, wrapped, write_scene
 
 TO_ENGINE = {
@@ -110,3 +113,47 @@ def test_a_scans_colours_reach_the_texture_and_the_wrap(tmp_path, suffix):
     for points, found in frame[::2], (arrays["vertices"][0], arrays["colours"]):
         truth = np.where(points[:, :1] > 0, [1, 0.5, 0, 1], [0, 0, 1, 1])
         assert np.abs(found - truth)[np.abs(points[:, 0]) > 0.2].max() < 0.01
+
+
+def test_dye_travels_with_the_material(tmp_path):
+    vertices, faces = egg()
+    dye = '[[dye.objects]]\nformula = "x"\ncolor = [1, 0, 0]\nlast = 0'
+    scene = write_scene(tmp_path, [(vertices + k / 4 * np.eye(3)[0], faces) for k in range(3)], dye)
+    assert vat(scene, "-o", tmp_path / "v") == 0
+    *_, last = decoded_frames(tmp_path / "v")
+    x = last.positions[:, :1] - 0.5
+    truth = np.where(x < 0, [1, 0, 0, 1], 1)
+    assert np.abs(last.colours - truth)[np.abs(x[:, 0]) > 0.1].max() < 0.01
+
+
+def test_godot_shows_what_the_plain_meshes_do(shot, tmp_path):
+    if not (shutil.which("godot3") and shutil.which("xvfb-run")):
+        pytest.skip("Godot 3 or Xvfb is not installed")
+    project = shutil.copytree(
+        shot, tmp_path / "game", ignore=shutil.ignore_patterns("three", "*.html")
+    )
+    shutil.copy(Path(__file__).with_name("player.gd"), project)
+    (project / "project.godot").write_text(
+        "[display]\nwindow/size/width=160\nwindow/size/height=160"
+    )
+    godot = [
+        "env",
+        f"HOME={tmp_path}",
+        "xvfb-run",
+        "-a",
+        "godot3",
+        "--audio-driver",
+        "Dummy",
+        "--path",
+        project,
+    ]
+    # The editor imports the files. Version 3.2 then crashes as it quits.
+    subprocess.run([*godot, "--editor", "--quit"], timeout=120, check=False)
+    output_of(*godot, "--script", "player.gd")
+    for frame, (_, faces) in enumerate(two_segments()):
+        ours, plain = (
+            np.array(Image.open(project / f"{kind}_{frame}.png"), int) for kind in ("vat", "plain")
+        )
+        covered = (ours != ours[0, 0]).any(axis=2).sum()
+        assert (covered > 500) if len(faces) else (covered == 0)
+        assert (np.abs(ours - plain) > 8).any(axis=2).sum() <= 0.03 * covered
