@@ -4,6 +4,7 @@ import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, group_means, linked_groups, norm, pair_keys, ranked
 from kvf_engine.mesh.facets import Facets
+from kvf_engine.mesh.repair import unique_faces
 
 
 def clustered(facets: Facets, cell_size: float) -> tuple[Ints, Ints]:
@@ -21,7 +22,7 @@ def clustered(facets: Facets, cell_size: float) -> tuple[Ints, Ints]:
     chosen = _least_of_each(clusters, offsets)
     a, b, c = (clusters.take(column) for column in faces.T)
     merged = np.column_stack([a, b, c])[(a != b) & (b != c) & (c != a)]
-    merged = merged[np.sort(np.unique(np.sort(merged, axis=1), axis=0, return_index=True)[1])]
+    merged = merged[np.sort(unique_faces(merged))]
 
     parts = linked_groups(clusters[starts[~within]], clusters[ends[~within]], len(chosen))
     has_faces = np.bincount(parts[merged[:, 0]], minlength=len(chosen)) > 0

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Bools, Floats, Ints, norm
+from kvf_engine.arrays import Floats, norm
 from kvf_engine.mesh.clustering import clustered
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.triangles import Triangles
@@ -31,29 +30,12 @@ class DenseMesh:
         """On the whole mesh, from the `closest` to the points on the proxy."""
         # A point that is already near keeps its place, which a detour over the proxy would not.
         starts = np.where((norm(points - closest) < self._cell_size)[:, None], points, closest)
-        vertices, faces = self.whole.vertices, self.whole.faces
-        hit = np.zeros(len(vertices), dtype=bool)
-        used, tree = self._vertices
-        hit[used[tree.query(starts)[1]]] = True
-        a, b, c = (hit.take(column) for column in faces.T)
-        near = (a | b | c | self._long) & (self.whole.areas > 0)
-        return (
-            Triangles(Facets(vertices, faces[near])).closest(starts)[0] if near.any() else closest
-        )
+        return self._triangles.closest(starts)[0]
 
     @cached_property
     def _cell_size(self) -> float:
         return min((self.whole.area / _AREA_IN_CELLS) ** 0.5, self.finest_cell / 2)
 
     @cached_property
-    def _vertices(self) -> tuple[Ints, KDTree]:
-        used = np.flatnonzero(np.bincount(self.whole.faces.ravel()))
-        return used, KDTree(self.whole.vertices[used], 32, balanced_tree=False, compact_nodes=False)
-
-    @cached_property
-    def _long(self) -> Bools:
-        """The faces that may pass close to a point with none of their vertices near it."""
-        whole = self.whole
-        return (
-            norm(whole.vertices.take(whole.faces[:, 0], axis=0) - whole.centres) > self._cell_size
-        )
+    def _triangles(self) -> Triangles:
+        return Triangles.of_solid(self.whole)

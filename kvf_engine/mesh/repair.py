@@ -38,6 +38,13 @@ def repaired(vertices: Floats, faces: Ints) -> Facets:
     return Facets(vertices, np.column_stack([lowest, *turned]))
 
 
+def unique_faces(faces: Ints) -> Ints:
+    """The index of the first face on each three vertices, in the order of those."""
+    a, b, c = faces.T
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    return _unique_rows(np.column_stack([low, a + b + c - low - high, high]))[0]
+
+
 def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     vertices, faces = _used(vertices, faces)  # stray vertices must not set the scale
     offsets = vertices - vertices.min(axis=0)
@@ -45,11 +52,7 @@ def _welded(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
         np.round(offsets / (_WELD * offsets.max() or 1.0)).astype(np.int64)
     )
     vertices, faces = vertices[first], merged[faces]
-    a, b, c = faces.T
-    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
-    faces = faces.take(
-        _unique_rows(np.column_stack([low, a + b + c - low - high, high]))[0], axis=0
-    )
+    faces = faces.take(unique_faces(faces), axis=0)
     return _used(vertices, faces[Facets(vertices, faces).areas > 0])
 
 
@@ -63,7 +66,7 @@ def _used(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
 
 def _unique_rows(rows: Ints) -> tuple[Ints, Ints]:
     """The first of each distinct row of three, in sorted order, and every row's place there."""
-    width = int(rows.max()) + 1
+    width = int(rows.max(initial=0)) + 1
     keys = pair_keys(rows[:, 2], rows[:, 1], width)
     if width >= 2**21:
         keys = ranked(keys)[1]  # so that all three fit one integer

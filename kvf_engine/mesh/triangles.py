@@ -1,4 +1,4 @@
-"""Closest points and signed distance on triangles, through libigl."""
+"""Closest points and signed distance on triangles."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kvf_engine.arrays import Floats, Ints, cross, dot, norm, unit
+from kvf_engine.mesh.closest import Search, on_triangles, search_on
 from kvf_engine.mesh.cloud import Cloud
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.libigl import libigl
@@ -41,8 +42,7 @@ class Triangles:
         """The (n,) closest faces, and the closest points on them."""
         if len(points) == 0:
             return np.arange(0), points.copy()
-        facets = self.facets
-        return self._tree.squared_distance(facets.vertices, facets.faces, points)[1:]
+        return self._search(points)
 
     def feet(self, points: Floats) -> Samples:
         """The closest points, with their faces and their barycentric coordinates there."""
@@ -114,21 +114,13 @@ class Triangles:
 
     def _clamped(self, points: Floats, faces: Ints) -> Floats:
         """The closest point of the given face, for each point."""
-        corners = self.facets.vertices[self.facets.faces[faces]]
-        edges = np.roll(corners, -1, axis=1) - corners
-        offsets, normals = points[:, None] - corners, self._normals(faces)
-        along = np.clip(dot(offsets, edges) / dot(edges, edges), 0, 1)
-        on_edges = corners + along[..., None] * edges
-        on_edge = on_edges[np.arange(len(points)), norm(on_edges - points[:, None]).argmin(axis=1)]
-        within = (dot(np.cross(edges, offsets), normals[:, None]) >= 0).all(axis=1)
-        on_plane = points - dot(offsets[:, 0], normals)[:, None] * normals
-        return np.where(within[:, None], on_plane, on_edge)
+        a, b, c = self.facets.vertices[self.facets.faces[faces]].transpose(1, 2, 0)
+        u, v, _ = on_triangles(points.T, a, b, c)
+        return (a + u * (b - a) + v * (c - a)).T
 
     @cached_property
-    def _tree(self) -> Any:
-        tree = libigl().AABB()
-        tree.init(self.facets.vertices, self.facets.faces)
-        return tree
+    def _search(self) -> Search:
+        return search_on(self.facets)
 
     def _normals(self, faces: Ints) -> Floats:
         return unit(self.facets.area_normals.take(faces, axis=0))

@@ -256,7 +256,7 @@ def test_a_crushed_marker_throws_no_particle():
     displacement = Displacement(crushed, Markers.at_rest(points + 0.1, normals), 1.0)
     np.testing.assert_allclose(displacement(points + 0.01, normals)[0], points + 0.11)
     assert displacement.energy(1.0) == 0
-    assert np.isinf(KeyPose({"key": crushed}, 1.0).nearest(points + 0.01, normals)[1]).all()
+    assert np.isinf(KeyPose(crushed, (0,), (3,), 1.0).nearest(points + 0.01, normals)[1]).all()
 
 
 def test_two_workers_give_what_one_does():
