@@ -1,15 +1,14 @@
 """A whole bake, as steps. Until the last of them, the tracker keeps its previous bake."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
-import bpy
 from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
 from ..appearance import main_source
+from ..scenes.reuse import scratch_folder
 from ..scenes.tables import find_scene_file
 from ..scenes.timeline import Timeline, baked_frames
 from ..scenes.writing import write_tracker_scene
@@ -25,11 +24,6 @@ from .storing import read_skin, store_bake
 from .trust import trusts_scripts
 
 _SCENE, _RESULT, _SKIN = "scene.toml", "result.npz", "skin.npz"
-
-
-def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """Within Blender's own temporary folder, which goes when Blender quits."""
-    return tempfile.TemporaryDirectory("", "kvf_", bpy.app.tempdir, ignore_cleanup_errors=True)
 
 
 def bake(tracker: Object, timeline: Timeline) -> Steps[None]:

@@ -11,9 +11,9 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError, TrackingWarning
 
-from ..baking.bake import scratch_folder
 from ..display.player import Player
 from ..paths import file_property, output_path
+from ..scenes.reuse import scratch_folder
 from ..scenes.timeline import Timeline
 from ..scenes.writing import move_scene, write_tracker_scene
 from ..steps import Steps

@@ -1,6 +1,7 @@
 """One pass over the frames, which reads a tracker's source and all its guides."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,12 +64,31 @@ def still_group(settings: Any) -> str:
     return settings.still_group if is_used else ""
 
 
-def record(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Recording]:
+class RecordingSettings(NamedTuple):
+    """All that a recording depends on, other than objects."""
+
+    frames: range
+    guide: str
+    still_group: str
+    velocity_name: str
+    dimension: int
+
+
+def recording_settings(settings: Any) -> RecordingSettings:
+    still, name = still_group(settings), settings.velocity_name.strip()
+    return RecordingSettings(
+        baked_frames(settings), settings.guide, still, name, dimension_of(settings)
+    )
+
+
+def record(
+    tracker: Object, timeline: Timeline, folder: Path, frames: Sequence[int]
+) -> Steps[Recording]:
     watched = Watched.by(tracker)
     if not any(watched):
         return Recording(Recorded({}, {}), [], [])
     folder.mkdir(exist_ok=True)
-    reading = _Reading(watched, settings_of(tracker), folder)
+    reading = _Reading(watched, recording_settings(settings_of(tracker)), folder, frames)
     kind = recorder_for(watched.source) if watched.source else None
     warnings = list(cautions(watched.source, timeline.view_layer())) if watched.source else []
     try:
@@ -83,14 +103,14 @@ def record(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Recording
 class _Reading:
     """Holds no data-block between steps: undo frees them."""
 
-    def __init__(self, watched: Watched, settings: Any, folder: Path) -> None:
+    def __init__(
+        self, watched: Watched, settings: RecordingSettings, folder: Path, frames: Sequence[int]
+    ) -> None:
         self._source, self._guide = (Handle(each) if each else None for each in watched[:2])
         self._pins = [Handle(pin) for pin in watched.pins]
-        self._use, self._still = settings.guide, still_group(settings)
-        self._velocity_name = settings.velocity_name.strip()
-        self._dimension = dimension_of(settings)
-        self._frames, self._folder = baked_frames(settings), folder
-        if len(self._frames) > MAX_FRAMES:
+        _, self._use, self._still, self._velocity_name, self._dimension = settings
+        self._frames, self._folder = frames, folder
+        if len(settings.frames) > MAX_FRAMES:
             raise InputError(f"A bake can have {MAX_FRAMES:,} frames: shorten the frame range.")
 
     def run(self, timeline: Timeline, kind: type[Recorder] | None) -> Steps[Recording]:

@@ -14,7 +14,7 @@ from ..sources.seeds import group_points, point_seeds
 from ..steps import Handle, Steps
 from ..trackers import settings_of, source_of
 from .precision import Numbers
-from .recording import record
+from .reuse import recording_of
 from .tables import Tables, scene_tables
 from .timeline import Timeline, first_baked_frame
 
@@ -38,9 +38,10 @@ def write_tracker_scene(tracker: Object, timeline: Timeline, path: Path) -> Step
             seeds = _seeds(handle.get(), depsgraph)
             folder.mkdir(exist_ok=True)
             tables["particles"]["file"] = save_array(folder / "seeds.npy", seeds)
-        (surface, guide), signatures, warnings = yield from record(handle.get(), timeline, folder)
+        keys, signatures, warnings = yield from recording_of(handle.get(), timeline, folder)
     finally:
         timeline.go_home()
+    surface, guide = map(dict, keys)  # the recording may be used again
     tables["surface"] |= surface | (volume_keys if "volumes" in surface else {})
     if "velocity_scale" in guide:  # a liquid's Time Scale, which the user's scale multiplies
         scale = tables.get("guide", {}).get("velocity_scale", 1)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import bpy
 from bpy.types import Object
 
-from ..baking.bake import may_run_python, scratch_folder
+from ..baking.bake import may_run_python
 from ..baking.child import run_kvf
+from ..scenes.reuse import scratch_folder
 from ..scenes.timeline import Timeline
 from ..scenes.writing import write_tracker_scene
 from ..steps import Handle, Progress, Steps
