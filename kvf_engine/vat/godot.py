@@ -1,12 +1,12 @@
-"""Godot's shader with an export's numbers, and the import settings of its textures."""
+"""Godot's shader with an export's numbers, and the import settings of its files."""
 
 from importlib.resources import files
 from string import Template
 
 from kvf_engine.vat.layout import Textures
 
-# Godot keeps these when it first imports the image. Each version passes over the other's keys.
-_IMPORT = b"""\
+# Godot keeps these when it first imports a file. Each version passes over the other's keys.
+_IMAGE_IMPORT = b"""\
 [remap]
 importer="texture"
 
@@ -20,6 +20,17 @@ process/fix_alpha_border=false
 detect_3d=false
 detect_3d/compress_to=0
 """
+# Compressed UVs would miss their texels, and levels of detail would drop loose triangles.
+_MESH_IMPORT = b"""\
+[remap]
+importer="scene"
+
+[params]
+meshes/compress=false
+meshes/force_disable_compression=true
+meshes/generate_lods=false
+meshes/create_shadow_meshes=false
+"""
 
 
 def godot_files(name: str, textures: Textures, frames: int, fps: float) -> dict[str, bytes]:
@@ -29,9 +40,12 @@ def godot_files(name: str, textures: Textures, frames: int, fps: float) -> dict[
     has_colour = "col" in textures.images and textures.coordinate_bounds is None
     numbers = {"low": low, "high": high, "frames": f"{frames}.0", "fps": f"{fps:.6f}"}
     hints = {"godot3.shader": "", "godot4.gdshader": " : filter_nearest, repeat_disable"}
+    numbers["has_colour"] = str(has_colour).lower()
     return {
-        f"{name}_{version}": Template(source)
-        .substitute(numbers, hints=hint, has_colour=str(has_colour).lower())
-        .encode()
-        for version, hint in hints.items()
-    } | {f"{name}_{kind}.png.import": _IMPORT for kind in textures.images}
+        **{
+            f"{name}_{end}": Template(source).substitute(numbers, hints=hint).encode()
+            for end, hint in hints.items()
+        },
+        **{f"{name}_{kind}.png.import": _IMAGE_IMPORT for kind in textures.images},
+        f"{name}_mesh.glb.import": _MESH_IMPORT,
+    }

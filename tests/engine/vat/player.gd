@@ -13,8 +13,6 @@ func _init():
 	like.shader = Shader.new()
 	like.shader.code = "shader_type spatial; void fragment() { ALBEDO = vec3(0.8); ROUGHNESS = 0.3; }"
 	var scenes = {"vat": _added("mesh", material), "plain": _added("frames", like)}
-	var clip = scenes.plain.get_node("AnimationPlayer")
-	clip.assigned_animation = clip.get_animation_list()[0]
 
 	var camera = Camera.new()
 	root.add_child(camera)
@@ -23,7 +21,12 @@ func _init():
 	camera.add_child(DirectionalLight.new())
 	for frame in 6:
 		material.set_shader_param("frame", float(frame))
-		clip.seek(frame / 24.0, true)
+		# By hand, since Godot resamples the clip's steps into ramps. Frame 2 has no mesh.
+		var shown = "Wrap_%d" % [1, 2, 0, 3, 4, 5][frame]
+		for child in scenes.plain.get_children():
+			if child is MeshInstance:
+				child.transform = Transform()
+				child.visible = child.name == shown
 		for kind in scenes:
 			for other in scenes:
 				scenes[other].visible = other == kind
