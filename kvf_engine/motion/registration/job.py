@@ -9,7 +9,7 @@ from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_MATCHING_NODES
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.registration import stages
-from kvf_engine.motion.registration.corners import Corners, may_share_corners
+from kvf_engine.motion.registration.corners import between_corners, may_share_corners
 from kvf_engine.motion.registration.displacement import Displacement
 from kvf_engine.motion.registration.fit import Fit
 from kvf_engine.motion.registration.guidance import guided_guess, pull_of
@@ -66,8 +66,8 @@ class MatchJob:
         before, after = fit.template.at(fit.template.cage.rest).markers, posed.markers
         sharp = None
         if not springs and may_share_corners(self.source, self.target):
-            corners = Corners(self.source, self.target)
-            sharp = corners.sharpened(Displacement(before, after, size), source.inner_faces)
+            fitted = Displacement(before, after, size)
+            sharp = between_corners(self.source, self.target, fitted, source.inner_faces)
         if stillness:
             after = before.where(stillness.holds(before.points, before.normals), after)
         displacement, outcome = Displacement(before, sharp or after, size), fit.judged(posed)
