@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 # Blender keeps an installed wheel whose version is the same, so every release needs a new one.
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "FirstDerivatives": "surface.level_set",

@@ -7,7 +7,7 @@ import tarfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-COMMIT = "3f898dd"
+COMMIT = "75914ff"
 
 
 def release_checkout():

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from kvf_engine.arrays import Floats, dot
-from kvf_engine.mesh.affine import are_flat, cofactors, rotation_parts
+from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.motion.registration.cage import CORNERS, FIRST, SECOND, Cage, hat_gradients
 
 
@@ -42,7 +42,7 @@ class Strain:
     @classmethod
     def of(cls, cage: Cage, pose: Floats, gradients: Floats, growth: Floats) -> "Strain":
         """Against the rest pose, with each part enlarged by its `growth`."""
-        rotations = nearest_rotations(gradients)
+        rotations = rotation_parts(gradients)
         corners, sizes = pose.take(cage.corners, axis=0), (growth * cage.sizes)[cage.parts]
         offsets = (corners - corners[:, :1]) @ rotations - sizes[:, None, None] * CORNERS
         offsets = offsets.reshape(-1, 24)
@@ -67,18 +67,3 @@ def viscosity(cage: Cage, motion: Floats, weights: Floats) -> tuple[Floats, Floa
     pulls = weights[:, None, None] * (_laplacian() @ motion.take(cage.corners, axis=0))
     table = np.outer(_laplacian()[FIRST, SECOND], np.eye(3))
     return cage.gathered(pulls), cage.assembled(weights[:, None, None] * table)
-
-
-def nearest_rotations(matrices: Floats) -> Floats:
-    """Polar decomposition by Higham's iteration, or by the SVD for a matrix that is nearly flat."""
-    sizes = np.sqrt(np.einsum("nij,nij->n", matrices, matrices) / 3)[:, None, None]
-    rotations, flat = matrices / np.maximum(sizes, 1e-300), are_flat(matrices)
-    rotations[flat] = np.eye(3)
-    for _ in range(5):
-        adjugates = cofactors(rotations)
-        rotations = (
-            rotations + adjugates / dot(adjugates[:, 0], rotations[:, 0])[:, None, None]
-        ) / 2
-    if flat.any():
-        rotations[flat] = rotation_parts(matrices[flat])
-    return rotations

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kvf_engine.arrays import Floats, group_means
+from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.motion.registration.cage import Embedding
-from kvf_engine.motion.registration.elasticity import nearest_rotations
 from kvf_engine.motion.registration.fit import Fit
 from kvf_engine.motion.registration.hierarchy import Level
 from kvf_engine.motion.registration.pull import Pull
@@ -42,7 +42,7 @@ def guided_guess(fit: Fit, pull: Pull) -> Floats:
     products = (pull.goals - ends[parts])[:, :, None] * (pull.ends.points - starts[parts])[:, None]
     # Kabsch's rotation, or the least one if the springs stand in a line.
     moments = group_means(parts, products.reshape(-1, 9), weights).reshape(-1, 3, 3)
-    turns = nearest_rotations(moments + 1e-6 * fit.before.cube_size**2 * np.eye(3))
+    turns = rotation_parts(moments + 1e-6 * fit.before.cube_size**2 * np.eye(3))
     nodes = np.flatnonzero(np.isin(cage.node_parts, held))
     parts = np.searchsorted(held, cage.node_parts[nodes])
     guess = fit.before.pose.copy()

@@ -273,3 +273,20 @@ def test_points_over_a_tip_land_apart_and_on_the_surface():
     np.testing.assert_allclose(tent.closest(landed)[0], landed, atol=1e-12)
     assert pdist(landed).min() > 1e-5
     assert np.linalg.norm(landed - corners[0], axis=1).max() < 0.03
+
+
+def test_a_remeshed_walk_stays_far_closer_to_its_rig_than_closest_points_do():
+    vertices, faces = rigs.rigged_clip("biped", seed=1, frames=9)
+    meshes = [rigs.remeshed(each, faces, 0.05) for each in vertices]
+    truth = rigs.true_paths(vertices, faces, 300)
+    result = kvf.track(rigs.sequence(meshes), truth[0], range(9), workers=1)
+    closest = rigs.closest_point_paths(meshes, truth[0])
+    assert 5 * rigs.mean_error(result.positions, truth) < rigs.mean_error(closest, truth)
+
+
+def test_a_rig_that_is_renumbered_on_every_frame_keeps_its_corners():
+    vertices, faces = rigs.rigged_clip("biped", seed=1, frames=6, resolution=0.08)
+    rng, truth = np.random.default_rng(0), rigs.true_paths(vertices, faces, 300)
+    meshes = [rigs.shuffled(each, faces, rng) for each in vertices]
+    result = kvf.track(rigs.sequence(meshes), truth[0], range(6), workers=1)
+    assert rigs.mean_error(result.positions, truth) < 2e-4 * np.ptp(vertices[0], axis=0).max()
