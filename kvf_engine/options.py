@@ -12,7 +12,8 @@ from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.limits import MAX_PARTICLES
 
-METHODS = ("auto", "eliminated", "matching", "saddle", "normal")
+METHODS = ("auto", "eliminated", "matching", "saddle", "normal", "liquid")
+VISCOSITIES = ("auto", "thick", "thin")
 INTEGRATORS = ("auto", "rk4", "heun", "euler")
 PATTERNS = ("even", "sphere")
 # Below this, the noise of tracking would renew charts on every frame.
@@ -71,6 +72,7 @@ class Options:
     loop: bool = False
     keep_even: bool = False
     guide: Any = "auto"  # checked by `as_guide`, once the shot is known
+    viscosity: str = "auto"
 
     def __post_init__(self) -> None:
         if self.bounds is not None:
@@ -78,7 +80,8 @@ class Options:
         for name in ("cell_size", "band"):
             if getattr(self, name) is not None:
                 check_length(name, getattr(self, name))
-        for name, choices in (("method", METHODS), ("integrator", INTEGRATORS)):
+        menus = {"method": METHODS, "integrator": INTEGRATORS, "viscosity": VISCOSITIES}
+        for name, choices in menus.items():
             object.__setattr__(self, name, check_choice(name, getattr(self, name), choices))
         check_count("degree", self.degree, 2)
         if self.degree > 1 and self.method not in ("auto", "saddle"):

@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "experiments",
         nargs="*",
         metavar="EXPERIMENT",
-        help="synthetic, disc, square, critical, rigid, kernels, stability, eliminated or capsule "
-        "(default: all)",
+        help="synthetic, disc, square, critical, rigid, kernels, stability, eliminated, capsule "
+        "or liquid (default: all)",
     )
     parser.add_argument(
         "--out",

@@ -12,6 +12,7 @@ import numpy as np
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
 from kvf_engine.guide.carriers import GuidePoints
+from kvf_engine.guide.regions import ROLES, Region, as_regions
 from kvf_engine.guide.velocities import Field
 from kvf_engine.limits import MAX_MESH_VERTICES, MAX_PINS
 from kvf_engine.options import check_choice, check_length
@@ -19,7 +20,10 @@ from kvf_engine.surface.formula import Formula
 from kvf_engine.surface.frames import Frame
 
 USES = ("auto", "none", "transform", "velocities")
-KEYS = ("use", "velocity", "meshes", "points", "transform", "pins", "fps", "velocity_scale", "name")
+KEYS = (
+    *("use", "velocity", "meshes", "points", "transform", "pins", "fps", "velocity_scale", "name"),
+    *ROLES,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,14 @@ class Guide:
     fps: float | None = None
     velocity_scale: Floats | None = None  # (steps,), or (1,) for all
     name: str | None = None  # of the meshes, the points or the transform
+    # Around a liquid:
+    inlets: tuple[Region, ...] = ()
+    drains: tuple[Region, ...] = ()
+    obstacles: tuple[Region, ...] = ()
+
+    @property
+    def has_regions(self) -> bool:
+        return bool(self.inlets or self.drains or self.obstacles)
 
     @property
     def contents(self) -> Iterator[Any]:
@@ -48,6 +60,12 @@ class Guide:
                 f"velocity_scale has {len(self.velocity_scale):,} numbers, and the shot has "
                 f"{frames - 1:,} steps."
             )
+        for role in ROLES:
+            for count in {len(region.transform) for region in getattr(self, role)} - {1, frames}:
+                raise InputError(
+                    f"One of the {role} has a transform for {count:,} frames, and the shot has "
+                    f"{frames:,}."
+                )
         for key in ("meshes", "points", "transform", "pins"):
             if (value := getattr(self, key)) is None:
                 continue
@@ -88,6 +106,7 @@ def as_guide(value: Any, parameters: Mapping[str, float] | None = None) -> Guide
         "fps": _fps,
         "velocity_scale": _velocity_scale,
         "name": lambda name: str(name)[:200],
+        **{role: partial(as_regions, role) for role in ROLES},
     }
     return Guide(use, **{key: checks[key](item) for key, item in table.items()})
 

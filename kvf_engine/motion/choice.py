@@ -20,6 +20,8 @@ from kvf_engine.motion.known.carried import carrier_advice
 from kvf_engine.motion.known.object_space import in_object, in_world, rigid_parts
 from kvf_engine.motion.known.pins import ever_near
 from kvf_engine.motion.known.steps import guided_steps
+from kvf_engine.motion.liquid.steps import liquid_steps
+from kvf_engine.motion.liquid.survey import looks_liquid
 from kvf_engine.motion.step import Step
 from kvf_engine.motion.stored import SHAPE_ALONE, Guidance
 from kvf_engine.motion.strain.steps import blended_steps, level_set_steps
@@ -35,6 +37,11 @@ _ALL_ZERO = (
     "The surface's velocities are all zero, and were not used. If they are Mantaflow's Speed "
     "Vectors, track its domain or its cache folder, or bake it in the Uni format."
 )
+_LOOKS_LIQUID = (
+    "This looks like a liquid, but it was tracked as a solid, so nothing flows. If it is one, set "
+    'Moves Like to Liquid, or method = "liquid" in a scene file.'
+)
+_REGIONS_UNUSED = 'Inlets, drains and obstacles are for method = "liquid", and were not used.'
 
 
 class Way(NamedTuple):
@@ -44,10 +51,13 @@ class Way(NamedTuple):
 
 def choose(shot: Shot, guide: Guide | None, options: Options) -> Way:
     is_papers = options.formulation("eliminated") in ("saddle", "normal")
+    if options.method == "liquid" and shot.bounds.shape[1] == 2:
+        raise InputError('method "liquid" needs a 3D scene.')
     if is_papers or len(shot.times) < 2:
         return _replayed(SHAPE_ALONE, partial(shape_steps, shot, options))
     choice = _Choice(shot, guide or Guide(), options)
-    return choice.best() if guide else choice.shape()
+    way = choice.best() if guide else choice.shape()
+    return Way(replace(way.guidance, warnings=tuple(choice.warnings)), way.steps)
 
 
 def shape_steps(shot: Shot, options: Options, pool: Pool) -> Iterator[Step]:
@@ -81,17 +91,24 @@ class _Choice:
 
     def best(self) -> Way:
         """What the user gave comes first, and then whatever knows the most."""
+        found: tuple[Callable[[], Way | None], ...]
         found = (self._elements, self._velocities, self._own, self._transform)
+        if self._is_liquid:  # whose balls, vertices and object need not move as its material does
+            found = (self._velocities,)
         asked = {"transform": [self._transform], "velocities": [self._velocities]}
         kinds = (self._field, self._given, *asked.get(self.guide.use, found))
         guidance, steps = next(filter(None, (kind() for kind in kinds)), None) or self.shape()
         if self._pins is not None:
             name = "pins" if guidance.name == SHAPE_ALONE else f"{guidance.name}, and pins"
             guidance = Guidance(name)
-        return Way(replace(guidance, warnings=tuple(self.warnings)), steps)
+        if self.guide.has_regions and not self._is_liquid and velocities.NAME not in guidance.name:
+            self.warnings.append(_REGIONS_UNUSED)
+        return Way(guidance, steps)
 
     def shape(self) -> Way:
         shot, pins = self.shot, self._pins
+        if self._is_liquid:
+            return self._advised(SHAPE_ALONE, stepwise(shot, Advice))
         if pins is not None and isinstance(shot, LevelSetShot):
             return _replayed(SHAPE_ALONE, partial(level_set_steps, shot, None, pins))
         if pins is not None:
@@ -99,13 +116,15 @@ class _Choice:
         is_mesh = isinstance(shot, FrameShot) and self.options.method == "auto"
         if is_mesh and (balls := ball_carrier(shot)):
             return Way(Guidance(SHAPE_ALONE, balls), self._carried(balls).steps)
+        if is_mesh and looks_liquid(shot):
+            self.warnings.append(_LOOKS_LIQUID)
         return _replayed(SHAPE_ALONE, partial(shape_steps, shot, self.options))
 
     def _field(self) -> Way | None:
         shot, velocity = self.shot, self.guide.velocity
         if velocity is None:
             return None
-        if isinstance(shot, LevelSetShot):
+        if isinstance(shot, LevelSetShot) and not self._is_liquid:
             return _replayed(given_field.NAME, partial(level_set_steps, shot, velocity, self._pins))
         advice = partial(given_field.field_advice, velocity)
         tried = (advice(shot.snapshot(k - 1), end) for k, end in trials.trial_frames(shot) if k)
@@ -155,7 +174,7 @@ class _Choice:
             self._set_aside(velocities.NAME)
             return None
         self.warnings += given.unit.warnings
-        return self._advised(f"{velocities.NAME}, {given.unit.name}", given.advice)
+        return self._advised(f"{velocities.NAME}, {given.unit.name}", given.advice, flows=True)
 
     def _transform(self) -> Way | None:
         shot, matrices, asked = self.shot, self._matrices, self.guide.use == "transform"
@@ -167,6 +186,8 @@ class _Choice:
         rigid = rigid_parts(matrices)
         if not isinstance(shot, FrameShot) or not trials.helps(rigid, shot):
             self._set_aside(name)
+        elif self._is_liquid:
+            self._if_asked("transform", "cannot be combined with a liquid's flow")
         elif self._pins is None:
             within = partial(shape_steps, in_object(shot, rigid), self.options)
             return _replayed(f"shape, within {name}", lambda p: in_world(within(p), shot, rigid))
@@ -178,7 +199,11 @@ class _Choice:
         adviser = partial(carrier_advice, self.shot, carrier, standoff)
         return Way(Guidance(carrier.name, carrier), self._advised(carrier.name, adviser).steps)
 
-    def _advised(self, name: str, adviser: Adviser) -> Way:
+    def _advised(self, name: str, adviser: Adviser, flows: bool = False) -> Way:
+        """What the advice leaves open is solved: as a liquid, if it `flows` or is named one."""
+        if self._is_liquid or (flows and self.options.method == "auto"):
+            steps = partial(liquid_steps, self.shot, self.guide, self.options)
+            return _replayed(name, lambda pool: steps(adviser(pool, 0), self._pins, pool))
         if self._pins is not None:  # which remember how low they have been
             return _replayed(name, lambda pool: guided_steps(adviser(pool, 0), self._pins, pool))
         return Way(Guidance(name), lambda pool, k: guided_steps(adviser(pool, k), None, pool))
@@ -191,6 +216,10 @@ class _Choice:
     def _if_asked(self, use: str, obstacle: str) -> None:
         if self.guide.use == use:
             self.warnings.append(f"The guide's {use} {obstacle}, so the shape was tracked instead.")
+
+    @property
+    def _is_liquid(self) -> bool:
+        return self.options.method == "liquid"
 
     @property
     def _frames(self) -> str:

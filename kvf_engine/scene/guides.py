@@ -14,6 +14,7 @@ from kvf_engine.files.points import read_points
 from kvf_engine.files.polygons import check_mesh_size
 from kvf_engine.files.reading import reading, suffix_of
 from kvf_engine.guide.guide import Guide, as_guide
+from kvf_engine.guide.regions import ROLES
 from kvf_engine.limits import MAX_PINS
 from kvf_engine.scene.displacements import mesh_reader
 from kvf_engine.scene.keys import Table
@@ -44,6 +45,11 @@ def load_guide(
             for warning in listing.warnings:
                 warn(listing.files[0], warning)
             values[key] = _frames(key, listing.paths, warn)
+    for role in (role for role in ROLES if role in values):
+        entries = values[role] if isinstance(values[role], list) else [values[role]]
+        paths = {each: resolve(each, folder) for each in entries if isinstance(each, str)}
+        values[role] = [_region(paths[each]) if isinstance(each, str) else each for each in entries]
+        files += paths.values()
     guide = as_guide(values, parameters)
     if guide is None:
         return "none", ()
@@ -62,6 +68,16 @@ def _read_array(key: str, path: Path) -> Any:
     if key == "pins" and len(shape) > 1 and shape[-2] > MAX_PINS:
         raise InputError(f"{path.name} has {shape[-2]:,} pins, and the limit is {MAX_PINS:,}.")
     return read_npy(path)
+
+
+def _region(path: Path) -> dict[str, Any]:
+    """A mesh. An .npz may also hold a `transform` for each frame."""
+    mesh = read_mesh(path)
+    region = {"vertices": mesh[0], "faces": mesh[1]}
+    if suffix_of(path) == ".npz" and (header := npz_headers(path).get("transform")):
+        check_frame_count(math.prod(header.shape) // 16, "transform")
+        region |= read_npz(path, "transform")
+    return region
 
 
 def _frames(key: str, paths: list[Path], warn: Callable[[Path, str], None]) -> Any:

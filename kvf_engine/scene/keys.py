@@ -30,13 +30,20 @@ TABLES = {
     "guide": (
         *("use", "velocity", "meshes", "points", "transform", "pins"),
         *("fps", "velocity_scale", "name"),
+        *("inlets", "drains", "obstacles"),
     ),
-    "solver": ("method", "degree", "integrator", "project", "loop", "cell_size", "band", "workers"),
+    "solver": (
+        *("method", "viscosity", "degree", "integrator", "project", "loop"),
+        *("cell_size", "band", "workers"),
+    ),
     "texture": ("stretch_limit", "fade_frames", "blend_width"),
     "dye": ("objects", "meshes", "count"),
 }
 DYE_OBJECT_KEYS = ("color", "formula", "meshes", "transform", "reach", "first", "last")
-PATH_KEYS = ("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins")
+PATH_KEYS = (
+    *("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins"),
+    *("inlets", "drains", "obstacles"),
+)
 
 # Other words for the same things, which no spelling distance would find.
 _SYNONYMS = {
@@ -62,6 +69,10 @@ _SYNONYMS = {
     "h": "cell_size",
     "resolution": "cell_size",
     "position": "location",
+    "inflow": "inlets",
+    "outflow": "drains",
+    "outlets": "drains",
+    "colliders": "obstacles",
     "colour": "color",
 }
 _HOMES = {key: table for table, keys in reversed(TABLES.items()) for key in keys}

@@ -28,6 +28,7 @@ def track(
     cell_size: float | None = None,
     band: float | None = None,
     method: str = "auto",
+    viscosity: str = "auto",
     degree: int = 1,
     integrator: str = "auto",
     project: bool = True,
@@ -51,7 +52,9 @@ def track(
         bounds: The low and high corners of the box outside which particles retire.
         cell_size: The lattice's spacing. Like the bounds, it comes from the shape if not given.
         band: How far the band reaches on either side of the surface.
-        method: "auto", "eliminated", "matching", "saddle" (the paper's) or "normal" (its baseline).
+        method: "auto", "eliminated", "matching", "saddle" (the paper's), "normal" (its baseline),
+            or "liquid" for the flow that keeps the volume with the least dissipation.
+        viscosity: Of a liquid: "thick", "thin", or "auto" to judge by whether it sloshes.
         degree: Of the finite elements; 2 solves the saddle point problem.
         integrator: "auto" (Runge-Kutta steps that suit the motion), "rk4", "heun" or "euler".
         project: Put the particles back on the surface at every frame.
@@ -74,6 +77,7 @@ def track(
         cell_size=cell_size,
         band=band,
         method=method,
+        viscosity=viscosity,
         degree=degree,
         integrator=integrator,
         project=project,

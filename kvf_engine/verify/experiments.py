@@ -10,6 +10,7 @@ from kvf_engine.verify import (
     eliminated,
     ellipse,
     kernels,
+    liquid,
     rigid,
     stability,
     synthetic,
@@ -27,6 +28,7 @@ EXPERIMENTS: dict[str, Callable[[bool], Report]] = {
     "stability": stability.run,
     "eliminated": eliminated.run,
     "capsule": capsule.run,
+    "liquid": liquid.run,
 }
 
 

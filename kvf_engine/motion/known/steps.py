@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kvf_engine.arrays import Arrays, Floats, tangent_frames
+from kvf_engine.arrays import Floats, tangent_frames
 from kvf_engine.motion.known.advice import ENTIRELY, Advice
 from kvf_engine.motion.known.pins import Pins, pin_springs, with_pins
 from kvf_engine.motion.registration.displacement import Displacement
@@ -19,26 +19,31 @@ from kvf_engine.solving import Pool
 _ENERGY_SAMPLES = 100
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
     advice: Advice
-    jobs: list[MatchJob]  # none if the guide explains all
+    needs_solving: bool = False  # or else the guide explains all
+    springs: Springs | None = None
 
 
 def guided_steps(advice: Iterator[Advice], pins: Floats | None, pool: Pool) -> Iterator[Step]:
+    """Registration finds what the guide leaves open."""
+    for plan, results in pool.solved(plans(advice, pins), _jobs):
+        if results and (solved := results[0]):
+            yield step_of(plan.advice, Displacement.from_arrays(solved), float(solved["energy"]))
+        else:
+            yield step_of(plan.advice)
+
+
+def plans(steps: Iterator[Advice], pins: Floats | None) -> Iterator[Plan]:
     """`pins` are (frames, k, 3), from the frame on which the advice begins."""
-    for plan, results in pool.solved(_plans(advice, pins), lambda plan: plan.jobs):
-        yield _step(plan.advice, *results)
-
-
-def _plans(steps: Iterator[Advice], pins: Floats | None) -> Iterator[_Plan]:
     held = None if pins is None else Pins(pins.shape[1])
     for frame, advice in enumerate(steps, start=1):
         before, after = advice.before, advice.after
         if before.is_empty or after.is_empty or (held is None and advice.explained >= ENTIRELY):
-            yield _Plan(advice, [])
+            yield Plan(advice)
             continue
         cell_size = max(before.cell_size, after.cell_size)
-        springs = _springs(advice)
+        springs = springs_of(advice)
         if held and pins is not None:
             start, end = held.feet(pins[frame - 1], before), held.feet(pins[frame], after)
             pinned, doubts = pin_springs(start, end - start, cell_size)
@@ -46,10 +51,18 @@ def _plans(steps: Iterator[Advice], pins: Floats | None) -> Iterator[_Plan]:
             if len(pinned.points):
                 # Anchors would undo what the pins ask for.
                 springs, advice = with_pins(springs, pinned, cell_size), replace(advice, poses=None)
-        yield _Plan(advice, [MatchJob(before.facets, after.facets, cell_size, springs)])
+        yield Plan(advice, True, springs)
 
 
-def _springs(advice: Advice) -> Springs | None:
+def _jobs(plan: Plan) -> list[MatchJob]:
+    before, after = plan.advice.before, plan.advice.after
+    if not plan.needs_solving:
+        return []
+    cell_size = max(before.cell_size, after.cell_size)
+    return [MatchJob(before.facets, after.facets, cell_size, plan.springs)]
+
+
+def springs_of(advice: Advice) -> Springs | None:
     if advice.move is None:
         return None
     points, normals = (each[advice.trusted] for each in advice.before.samples)
@@ -57,11 +70,10 @@ def _springs(advice: Advice) -> Springs | None:
     return Springs(points, advice.move(points, normals)[0] - points, areas)
 
 
-def _step(advice: Advice, solved: Arrays | None = None) -> Step:
-    before, after, move = advice.before, advice.after, advice.move
-    if solved:
-        move, energy = Displacement.from_arrays(solved), float(solved["energy"])
-    else:
+def step_of(advice: Advice, solved: Move | None = None, energy: float | None = None) -> Step:
+    """By the guide's own move, unless one was `solved`. Its energy is estimated if not given."""
+    before, after, move = advice.before, advice.after, solved or advice.move
+    if energy is None:
         energy = _energy(move, before) if move else 0.0
     energy /= (after.t - before.t) ** 2
     return Step(

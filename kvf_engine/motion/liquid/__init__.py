@@ -1,0 +1,1 @@
+"""A liquid's flow from its shapes alone, by Helmholtz's principle of least dissipation."""
