@@ -121,12 +121,17 @@ def _in_order(files: list[Path]) -> Series:
 
 
 def _folder_times(files: list[Path]) -> Sequence[str]:
-    """The names of OpenFOAM's folders, like 0, 5e-05 and 10. Those like 0010 are frame numbers."""
+    """The names of OpenFOAM's folders, like 0, 5e-05 and 10, unless they only count frames."""
     for names in zip(*(path.parent.parts for path in files), strict=False):
         if len(set(names)) == len(files) and all(map(_is_real, names)):
-            is_padded = _are_whole(names) and any(re.match("0[0-9]", name) for name in names)
-            return () if is_padded else names
+            return () if _are_frame_numbers(names) else names
     return ()
+
+
+def _are_frame_numbers(names: Sequence[str]) -> bool:
+    """Padded like 0010, or consecutive like 1001, 1002 and 1003."""
+    is_padded = any(re.match("0[0-9]", name) for name in names)
+    return _are_whole(names) and (is_padded or set(_steps(names)) == {1})
 
 
 def _is_real(name: str) -> bool:

@@ -79,7 +79,8 @@ def latest_run(times: Sequence[float], names: Sequence[object]) -> list[int]:
     order = np.argsort(times, kind="stable")
     steps = np.diff(np.take(times, order))
     # A checkpoint may hold the time in single precision.
-    slack = np.minimum(1e-6 * np.abs(times), 1e-3 * steps.max(initial=0))
+    usual_step = np.median(steps[steps > 0]) if steps.any() else 0
+    slack = np.minimum(1e-6 * np.abs(times), 1e-3 * usual_step)
     goes_back = (np.diff(times) < 0).any()
     if not ((steps <= slack[order[1:]]).any() or (goes_back and len(set(names)) < len(names))):
         return order.tolist()

@@ -20,18 +20,24 @@ from kvf_engine.scene.values import text
 class Listing(NamedTuple):
     paths: list[Path]  # of the frames, in order
     times: Floats | None  # (paths,) rising, if all of them have one
-    files: list[Path]  # those, and any lists that named them
+    lists: list[Path]  # ParaView's, if they named the frames
     warnings: list[str]
+
+    @property
+    def files(self) -> list[Path]:
+        return self.lists + self.paths
 
 
 def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) -> Listing:
     values = value if isinstance(value, list | tuple) else [value]
     if not values:
         raise InputError(f"{key} lists no files.")
-    named = [resolve(text(key, each), folder) for each in values]
-    named = [each for path in named for each in _lists_for(path, suffixes) or [path]]
-    lists = [path for path in named if path.suffix.lower() in LIST_SUFFIXES]
     warnings: list[str] = []
+    named = [resolve(text(key, each), folder) for each in values]
+    if len(named) == 1:
+        named = [_list_in(named[0], suffixes, warnings.append) or named[0]]
+    named = [each for path in named for each in _matching_lists(path) or [path]]
+    lists = [path for path in named if _is_list(path)]
     paths, timings = [], []
     for path in named:
         series = _read(path, warnings.append) if path in lists else find_sequence(path, suffixes)
@@ -41,28 +47,47 @@ def listed_files(key: str, value: Any, folder: Path, suffixes: Collection[str]) 
     if any(each is None for each in timings):
         if lists:
             raise InputError(f"{key} mixes {lists[0].name} with files that have no times.")
-        return Listing(paths, None, paths, warnings)
+        return Listing(paths, None, [], warnings)
     times = np.concatenate([each for each in timings if each is not None])
+    if not lists and (np.diff(times) <= 0).any():  # a scene may repeat a take, or join two
+        warnings.append(f"The times in the names of {key} go back, so they were spaced evenly.")
+        return Listing(paths, None, [], warnings)
     kept = latest_run(times.tolist(), paths)
     if void := sorted(set(range(len(paths))) - set(kept)):
         warnings.append(
             f"The times of {key} go back or repeat, as after a restart. The later entries were "
             f"used, and {len(void):,} left out, from {paths[void[0]].name} at {times[void[0]]:g}."
         )
-    paths = [paths[place] for place in kept]
-    return Listing(paths, times[kept], lists + paths, warnings)
+    return Listing([paths[place] for place in kept], times[kept], lists, warnings)
 
 
-def _lists_for(path: Path, suffixes: Collection[str]) -> list[Path]:
-    """The lists that a pattern matches, or the only one of a folder, which knows the times."""
-    if path.suffix.lower() in LIST_SUFFIXES:
-        return find_sequence(path, LIST_SUFFIXES).paths
-    with suppress(InputError, OSError):  # then the folder's files may still do
-        found = [each for each in path.iterdir() if each.suffix.lower() in LIST_SUFFIXES]
-        if len(found) == 1:
-            frames = _read(found[0], lambda _: None).paths
-            return found * all(suffix_of(each) in suffixes and each.exists() for each in frames)
-    return []
+def _is_list(path: Path) -> bool:
+    return path.suffix.lower() in LIST_SUFFIXES
+
+
+def _matching_lists(pattern: Path) -> list[Path]:
+    return find_sequence(pattern, LIST_SUFFIXES).paths if _is_list(pattern) else []
+
+
+def _list_in(folder: Path, suffixes: Collection[str], warn: Callable[[str], None]) -> Path | None:
+    """A folder's only list, which knows the times, if it accounts for the folder's frames."""
+    try:
+        [path] = filter(_is_list, folder.iterdir())
+        listed = {each.resolve() for each in _read(path, lambda _: None).paths}
+    except (InputError, OSError, ValueError):  # the folder's files may still do
+        return None
+    if not all(suffix_of(each) in suffixes and each.exists() for each in listed):
+        return None
+    # A restarted solver may have begun its list anew. Files that make no sequence are no frames.
+    with suppress(InputError):
+        frames = find_sequence(folder, suffixes).paths
+        if len(frames) > 1 and (left := [each for each in frames if each.resolve() not in listed]):
+            warn(
+                f"{path.name} leaves out {left[0].name}, so the folder's files were read without "
+                "it. For its frames and times, name the list in place of the folder."
+            )
+            return None
+    return path
 
 
 def _read(path: Path, warn: Callable[[str], None]) -> Series:

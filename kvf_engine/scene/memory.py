@@ -65,7 +65,8 @@ def volume_sequence(voxels: ArrayLike, **keys: Any) -> FrameSequence:
     doubts = [
         f"The array {each}. If that is wrong, set {key}." for key, each in file.doubts.items()
     ]
-    return _surface(volume_source(file.frames, keys, {}, Path(), [], doubts))
+    plan = schedule(len(file.frames), keys, {}, Path())
+    return _surface(volume_source(file.frames, keys, plan, [], doubts))
 
 
 def _mesh(mesh: Any, index: int) -> Mesh:

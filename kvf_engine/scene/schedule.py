@@ -42,9 +42,17 @@ class Schedule(NamedTuple):
 
 
 def schedule(
-    count: int, surface: Table, time: Table, folder: Path, own_times: Floats | None = None
+    count: int,
+    surface: Table,
+    time: Table,
+    folder: Path,
+    own_times: Floats | None = None,
+    is_listed: bool = False,
 ) -> Schedule:
-    """Of `count` frames, which lie at 0, 1, 2 and so on unless they have their `own_times`."""
+    """Of `count` frames, which lie at 0, 1, 2 and so on unless they have their `own_times`.
+
+    Those come from a list if `is_listed`, and otherwise from the files' names or headers.
+    """
     check_frame_count(count, "The sequence")
     matrices = _transforms(surface.get("transform", np.eye(4)), folder)
     places = list(range(count))
@@ -55,9 +63,14 @@ def schedule(
         matrices = matrices[chosen]
     elif len(matrices) not in (1, len(chosen)):
         raise InputError(f"transform has {len(matrices)} matrices for {len(places)} frames.")
-    times = _times(time, np.array(chosen, float) if own_times is None else own_times[chosen])
+    own = np.array(chosen, float) if own_times is None else own_times[chosen]
+    # A scene that gives an end may be older than our reading of names and headers.
+    if "end" in time and not is_listed:
+        times = _times({"start": chosen[0], **time}, _unrounded(own))
+    else:
+        times = _times(time, own)
     warnings = _doubts(time, len(chosen), "frames" in surface)
-    clock = None if own_times is None else Clock(own_times[chosen])
+    clock = None if own_times is None else Clock(own)
     return Schedule([places[i] for i in chosen], times, matrices, warnings, clock)
 
 
@@ -94,6 +107,15 @@ def _times(time: Table, own: Floats) -> Floats:
     if np.allclose(np.diff(own, 2), 0, atol=1e-12 * float(np.ptp(own))):
         return even
     return start + (own - own[0]) * (even[-1] - start) / (own[-1] - own[0])
+
+
+def _unrounded(times: Floats) -> Floats:
+    """Even times, if these are such but for rounding, like 0.04, 0.08, 0.12 and 0.17."""
+    even, steps = np.linspace(times[0], times[-1], len(times)), np.abs(np.diff(times))
+    decimals = next((n for n in range(2, 9) if (times.round(n) == times).all()), 9)
+    is_close = np.abs(times - even).max() < 10.0**-decimals
+    # A step that is nearly twice another is a lost frame.
+    return even if is_close and (steps < 1.9 * steps.min(initial=np.inf)).all() else times
 
 
 def _doubts(time: Table, frames: int, is_part: bool) -> tuple[str, ...]:

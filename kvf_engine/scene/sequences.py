@@ -29,7 +29,7 @@ def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
             return _load_liquid(cache, surface, time, folder)
     listing = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES)
     paths = listing.paths
-    plan = schedule(len(paths), surface, time, folder, listing.times)
+    plan = schedule(len(paths), surface, time, folder, listing.times, bool(listing.lists))
     frames = _file_frames(paths, surface, plan)
     blanks = [paths[index] for index in plan.order if paths[index].stat().st_size == 0]
     warnings = [
@@ -42,7 +42,7 @@ def _load_liquid(cache: LiquidCache, surface: Table, time: Table, folder: Path) 
     """Where Blender shows it. The frames' numbers are their times."""
     meshes = baked_meshes(cache)
     numbers, paths = np.array(list(meshes)), list(meshes.values())
-    plan = schedule(len(paths), surface, time, folder, numbers.astype(float))
+    plan = schedule(len(paths), surface, time, folder, numbers.astype(float), is_listed=True)
     domains = [cache.domain(frame) for frame in numbers[plan.order]]
     # The velocities are in cells, and the meshes in the longest side.
     clock = np.array([domain.time / max(domain.cells) for domain in domains])

@@ -14,7 +14,7 @@ from kvf_engine.files.volumes import VOLUME_SUFFIXES
 from kvf_engine.options import check_choice
 from kvf_engine.scene.keys import Table
 from kvf_engine.scene.listing import listed_files
-from kvf_engine.scene.schedule import schedule
+from kvf_engine.scene.schedule import Schedule, schedule
 from kvf_engine.scene.source import Source
 from kvf_engine.scene.values import number
 from kvf_engine.scene.volume_files import Reader, layout_of, open_sequence
@@ -33,19 +33,17 @@ def load_volumes(surface: Table, time: Table, folder: Path) -> Source:
     if listing.times is not None and len(readers) == len(listing.paths):
         times = listing.times
     warnings = listing.warnings + warnings
-    return volume_source(readers, surface, time, folder, listing.files, warnings, times)
+    plan = schedule(len(readers), surface, time, folder, times, bool(listing.lists))
+    return volume_source(readers, surface, plan, listing.files, warnings)
 
 
 def volume_source(
     readers: Sequence[Reader],
     surface: Table,
-    time: Table,
-    folder: Path,
+    plan: Schedule,
     files: list[Path],
     warnings: list[str],
-    own_times: Floats | None = None,
 ) -> Source:
-    plan = schedule(len(readers), surface, time, folder, own_times)
     chosen = [readers[index] for index in plan.order]
     if "label" in surface:
         labels, iso, above = _labels(surface, chosen), 0.5, True

@@ -59,6 +59,7 @@ both_kinds = pytest.mark.parametrize(("name", "spelt"), [("a.pvd", pvd), ("a.obj
         ([0, 1, 2, 3, 1, 1.5], [0, 1, 1.5], [0, 4, 5], "3 left out"),
         ([0, 0.3, 0.30000001192, 0.5], [0, 0.3, 0.5], [0, 2, 3], "restart"),
         ([0, 1e-9, 2e-9, 1], [0, 1e-9, 2e-9, 1], [0, 1, 2, 3], ""),
+        ([1000, 1000.0005, 1000.001, 1010], [1000, 1000.0005, 1000.001, 1010], [0, 1, 2, 3], ""),
     ],
 )
 def test_times_and_restarts(load, name, spelt, listed, times, places, warning):
@@ -85,11 +86,58 @@ def test_a_list_that_was_left_open_or_begun_again(load, name, spelt):
     assert load([f"first_{name}", f"second_{name}"])[:2] == ([0, 1, 3, 7], [0, 1, 5, 6])
 
 
-def test_a_folder_or_a_pattern_may_stand_for_its_lists(load):
+def test_a_folder_or_a_pattern_may_stand_for_its_lists(load, tmp_path):
+    for place in range(2, 9):
+        (tmp_path / f"{place}.obj").unlink()
     load("run_1.pvd", pvd(numbered([0, 0.5])))
     assert load(".") == ([0, 0.5], [0, 1], "")
+    write_frame(tmp_path / "7.obj", 7)
     load("run_2.pvd", pvd([(2, "7.obj")]))
     assert load("run_*.pvd") == ([0, 0.5, 2], [0, 1, 7], "")
+
+
+@both_kinds
+def test_a_list_that_was_begun_anew_hides_none_of_its_folder(load, tmp_path, name, spelt):
+    load(name, spelt([(0.7, "7.obj"), (0.8, "8.obj")]))
+    *found, warning = load(".")
+    assert found == [list(range(9))] * 2
+    assert f"{name} leaves out 0.obj" in warning
+    write_frame(tmp_path / "tank.obj", 0)  # now only the list tells which are frames
+    assert load(".") == ([0.7, 0.8], [7, 8], "")
+
+
+def test_takes_that_are_named_by_time_are_joined_as_listed(load, tmp_path):
+    for place, name in enumerate(["a_0.5", "a_1.0", "b_0.5", "b_1.0", "c_1.5", "c_3.0"]):
+        write_frame(tmp_path / f"{name}.obj", place)
+    assert load(["a_*.obj", "c_*.obj"]) == ([0.5, 1, 1.5, 3], [0, 1, 4, 5], "")
+    *found, warning = load(["b_*.obj", "a_*.obj", "a_*.obj"])
+    assert found == [list(range(6)), [2, 3, 0, 1, 0, 1]]
+    assert "spaced evenly" in warning
+
+
+@pytest.mark.parametrize(
+    ("names", "time", "times"),
+    [
+        ("0 1e-05 0.0001 2.5e+02", {}, [0, 1e-5, 1e-4, 250]),
+        ("100 200 300", {}, [100, 200, 300]),
+        ("1 1.5 3", {"end": 4}, [0, 1, 4]),
+        # As version 0.2 had them.
+        ("1001 1002 1003", {}, [0, 1, 2]),
+        ("10 20 30", {"end": 2}, [0, 1, 2]),
+        ("0.04 0.08 0.12 0.17 0.21", {"start": 1, "end": 5}, [1, 2, 3, 4, 5]),
+    ],
+)
+def test_the_times_of_folders_under_a_scenes_own(tmp_path, names, time, times):
+    for name in names.split():
+        write_frame(tmp_path / name / "a.obj", 0)
+    scene = scene_from_table({"surface": {"meshes": "*/a.obj"}, "time": time}, tmp_path)
+    np.testing.assert_allclose(scene.times, times)
+
+
+def test_a_list_keeps_its_start_under_a_scenes_end(load, tmp_path):
+    load("a.pvd", pvd(numbered([1, 1.5, 3])))
+    scene = scene_from_table({"surface": {"meshes": "a.pvd"}, "time": {"end": 5}}, tmp_path)
+    np.testing.assert_allclose(scene.times, [1, 2, 5])
 
 
 def test_lists_that_were_written_by_hand(load):
