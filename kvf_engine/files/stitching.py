@@ -24,9 +24,19 @@ def stitching_gap(points: Floats, corners: Ints, sizes: Ints) -> float:
 def first_twins(points: Floats, gap: float) -> Ints:
     """(n,) for each point the first of its twins, so that all frames are numbered alike."""
     # Most are exact, and would make hundreds of pairs around each node.
-    rows = np.ascontiguousarray(points).view(f"V{points[0].nbytes}").ravel()
-    _, some, places = np.unique(rows, return_index=True, return_inverse=True)
-    distinct = points[some]
-    pairs = KDTree(distinct, balanced_tree=False).query_pairs(gap, output_type="ndarray")
-    groups = linked_groups(pairs[:, 0], pairs[:, 1], len(distinct))[places]
-    return np.unique(groups, return_index=True)[1][groups]
+    copied = _first_copies(points)
+    distinct = np.flatnonzero(copied == np.arange(len(points)))
+    pairs = KDTree(points[distinct], balanced_tree=False).query_pairs(gap, output_type="ndarray")
+    groups = linked_groups(pairs[:, 0], pairs[:, 1], len(distinct))
+    firsts = np.empty(len(points), dtype=np.int64)
+    firsts[distinct] = distinct[np.unique(groups, return_index=True)[1][groups]]
+    return firsts[copied]
+
+
+def _first_copies(points: Floats) -> Ints:
+    """(n,) for each point the first that equals it; or itself, if another has its key."""
+    # One number for each point sorts many times as fast as rows do.
+    keys = sum(axis * np.pi**power for power, axis in enumerate(points.T))
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    copied, own = firsts[places], np.arange(len(points))
+    return np.where((points.take(copied, axis=0) == points).all(axis=1), copied, own)

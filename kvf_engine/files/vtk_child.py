@@ -111,10 +111,14 @@ def _stitch(grid: Any, surface: Any, displacement_name: str | None) -> bool:
     corners, sizes = _cells(grid.GetCells())
     points = _places(grid, displacement_name)
     gap = stitching_gap(points[:, :3], corners, sizes)
-    outer = first_twins(_places(surface, displacement_name), gap)
-    if (outer == np.arange(len(outer))).all():  # which is quick to find, and usual
+    # Usually none are repeated, which the outside shows sooner, if it has fewer points.
+    is_smaller = surface.GetNumberOfPoints() < len(points)
+    firsts = first_twins(_places(surface, displacement_name) if is_smaller else points, gap)
+    if (firsts == np.arange(len(firsts))).all():
         return False
-    firsts, lists = first_twins(points, gap), [grid.GetCells()]
+    if is_smaller:
+        firsts = first_twins(points, gap)
+    lists = [grid.GetCells()]
     if VTK_POLYHEDRON in kinds:
         if not hasattr(grid, "GetPolyhedronFaces"):  # before VTK 9.4
             return False
