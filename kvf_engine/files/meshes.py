@@ -30,6 +30,7 @@ class Mesh(NamedTuple):
     faces: Ints  # (m, 3); there may be none
     velocities: Floats | None  # (n, 3)
     colours: Floats | None = None  # (n, 4) linear RGBA
+    time: float | None = None  # as the file states it
 
 
 def read_mesh(path: Path, velocity_name: str | None = None) -> Mesh:
@@ -47,7 +48,7 @@ def checked_mesh(polygons: Polygons) -> Mesh:
     if len(corners) and not 0 <= corners.min() <= corners.max() < len(vertices):
         raise FormatError(f"a face uses a vertex beyond the {len(vertices):,} that it has.")
     faces = triangulate(vertices, corners, sizes)
-    return Mesh(vertices, faces, _velocities(polygons), polygons.colours)
+    return Mesh(vertices, faces, _velocities(polygons), polygons.colours, polygons.time)
 
 
 def _velocities(polygons: Polygons) -> Floats | None:

@@ -70,12 +70,11 @@ def parse_ply(
     triangles = strip_triangles(whole_corners(strips.values), strips.sizes)
     corners = np.append(whole_corners(polygons.values), triangles)
     sizes = np.append(polygons.sizes, np.full(len(triangles), 3))
-    velocities = (
+    on_points, on_faces = (
         _vectors(tables.get(name, {}), velocity_names, velocity_name) for name in ("vertex", "face")
     )
     displacements = _vectors(vertex, displacement_names, displacement_name)
-    found = Polygons(vertices, corners, sizes, *velocities)
-    return found._replace(displacements=displacements, colours=_colours(vertex))
+    return Polygons(vertices, corners, sizes, on_points, on_faces, displacements, _colours(vertex))
 
 
 def _colours(columns: dict[str, _Column]) -> Floats | None:

@@ -21,6 +21,7 @@ class Polygons(NamedTuple):
     face_velocities: Floats | None = None  # in place of those, one for each polygon
     displacements: Floats | None = None  # (n, 3), unless the file is at fault
     colours: Floats | None = None  # (n, 4) linear RGBA
+    time: float | None = None  # as the file states it
 
     @classmethod
     def of_triangles(cls, vertices: Floats, faces: Ints, velocities: Floats | None = None) -> Self:

@@ -9,7 +9,12 @@ Finder = Callable[[Collection[str], Collection[str], str | None], list[str]]
 _PREFIXES = ("", "flip_", "bseq_")
 _STEMS = ("velocity", "velocities", "vel", "v")
 _USUAL_NAMES = tuple(map("".join, product(_PREFIXES, _STEMS)))
-_DISPLACEMENTS = ("displacement", "displacements", "disp", "disp_", "displ", "deformation")
+_JOINTS = ("", "_", " ")
+_DISPLACEMENTS = (
+    *("displacement", "displacements", "disp", "disp_", "displ", "deformation"),
+    *(f"{kind}{joint}displacement" for kind in ("point", "nodal", "total") for joint in _JOINTS),
+    *(f"displacement{joint}{kind}" for kind in ("field", "vector") for joint in _JOINTS),
+)
 
 
 def velocity_names(

@@ -41,7 +41,8 @@ def read_vtk(path: Path, velocity_name: str | None, displacement_name: str | Non
             raise
     if "fault" in answer:
         raise FormatError(str(answer["fault"]))
-    return Polygons(**answer)
+    time = float(answer.pop("time")) if "time" in answer else None
+    return Polygons(**answer, time=time)
 
 
 @cache

@@ -24,6 +24,7 @@ from kvf_engine.files.velocities import Finder, displacement_names, velocity_nam
 # Shorter gives up on a sound file on a busy machine; longer is spent waiting for a damaged one.
 _SECONDS, _SECONDS_A_MEGABYTE = 30, 10
 _BYTES, _BYTES_A_BYTE = 1_000_000_000, 300  # likewise
+_TIME_NAMES = ("TimeValue", "TIME")  # ParaView's and OpenFOAM's, and VisIt's and deal.II's
 
 
 def serve() -> None:
@@ -35,8 +36,9 @@ def serve() -> None:
         try:
             with damaged_as("a VTK mesh"):
                 _limit(path.stat().st_size)
-                surface = _surface(_read(path), displacement_name)
+                surface = _surface(data := _read(path), displacement_name)
                 polygons = _polygons(surface, velocity_name, displacement_name)
+                polygons = polygons._replace(time=_time(data.GetFieldData()))
                 arrays = {k: v for k, v in polygons._asdict().items() if v is not None}
         except FormatError as error:
             arrays = {"fault": str(error)}
@@ -161,10 +163,9 @@ def _polygons(surface: Any, velocity_name: str | None, displacement_name: str | 
     corners, sizes = _cells(surface.GetPolys())
     strips = strip_triangles(*_cells(surface.GetStrips()))
     displacements = _vectors(surface.GetPointData(), displacement_names, displacement_name)
-    if displacement_name:  # U is a displacement to CalculiX, and a velocity to OpenFOAM
-        surface.GetPointData().RemoveArray(displacement_name)
     on_points, on_cells = (
-        _vectors(attributes, velocity_names, velocity_name)
+        # U is a displacement to CalculiX, and a velocity to OpenFOAM.
+        _vectors(attributes, velocity_names, velocity_name, but=displacement_name or "")
         for attributes in (surface.GetPointData(), surface.GetCellData())
     )
     if on_cells is not None:  # the polygons come after any lone vertices and lines
@@ -173,9 +174,18 @@ def _polygons(surface: Any, velocity_name: str | None, displacement_name: str | 
     return Polygons(vertices, corners, sizes, on_points, on_cells, displacements)
 
 
-def _vectors(attributes: Any, find: Finder, wanted: str | None) -> Floats | None:
+def _time(fields: Any) -> float | None:
+    for array in filter(None, map(fields.GetArray, _TIME_NAMES)):
+        if array.GetNumberOfValues() == 1:
+            # By way of text, so that single precision's 0.04 stays 0.04.
+            return float(str(vtk_to_numpy(array)[0]))
+    return None
+
+
+def _vectors(attributes: Any, find: Finder, wanted: str | None, but: str = "") -> Floats | None:
     found = filter(None, map(attributes.GetArray, range(attributes.GetNumberOfArrays())))
     arrays = {str(each.GetName()): each for each in found}
+    arrays = {name: each for name, each in arrays.items() if name.lower() != but.lower()}
     vectors = [name for name, each in arrays.items() if each.GetNumberOfComponents() == 3]
     names = find(vectors, arrays.keys() - vectors, wanted)
     chosen = [vtk_to_numpy(arrays[name]) for name in names]

@@ -1,6 +1,6 @@
 """Meshes whose points stay at rest, while an array of displacements holds their motion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -14,32 +14,61 @@ from kvf_engine.files.reading import FormatError, reading
 
 _UNUSED = "none"
 _GLANCES = 4  # frames that tell whether the points move; with two, a whole cycle seems at rest
+_U_AT_REST = (
+    "The meshes' points stay at rest, and U was taken for a velocity. If it is a displacement, set "
+    'displacement_name = "U"; if not, velocity_name = "U" says so.'
+)
 
 
 def mesh_reader(
-    paths: list[Path], velocity_name: str | None = None, name: str | None = None
+    paths: list[Path],
+    velocity_name: str | None = None,
+    name: str | None = None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> Callable[[Path], Mesh]:
     """Reads each of a sequence's `paths`, with the displacements of that `name` added.
 
     Without a name, an array with a usual one is added if the points themselves do not move. Many
     solvers write it beside points that they have already moved.
     """
-    if (name or "").lower() == _UNUSED or not (name or _lie_at_rest(paths)):
-        return partial(read_mesh, velocity_name=velocity_name)
-    if name and all(_polygons(path, None, name).displacements is None for path in paths[::-1]):
-        raise InputError(f"No frame of meshes has vectors named {name!r} at its points.")
-    return partial(_read_displaced, paths[0], velocity_name, name)
+    displaced = partial(_read_displaced, paths[0], velocity_name, name)
+    if name and name.lower() != _UNUSED:
+        if all(_polygons(path, None, name).displacements is None for path in paths[::-1]):
+            raise InputError(f"No frame of meshes has vectors named {name!r} at its points.")
+        return displaced
+    if not name and len(paths) > 1:
+        last = _polygons(paths[-1])
+        if last.displacements is not None and _lie_at_rest(paths, last):
+            return displaced
+        if not velocity_name and _rest_beside_u(paths, last):
+            warn(_U_AT_REST)
+    return partial(read_mesh, velocity_name=velocity_name)
 
 
-def _lie_at_rest(paths: list[Path]) -> bool:
-    last = _polygons(paths[-1])
-    if last.displacements is None or len(paths) == 1:
-        return False
+def _earlier_frames(paths: list[Path]) -> Iterator[Polygons]:
+    """A few before the last, and none that is empty."""
     places = np.unique(np.linspace(0, len(paths) - 1, _GLANCES).round().astype(int))[:-1]
-    frames = [each for i in places if len((each := _polygons(paths[i])).vertices)] + [last]
+    return (each for i in places if len((each := _polygons(paths[i])).vertices))
+
+
+def _have_same_points(one: Polygons, other: Polygons) -> bool:
+    a, b = one.vertices, other.vertices
+    return a.shape == b.shape and np.allclose(a, b, 0, 1e-6 * np.abs(b).max(initial=0))
+
+
+def _rest_beside_u(paths: list[Path], last: Polygons) -> bool:
+    """U is a velocity to OpenFOAM, but a displacement to CalculiX and Abaqus."""
+    return (
+        last.velocities is not None
+        and all(_have_same_points(each, last) for each in _earlier_frames(paths))
+        and _polygons(paths[-1], None, "U").displacements is not None
+    )
+
+
+def _lie_at_rest(paths: list[Path], last: Polygons) -> bool:
+    frames = [*_earlier_frames(paths), last]
     if all(each.vertices.shape == last.vertices.shape for each in frames):
-        slack = 1e-6 * np.abs(last.vertices).max(initial=0)
-        return all(np.allclose(each.vertices, last.vertices, 0, slack) for each in frames)
+        return all(_have_same_points(each, last) for each in frames)
     # An adaptive solver remeshes. Either its points or their origins keep to one shape.
     with reading(paths[-1]):
         origins = [each.vertices - _displacements(each) for each in frames]

@@ -45,7 +45,7 @@ def mesh_sequence(meshes: Iterable[Any], **keys: Any) -> FrameSequence:
         raise InputError("There are no meshes.")
     readers = [partial(copies.__getitem__, index) for index in range(len(copies))]
     plan = schedule(len(readers), keys, {}, Path())
-    return _surface(plan.source(mesh_frames(readers, plan), [], []))
+    return _surface(plan.source(mesh_frames(readers, plan).frames, [], []))
 
 
 def volume_sequence(voxels: ArrayLike, **keys: Any) -> FrameSequence:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,11 @@ from kvf_engine.scene.values import text
 from kvf_engine.surface.frames import Clock, Frame
 
 
+class MeshFrames(NamedTuple):
+    frames: list[Callable[[Floats], Frame]]
+    times: Floats  # (frames,) as their files state them; NaN if they do not, or were not read
+
+
 def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
     if isinstance(pattern := surface["meshes"], str):
         cache = LiquidCache(resolve(pattern, folder))
@@ -30,12 +36,20 @@ def load_meshes(surface: Table, time: Table, folder: Path) -> Source:
     listing = listed_files("meshes", surface["meshes"], folder, MESH_SUFFIXES)
     paths = listing.paths
     plan = schedule(len(paths), surface, time, folder, listing.times, bool(listing.lists))
-    frames = _file_frames(paths, surface, plan)
+    warnings = list(listing.warnings)
+    frames, stated = _file_frames(paths, surface, plan, warnings.append)
+    known = stated[sorted(set(plan.order))]
+    if listing.times is None and np.isfinite(known).all() and np.ptp(known) > 0:
+        if (np.diff(known) > 0).all():
+            plan = schedule(len(paths), surface, time, folder, stated)
+        else:
+            warnings.append("The meshes' own times do not rise, so they were spaced evenly.")
     blanks = [paths[index] for index in plan.order if paths[index].stat().st_size == 0]
-    warnings = [
-        f"{p.name} has no bytes, and was taken for a frame with no surface." for p in blanks
-    ]
-    return plan.source(frames, listing.files, listing.warnings + warnings[:1])
+    if blanks:
+        warnings.append(
+            f"{blanks[0].name} has no bytes, and was taken for a frame with no surface."
+        )
+    return plan.source(frames, listing.files, warnings)
 
 
 def _load_liquid(cache: LiquidCache, surface: Table, time: Table, folder: Path) -> Source:
@@ -50,37 +64,44 @@ def _load_liquid(cache: LiquidCache, surface: Table, time: Table, folder: Path) 
         matrices=plan.matrices @ [domain.placement for domain in domains],
         clock=Clock(clock, is_certain=True),
     )
-    return plan.source(_file_frames(paths, surface, plan), paths, [])
+    warnings: list[str] = []
+    frames, _ = _file_frames(paths, surface, plan, warnings.append)
+    return plan.source(frames, paths, warnings)
 
 
 def _file_frames(
-    paths: list[Path], surface: Table, plan: Schedule
-) -> list[Callable[[Floats], Frame]]:
+    paths: list[Path], surface: Table, plan: Schedule, warn: Callable[[str], None]
+) -> MeshFrames:
     velocity_name, displacement_name = (
         text(key, surface[key]) if key in surface else None
         for key in ("velocity_name", "displacement_name")
     )
     chosen = [paths[index] for index in sorted(set(plan.order))]
-    read, kept = mesh_reader(chosen, velocity_name, displacement_name), KeptFrames()
+    read, kept = mesh_reader(chosen, velocity_name, displacement_name, warn), KeptFrames()
     reads = {path: partial(kept.read, unchanged(path, partial(read, path))) for path in paths}
     return mesh_frames([reads[path] for path in paths], plan, velocity_name)
 
 
 def mesh_frames(
     readers: Sequence[Callable[[], Mesh]], plan: Schedule, velocity_name: str | None = None
-) -> list[Callable[[Floats], Frame]]:
+) -> MeshFrames:
     # Reading is quick beside solving, and nobody wants to hear of a bad frame an hour in.
-    meshes = (read() for read in dict.fromkeys(readers[i] for i in plan.order))
-    has_velocities = [mesh.velocities is not None for mesh in meshes if len(mesh.faces)]
+    has_velocities, times = [], {}
+    for read in dict.fromkeys(readers[i] for i in plan.order):
+        mesh = read()
+        times[read] = mesh.time
+        if len(mesh.faces):
+            has_velocities.append(mesh.velocities is not None)
     if not has_velocities:
         raise InputError("No frame of meshes has any faces: there is no surface.")
     if velocity_name and not any(has_velocities):
         raise InputError(f"No frame of meshes has vectors named {velocity_name!r}.")
-    return [partial(_frame, read) for read in readers]
+    stated = np.array([times.get(read) for read in readers], dtype=float)
+    return MeshFrames([partial(_frame, read) for read in readers], stated)
 
 
 def _frame(read: Callable[[], Mesh], matrix: Floats) -> Frame:
-    (vertices, faces, velocities, colours), linear = read(), matrix[:3, :3]
+    (vertices, faces, velocities, colours, _), linear = read(), matrix[:3, :3]
     return Frame(
         transformed(vertices, matrix),
         faces[:, ::-1].copy() if np.linalg.det(linear) < 0 else faces,

@@ -52,7 +52,7 @@ class OwnMesh:
 def read_own_mesh(path: Path) -> OwnMesh:
     with reading(path):
         polygons = read_polygons(path)
-        vertices, faces, _, colours = checked_mesh(polygons)
+        vertices, faces, _, colours, _ = checked_mesh(polygons)
         if len(faces) > MAX_WRAP_FACES:
             raise FormatError(
                 f"it has {len(faces):,} triangles, and a wrap's limit is {MAX_WRAP_FACES:,}."

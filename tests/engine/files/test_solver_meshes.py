@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 import trimesh
+from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkFiltersCore import vtkStripper, vtkTriangleFilter
 from vtkmodules.vtkFiltersSources import vtkCubeSource
 from vtkmodules.vtkIOLegacy import vtkPolyDataWriter
@@ -91,6 +92,36 @@ def test_a_series_has_its_own_times(tmp_path):
     scene = load(tmp_path, "a.pvd", frames={"last": 2})
     assert scene.times == pytest.approx([0, 0.5, 0.6])
     assert [read().vertices.min() for read in scene.surface.readers] == [0, 0.5, 0.6]
+
+
+def write_timed(folder, suffix, times, name="TimeValue"):
+    for k, time in enumerate(times):
+        cube = vtkCubeSource()
+        cube.Update()
+        stamp = numpy_to_vtk(np.float32([time]), deep=True)
+        stamp.SetName(name)
+        cube.GetOutput().GetFieldData().AddArray(stamp)
+        writer = vtkXMLPolyDataWriter() if suffix == ".vtp" else vtkPolyDataWriter()
+        writer.SetInputData(cube.GetOutput())
+        writer.SetFileName(str(folder / f"{k}{suffix}"))
+        writer.Write()
+
+
+@pytest.mark.parametrize("name", ["TimeValue", "TIME"])
+@pytest.mark.parametrize("suffix", [".vtp", ".vtk"])
+def test_a_file_may_state_its_time(tmp_path, suffix, name):
+    write_timed(tmp_path, suffix, [0.04, 0.1, 0.5], name)
+    scene = load(tmp_path, ".")
+    assert scene.times.tolist() == scene.surface.clock.times.tolist() == [0.04, 0.1, 0.5]
+    (tmp_path / f"0{suffix}").write_text("junk")  # which is not wanted, and so not read
+    assert load(tmp_path, ".", frames={"first": 2, "last": 1}).times.tolist() == [0.5, 0.1]
+
+
+@pytest.mark.parametrize(("times", "warns"), [([0, 0, 0], False), ([0, 2, 1], True)])
+def test_stated_times_that_do_not_rise_are_not_used(tmp_path, times, warns):
+    write_timed(tmp_path, ".vtp", times)
+    scene = load(tmp_path, ".")
+    assert (scene.times.tolist(), bool(scene.warnings)) == ([0, 1, 2], warns)
 
 
 @pytest.mark.parametrize(
@@ -224,6 +255,8 @@ def lengths(readers):
     [
         (".vtu", lambda u: {"DISPLACEMENT": u}),
         (".vtk", lambda u: {"disp_": u}),
+        (".vtu", lambda u: {"pointDisplacement": u}),
+        (".vtu", lambda u: {"Total Displacement": u}),
         (".npz", lambda u: {"displacements": u}),
         (".ply", lambda u: {f"displacement_{a}": u[:, i] for i, a in enumerate("xyz")}),
     ],
@@ -239,10 +272,18 @@ def test_displacements_of_any_name(tmp_path):
     write_steps(tmp_path, ".vtu", lambda u: {"U": u} if u.any() else {}, stretches=(0, 0.5))
     readers = load(tmp_path, ".", displacement_name="U").surface.readers
     assert (lengths(readers), readers[1]().velocities) == ([1, 1.5], None)
+    assert load(tmp_path, ".", displacement_name="u").surface.readers[1]().velocities is None
     with pytest.raises(kvf.InputError, match="vectors named 'u2'"):
         load(tmp_path, ".", displacement_name="u2")
     with pytest.raises(kvf.InputError, match=r"0\.vtu: it lacks the displacements"):
         load(tmp_path, ["1.vtu", "0.vtu"], displacement_name="U")
+
+
+@pytest.mark.parametrize("moved", [False, True])
+def test_u_on_points_at_rest_may_be_a_displacement(tmp_path, moved):
+    write_steps(tmp_path, ".vtu", lambda u: {"U": u}, moved)
+    assert ('displacement_name = "U"' in " ".join(load(tmp_path, ".").warnings)) != moved
+    assert load(tmp_path, ".", velocity_name="U").warnings == ()
 
 
 @pytest.mark.parametrize("moved", [False, True])
