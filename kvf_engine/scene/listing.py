@@ -73,21 +73,30 @@ def _list_in(folder: Path, suffixes: Collection[str], warn: Callable[[str], None
     """A folder's only list, which knows the times, if it accounts for the folder's frames."""
     try:
         [path] = filter(_is_list, folder.iterdir())
+    except (OSError, ValueError):  # no folder, or not one list
+        return None
+    try:
         listed = {each.resolve() for each in _read(path, lambda _: None).paths}
-    except (InputError, OSError, ValueError):  # the folder's files may still do
-        return None
-    if not all(suffix_of(each) in suffixes and each.exists() for each in listed):
-        return None
-    # A restarted solver may have begun its list anew. Files that make no sequence are no frames.
-    with suppress(InputError):
+    except InputError:
+        fault = "cannot be read"
+    else:
+        if not all(suffix_of(each) in suffixes for each in listed):  # a list of something else
+            return None
+        fault = _mismatch(listed, folder, suffixes)
+    if fault:
+        warn(f"{path.name} {fault}, so the folder's files were read without the times in it.")
+    return None if fault else path
+
+
+def _mismatch(listed: set[Path], folder: Path, suffixes: Collection[str]) -> str:
+    """How a list differs from its folder, as when a restarted solver began it anew."""
+    if lost := [each for each in listed if not each.exists()]:
+        return f"lists {min(lost).name}, which is missing"
+    with suppress(InputError):  # files that make no sequence are no frames
         frames = find_sequence(folder, suffixes).paths
         if len(frames) > 1 and (left := [each for each in frames if each.resolve() not in listed]):
-            warn(
-                f"{path.name} leaves out {left[0].name}, so the folder's files were read without "
-                "it. For its frames and times, name the list in place of the folder."
-            )
-            return None
-    return path
+            return f"leaves out {left[0].name}"
+    return ""
 
 
 def _read(path: Path, warn: Callable[[str], None]) -> Series:

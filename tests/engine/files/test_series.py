@@ -106,6 +106,16 @@ def test_a_list_that_was_begun_anew_hides_none_of_its_folder(load, tmp_path, nam
     assert load(".") == ([0.7, 0.8], [7, 8], "")
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"), [("", "cannot be read"), (series(numbered(range(10))), "lists 9.obj")]
+)
+def test_a_folder_says_why_its_list_was_not_used(load, tmp_path, text, cause):
+    (tmp_path / "a.series").write_text(text)
+    *found, warning = load(".")
+    assert found == [list(range(9))] * 2
+    assert f"a.series {cause}" in warning
+
+
 def test_takes_that_are_named_by_time_are_joined_as_listed(load, tmp_path):
     for place, name in enumerate(["a_0.5", "a_1.0", "b_0.5", "b_1.0", "c_1.5", "c_3.0"]):
         write_frame(tmp_path / f"{name}.obj", place)
