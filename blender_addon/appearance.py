@@ -13,6 +13,7 @@ from .display.player import Player
 from .sources.metaballs import basis_of, family, takes_part
 from .trackers import (
     PARTICLES,
+    SURFACE,
     has_surface,
     live_source_of,
     scene_of,
@@ -37,6 +38,12 @@ def setter(name: str) -> Callable[[Any, Any], None]:
             point_at_surface(settings.id_data)
 
     return assign
+
+
+def show_blend_width(settings: Any, context: Any = None) -> None:
+    player = Player.find(surface_of(settings.id_data), SURFACE)
+    if player and player.get("Blend Width") is not None:
+        player.update({"Blend Width": settings.blend_width})
 
 
 def point_at_surface(tracker: Object) -> None:

@@ -12,6 +12,13 @@ SEEDINGS = (
     ("GROUP", "Vertex Group", "Spread evenly over a vertex group"),
     ("FILE", "File", "One at each point of a file, moved to the surface"),
 )
+EMITTERS = (
+    ("ALL", "Everywhere", "All over the surface"),
+    ("GROUP", "Vertex Group", "Thickly where a vertex group of the source has weight"),
+    ("ATTRIBUTE", "Attribute", "Thickly where an attribute of the source is high"),
+    ("SPEED", "Speed", "Where the surface moves fast, in units a second"),
+    ("CURVATURE", "Curvature", "On crests and droplets, by one over their radius"),
+)
 GUIDES = (
     (
         "AUTO",

@@ -15,8 +15,16 @@ from bpy.props import (
     StringProperty,
 )
 
-from kvf_engine.limits import MAX_BONES, MAX_PARTICLES, MAX_WRAP_FACES
-from kvf_engine.options import Seeding
+from kvf_engine.limits import MAX_BONES, MAX_FRAMES, MAX_PARTICLES, MAX_WRAP_FACES
+from kvf_engine.options import (
+    DYE_COUNT,
+    LEAST_STRETCH_LIMIT,
+    MOST_FADE_FRAMES,
+    NARROWEST_BLEND,
+    WIDEST_BLEND,
+    Seeding,
+    Texturing,
+)
 from kvf_engine.wrap.request import FEWEST_FACES, Request
 
 from . import appearance, choices
@@ -89,6 +97,14 @@ class TrackerSettings(bpy.types.PropertyGroup):
     attributes: _setting(BoolProperty, "Attributes",
         "Also store each particle's orientation, normal and stretch. Without them a bake takes "
         "half the space", default=True)
+    emit_from: _setting(EnumProperty, "Emit From",
+        "Where particles are born. Count is how many the whole surface would hold",
+        items=choices.EMITTERS)
+    emit_name: _setting(StringProperty, "Emitting Layer", "The vertex group or the attribute")
+    emit_none: _setting(FloatProperty, "None At", "The value at which no particles are born")
+    emit_full: _setting(FloatProperty, "Full At", "The value at which they are born most thickly")
+    lifetime: _setting(IntProperty, "Lifetime", "How many frames a particle lives. 0 is for ever",
+        min=0, max=MAX_FRAMES, soft_max=250)
 
     guide: _setting(EnumProperty, "Guide", "What tells the motion that the shape alone cannot show",
         items=choices.GUIDES)
@@ -115,6 +131,31 @@ class TrackerSettings(bpy.types.PropertyGroup):
         "The object whose UVs and colors Keep My Texture takes, as it stands on the rest frame. "
         "Empty uses the source's mesh, from under any Remesh",
         type=bpy.types.Object, poll=_is_source)
+    stretch_limit: _setting(FloatProperty, "Renew at Stretch",
+        "How many times the texture may stretch before a fresh piece fades in. Less keeps detail "
+        "crisp, and more lets it follow the flow further",
+        default=Texturing.stretch_limit, min=LEAST_STRETCH_LIMIT, soft_max=10)
+    never_renew: _setting(BoolProperty, "Never Renew",
+        "Let the texture stretch without limit, so that it marbles")
+    fade_frames: _setting(IntProperty, "Fade Frames", "How long a fresh piece takes to fade in",
+        default=Texturing.fade_frames, min=1, max=MOST_FADE_FRAMES, soft_max=24)
+    blend_width: _setting(FloatProperty, "Blend Width",
+        "How softly pieces of the texture meet, as a multiple of the usual. It needs no new bake",
+        default=Texturing.blend_width, min=NARROWEST_BLEND, max=WIDEST_BLEND,
+        update=appearance.show_blend_width)
+    use_dye: _setting(BoolProperty, "Carry Dye",
+        "Let the surface take colors from objects that it touches and from its own on the rest "
+        "frame, and carry them in the attribute dye")
+    dye_objects: _setting(PointerProperty, "Objects",
+        "A collection of objects that dye with their material's Base Color, or else their own "
+        "Color. Empty uses a liquid's inflows",
+        type=bpy.types.Collection)
+    dye_reach: _setting(FloatProperty, "Reach",
+        "How near to the surface an object must come to dye it. 0 is automatic",
+        min=0, precision=3, step=1, subtype="DISTANCE")
+    dye_count: _setting(IntProperty, "Detail",
+        "How many points carry the dye. More make finer swirls, and a larger file",
+        default=DYE_COUNT, min=100, max=MAX_PARTICLES, soft_max=200_000)
 
     method: _setting(EnumProperty, "Method", "How the motion along the surface is found",
         items=choices.METHODS)

@@ -1,6 +1,7 @@
 """The options of a tracking run, checked in one place for the API, scene files and the panel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -10,12 +11,16 @@ import numpy as np
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.limits import MAX_PARTICLES
+from kvf_engine.limits import MAX_FRAMES, MAX_PARTICLES
 
 METHODS = ("auto", "eliminated", "matching", "saddle", "normal", "liquid")
 VISCOSITIES = ("auto", "thick", "thin")
 INTEGRATORS = ("auto", "rk4", "heun", "euler")
 PATTERNS = ("even", "sphere")
+# Of the points that carry dye. Fewer make its edges ragged, and each costs as much as a particle.
+DYE_COUNT = 20_000
+MEASURED_DENSITIES = ("speed", "curvature")
+DensityField = Callable[[Floats, int, float], Floats]  # from (n, d) points, a frame and its time
 # Below this, the noise of tracking would renew charts on every frame.
 LEAST_STRETCH_LIMIT = 1.1
 MOST_FADE_FRAMES = 100
@@ -33,6 +38,24 @@ class Seeding:
     def __post_init__(self) -> None:
         check_count("count", self.count, MAX_PARTICLES)
         object.__setattr__(self, "pattern", check_choice("seeding", self.pattern, PATTERNS))
+
+
+@dataclass(frozen=True, eq=False)
+class Emission:
+    """Where particles are born and when they die, beyond what `Options` says."""
+
+    density: str | DensityField | None = None  # one of `MEASURED_DENSITIES`, or a function
+    density_range: tuple[float, float] | None = None  # its values for none, and for all
+    lifetime: int | None = None  # in frames
+    confine: bool = False  # new particles keep to the part of the surface that the seeds cover
+
+    def __post_init__(self) -> None:
+        if self.density_range and self.density_range[0] == self.density_range[1]:
+            raise InputError("density_range needs two different values.")
+        if self.lifetime is not None:
+            check_count("lifetime", self.lifetime, MAX_FRAMES)
+        if not isinstance(self.confine, bool):
+            raise InputError(f"confine must be true or false, not {self.confine!r}.")
 
 
 @dataclass(frozen=True)

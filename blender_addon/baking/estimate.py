@@ -7,11 +7,16 @@ from bpy.types import Object, Scene
 from kvf_engine.options import Seeding
 
 from ..scenes.timeline import baked_frames
+from ..sources.dyes import fluid_settings
 from ..storage.particles import sample_bytes
+from ..storage.surfaces import ROW_BYTES
 from ..trackers import settings_of, source_of
 
-# On each frame of a typical shot: the charts, and the mesh of a source that has none of its own.
-_CHART_BYTES, _MESH_BYTES = 30_000, 500_000
+# On each frame of a typical shot: the charts, those of a liquid, which are renewed all the time,
+# and the mesh of a source that has none of its own.
+_CHART_BYTES, _LIQUID_CHART_BYTES, _MESH_BYTES = 30_000, 110_000, 500_000
+_SURFACE_NODE_BYTES = 3_000_000  # the node groups that play a surface
+_LIQUID_GROWTH = 1.3  # of its area, and so of the particles that Keep Even gives it
 
 
 def default_bytes(scene: Scene) -> int:
@@ -33,7 +38,12 @@ def estimated_bytes(tracker: Object) -> int | None:
     if settings.seeding == "POINTS":
         seeds = getattr(settings.seed_object or source, "data", None)
         count = len(getattr(seeds, "vertices", None) or getattr(seeds, "points", ()))
-    each_frame = count * sample_bytes(settings.attributes)
+    is_liquid = fluid_settings(source, "domain") is not None
+    growth = _LIQUID_GROWTH if is_liquid and (settings.keep_even or settings.refill) else 1
+    each_frame = count * growth * sample_bytes(settings.attributes)
     if settings.use_surface:
-        each_frame += _CHART_BYTES + _MESH_BYTES * (source is None or source.type == "VOLUME")
-    return int(each_frame * len(baked_frames(settings)))
+        each_frame += _LIQUID_CHART_BYTES if is_liquid else _CHART_BYTES
+        each_frame += _MESH_BYTES * (source is None or source.type == "VOLUME")
+        each_frame += ROW_BYTES * settings.dye_count * settings.use_dye
+    nodes = _SURFACE_NODE_BYTES * settings.use_surface
+    return int(each_frame * len(baked_frames(settings)) + nodes)

@@ -14,6 +14,7 @@ from kvf_engine.errors import InputError
 
 from ..appearance import main_source, source_objects
 from ..display.player import Player
+from ..scenes.paints import dyes_for, is_dyed
 from ..scenes.recording import Watched, still_group
 from ..scenes.tables import scene_tables
 from ..scenes.timeline import is_editing
@@ -21,7 +22,7 @@ from ..sources.animation import animation_of, moving_curves, timing_of
 from ..sources.recorder import check_in_scene, is_enabled, read_all
 from ..storage.particles import is_intact
 from ..storage.record import FORMAT_VERSION, Provenance, Record, is_baked, read_record
-from ..trackers import PARTICLES, has_surface, live_source_of, settings_of
+from ..trackers import PARTICLES, has_surface, live_source_of, settings_of, source_of
 from .placing import is_surface_astray
 
 _BEYOND_THE_TABLES = (
@@ -35,6 +36,8 @@ def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     settings, watched = settings_of(tracker), Watched.by(tracker)
     tables = scene_tables(settings)
     del tables["solver"]["workers"]
+    tables.get("texture", {}).pop("blend_width", None)  # which shows at once
+    tables = {name: table for name, table in tables.items() if table or name != "texture"}
     others: list[Any] = [getattr(settings, name) for name in _BEYOND_THE_TABLES]
     objects = [*source_objects(tracker), watched.guide, *watched.pins]
     if settings.seeding in ("POINTS", "GROUP") and settings.seed_object:
@@ -44,6 +47,13 @@ def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     if any(by_hand):  # left out otherwise, so that older bakes stay up to date
         others += by_hand
     others += filter(None, [settings.velocity_name])
+    if settings.emit_from in ("GROUP", "ATTRIBUTE"):
+        others += [settings.emit_from, settings.emit_name]
+    if is_dyed(settings):
+        dyes = dyes_for(tracker)
+        objects += [dye.owner for dye in dyes]
+        others += [settings.dye_count, *([*dye[1:], *_describe_seeds(dye.owner)] for dye in dyes)]
+        others += _describe_colours(source_of(tracker))
     digest = hashlib.sha256(json.dumps([tables, others], default=_describe).encode())
     for part in animation_of(objects) + (timing_of(objects) if format_version > 1 else []):
         digest.update(part)
@@ -120,6 +130,11 @@ def _describe_seeds(owner: Any) -> list[Any]:
     digest = None if points is None else zlib.crc32(read_all(points, "co", np.float32, 3).tobytes())
     is_animated = any(moving_curves(owner))
     return [digest, None if is_animated else np.array(owner.matrix_basis).tolist()]
+
+
+def _describe_colours(source: Any) -> list[int]:
+    layers = getattr(source and source.data, "color_attributes", ())
+    return [zlib.crc32(read_all(each.data, "color", np.float32, 4).tobytes()) for each in layers]
 
 
 def _describe(value: object) -> object:

@@ -11,7 +11,7 @@ from bpy.types import Object
 from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.errors import InputError
 
-from ..appearance import renew_hiding
+from ..appearance import renew_hiding, show_blend_width
 from ..steps import Handle, Progress, Steps
 from ..storage.particles import check_fits, new_particle_mesh
 from ..storage.record import Provenance, Record, readable_record, write_record
@@ -32,6 +32,7 @@ class Skin(NamedTuple):
     rest_frame: int
     meshes: list[tuple[Floats, Ints]]  # for each frame, unless the source is live
     live: Handle | None  # the object whose mesh gets the charts
+    dye: Sequence[tuple[Floats, Floats]] = ()  # points and their colours, for each frame
 
 
 def read_skin(path: Path, live: Handle | None) -> Steps[Skin]:
@@ -45,7 +46,9 @@ def read_skin(path: Path, live: Handle | None) -> Steps[Skin]:
             check_faces_fit(faces := faces + len(mesh.faces))
             yield Progress("Storing", frame + 1, len(file))
         assert file.atlas is not None
-        return Skin(file.atlas, file.reference or 0, meshes, live)
+        frames = range(len(file) * file.has_dye)
+        dye = [(np.array(points), np.array(rgba)) for points, rgba in map(file.dye_frame, frames)]
+        return Skin(file.atlas, file.reference or 0, meshes, live, dye)
 
 
 def store_bake(
@@ -64,10 +67,11 @@ def store_bake(
     live = skin.live.find() if skin and skin.live else None
     particles = new_particle_mesh(result, record)
     write_record(particles, record)
-    surface = new_surface_mesh(skin.atlas, skin.meshes, record) if skin else None
+    surface = new_surface_mesh(skin.atlas, skin.meshes, skin.dye, record) if skin else None
     install_particles(tracker, particles, record)
     install_surface(tracker, surface, len(skin.atlas.faces) if skin else 0, live, record, is_astray)
     renew_hiding(tracker)
+    show_blend_width(settings_of(tracker))
     if settings_of(tracker).kind == "FILE" or not provenance.fingerprint:  # the file decides
         settings_of(tracker).frame_end = provenance.first_frame + len(record.times) - 1
 

@@ -2,7 +2,7 @@
 
 from bpy.types import NodeSocket
 
-from ..storage.surfaces import ATTRIBUTES, COLUMNS
+from ..storage.surfaces import ATTRIBUTES, COLUMNS, INTEGERS
 from .clock import between
 from .graph import GeometryGraph
 from .groups import Sockets, grouped
@@ -23,7 +23,7 @@ MAPS = {
 def column(graph: GeometryGraph, bake: NodeSocket, name: str, index: NodeSocket) -> NodeSocket:
     """An entry of one of the stored `COLUMNS`."""
     row = _row(graph, bake, list(COLUMNS).index(name), index)["Row"]
-    values = graph.attribute(ATTRIBUTES[COLUMNS[name]], COLUMNS[name].replace("INT8", "INT"))
+    values = graph.attribute(COLUMNS[name], ATTRIBUTES[COLUMNS[name]].replace("INT8", "INT"))
     return graph.sample(bake, values, row)
 
 
@@ -40,7 +40,7 @@ def of_face(graph: GeometryGraph, faces: NodeSocket, name: str, face: NodeSocket
 
 @grouped("KVF Row")
 def _row(graph: GeometryGraph, bake: NodeSocket, number: int, index: NodeSocket) -> Sockets:
-    start = graph.sample(bake, graph.attribute(ATTRIBUTES["INT"], "INT"), number)
+    start = graph.sample(bake, graph.attribute(INTEGERS, "INT"), number)
     return {"Row": graph.integer("ADD", start, index)}
 
 

@@ -8,6 +8,7 @@ from kvf_engine.options import NARROWEST_BLEND, WIDEST_BLEND
 from .chart_faces import span
 from .chart_nodes import sample_charts
 from .clock import add_clock
+from .dye_nodes import with_dye
 from .graph import GeometryGraph
 from .groups import ModifierGraph, Sockets, grouped
 from .matrices import Placement, moved
@@ -43,6 +44,7 @@ def build_surface_tree() -> NodeTree:
     graph.baked_input("Chart Faces", "Int")  # 0 tells the add-on that there is no surface
     mesh, step, age = _with_charts(graph, mesh, bake, time, place.size, blend).values()
     mesh = graph.store(mesh, "age", graph.math("DIVIDE", age, clock.fps))
+    mesh = with_dye(graph, mesh, bake, clock.nearest)["Mesh"]
     drift = graph.vector("SCALE", step, graph.math("SUBTRACT", clock.time, time))
     drifted = graph.node("GeometryNodeSetPosition", {"Geometry": mesh, "Offset": drift}).outputs[0]
     mesh = graph.choose(is_live, mesh, drifted)

@@ -41,12 +41,12 @@ class KVF_PT_source(TrackerPanel):
             return
         if settings.kind == "FORMULA":
             _draw_formula(wide, settings)
-            _draw_range(layout, settings, "Time", "time_start", "time_end")
+            draw_range(layout, settings, "Time", "time_start", "time_end")
         else:
             wide.prop(settings, "source", text="")
             if settings.source and settings.source.type == "VOLUME":
                 _draw_volume(layout, settings)
-        _draw_range(layout, settings, "Frames", "frame_start", "frame_end")
+        draw_range(layout, settings, "Frames", "frame_start", "frame_end")
 
 
 class KVF_PT_particles(TrackerPanel):
@@ -74,10 +74,10 @@ class KVF_PT_particles(TrackerPanel):
             column.prop(settings, "radius")
             column.prop(settings, "color_by")
             player.draw_material(column)
-            _draw_hint(column, "Colors show in Material Preview")
+            draw_hint(column, "Colors show in Material Preview")
             if settings.color_by == "FAULTS":
                 legend = "Blue bald, yellow crowded, red stretched"
-                _draw_hint(column, legend if player.version > 1 else "Bake again to see faults")
+                draw_hint(column, legend if player.version > 1 else "Bake again to see faults")
 
 
 class KVF_PT_surface(TrackerPanel):
@@ -88,6 +88,11 @@ class KVF_PT_surface(TrackerPanel):
         column.prop(settings, "use_surface")
         column.prop(settings, "reference_frame")
         column.prop(settings, "texture_object")
+        row = column.row()
+        row.active = not settings.never_renew
+        row.prop(settings, "stretch_limit")
+        for name in ("never_renew", "fade_frames", "blend_width"):
+            column.prop(settings, name)
         if player := Player.find(surface_of(tracker), SURFACE):
             player.draw_material(column)
         if source_of(tracker) and is_baked(tracker):
@@ -97,21 +102,32 @@ class KVF_PT_surface(TrackerPanel):
 
 
 class KVF_PT_solver(TrackerPanel):
-    bl_label = "Solver"
+    bl_label = "Quality and Speed"
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
         column = layout.column()
-        for name in ("cell_size", "band", "workers"):
+        for name in ("cell_size", "workers"):
             column.prop(settings, name)
-        _draw_hint(column, "0 means automatic")
-        for name in ("method", "degree", "integrator", "project", "attributes", "bounding"):
+        draw_hint(column, "0 means automatic")
+        for name in ("attributes", "bounding"):
             column.prop(settings, name)
         if settings.bounding != "AUTO":
             grid = _wide(layout).grid_flow(row_major=True, columns=2, align=True)
             for axis, letter in enumerate("XYZ" if settings.bounding == "BOX" else "XY"):
                 grid.prop(settings, "bounds_low", index=axis, text=letter)
                 grid.prop(settings, "bounds_high", index=axis, text="to")
+
+
+class KVF_PT_numerics(TrackerPanel):
+    bl_label = "Numerics, for Researchers"
+    bl_parent_id = "KVF_PT_solver"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
+        column = layout.column()
+        for name in ("method", "degree", "integrator", "band", "project"):
+            column.prop(settings, name)
 
 
 class KVF_PT_export(TrackerPanel):
@@ -130,13 +146,13 @@ def _wide(layout: Any) -> Any:
     return column
 
 
-def _draw_hint(layout: Any, text: str) -> None:
+def draw_hint(layout: Any, text: str) -> None:
     row = layout.row()
     row.alignment, row.active = "RIGHT", False
     row.label(text=text)
 
 
-def _draw_range(layout: Any, settings: Any, label: str, start: str, end: str) -> None:
+def draw_range(layout: Any, settings: Any, label: str, start: str, end: str) -> None:
     row = layout.row(align=True)
     row.prop(settings, start, text=label)
     row.prop(settings, end, text="")

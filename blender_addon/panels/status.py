@@ -8,11 +8,12 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
-from ..appearance import render_warning
+from ..appearance import main_source, render_warning
 from ..baking.freshness import is_out_of_date
 from ..steps import Progress
 from ..storage.record import Record, is_baked, read_record
-from ..trackers import first_frame_of, settings_of
+from ..textures.stamps import is_texture_stale
+from ..trackers import first_frame_of, settings_of, surface_of
 
 _MARGINS = 85  # pixels of a sidebar's width that a boxed label with an icon cannot use
 
@@ -41,6 +42,10 @@ def draw_status(layout: Any, context: Any, tracker: Object) -> None:
     playing = context.screen is not None and context.screen.is_animation_playing
     if not playing and is_out_of_date(tracker, record, context.view_layer.depsgraph):
         draw_note(layout, context, "Out of date: bake again.", "FILE_REFRESH", alert=True)
+    elif not playing and is_texture_stale(surface_of(tracker), main_source(tracker)):
+        draw_note(
+            layout, context, "Out of date: press Keep My Texture.", "FILE_REFRESH", alert=True
+        )
     if warning := render_warning(tracker, context.view_layer):
         draw_note(layout, context, warning, "RESTRICT_RENDER_ON", alert=True)
     _draw_figures(layout, record)

@@ -1,18 +1,19 @@
 """From a scene file to a new tracker."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 import bpy
 from bpy.types import Context, Object
 
-from kvf_engine.options import Options, Seeding
+from kvf_engine.options import Emission, Options, Seeding, Texturing
 
 from ..paths import stored_path
 from ..trackers import new_tracker, settings_of
 from .precision import Numbers
-from .tables import find_scene_file, turns_guides_off, with_paths
+from .tables import find_scene_file, frame_seconds, turns_guides_off, with_paths
 
 
 def import_scene(context: Context, name: str) -> Object:
@@ -31,7 +32,11 @@ def import_scene(context: Context, name: str) -> Object:
         "time": {},
         "guide": {},
     }
-    scene = scene_from_table(table if is_formula else {**table, **stand_in}, path.parent)
+    checked = {name: keys for name, keys in (table | stand_in).items() if name != "dye"}
+    particles = checked.get("particles", {})
+    if "density_files" in particles:  # which has a file for each frame of the true surface
+        checked["particles"] = {k: v for k, v in particles.items() if "density" not in k}
+    scene = scene_from_table(table if is_formula else checked, path.parent)
 
     tracker = new_tracker(context, path.stem.replace("_", " ").title())
     settings = settings_of(tracker)
@@ -55,6 +60,7 @@ def import_scene(context: Context, name: str) -> Object:
         seeds: Path = resolve(table["particles"]["file"], path.absolute().parent)
         settings.seeding, settings.seed_file = "FILE", stored_path(seeds)
     _take_options(settings, scene.options, numbers)
+    _take_looks(settings, scene.texture, scene.emission, numbers)
     settings.imported = numbers.text()
     return tracker
 
@@ -73,6 +79,23 @@ def _take_formula(settings: Any, surface: dict[str, Any], times: Any, numbers: N
     settings.time_start = numbers.keep("time_start", times[0])
     settings.time_end = numbers.keep("time_end", times[-1])
     settings.frame_end = settings.frame_start + len(times) - 1
+
+
+def _take_looks(settings: Any, texture: Texturing, emission: Emission, numbers: Numbers) -> None:
+    settings.never_renew, settings.fade_frames = (
+        math.isinf(texture.stretch_limit),
+        texture.fade_frames,
+    )
+    settings.blend_width = numbers.keep("blend_width", texture.blend_width)
+    if not settings.never_renew:
+        settings.stretch_limit = numbers.keep("stretch_limit", texture.stretch_limit)
+    settings.lifetime = emission.lifetime or 0
+    if isinstance(emission.density, str):
+        settings.emit_from = emission.density.upper()
+        unit = frame_seconds(settings) if emission.density == "speed" else 1
+        settings.emit_none, settings.emit_full = (
+            v / unit for v in emission.density_range or (0, 0)
+        )
 
 
 def _take_options(settings: Any, options: Options, numbers: Numbers) -> None:

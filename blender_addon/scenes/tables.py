@@ -1,15 +1,20 @@
 """From a tracker's settings to the tables of a scene file."""
 
 import json
+import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import bpy
 from bpy.types import ID
 
 from kvf_engine.errors import InputError
+from kvf_engine.options import MEASURED_DENSITIES, Texturing
 
 from ..paths import absolute_path
+from ..trackers import scene_of
 from .precision import Numbers
 from .timeline import baked_frames
 
@@ -31,7 +36,12 @@ def scene_tables(settings: Any) -> Tables:
         "particles": _particles(settings),
         "solver": {**solver, "project": settings.project, "workers": settings.workers or None},
     }
-    return {**tables, "guide": guide} if (guide := _guide(settings)) else tables
+    # These are left out while they are empty, so that older bakes stay up to date.
+    optional = {"guide": _guide(settings), "texture": _texture(settings, numbers)}
+    if settings.kind == "FILE":
+        optional["dye"] = _file_dye(settings)
+    tables["particles"] |= _emission(settings, numbers)
+    return tables | {name: table for name, table in optional.items() if table}
 
 
 def find_scene_file(name: str, owner: ID | None = None) -> Path:
@@ -116,6 +126,47 @@ def _guide(settings: Any) -> dict[str, Any]:
     if settings.guide == "VELOCITIES":
         return table | {"use": "velocities"}
     return {} if turns_guides_off(table) else table
+
+
+def _texture(settings: Any, numbers: Numbers) -> dict[str, Any]:
+    """What differs from the usual."""
+    table = {name: numbers.restore(name, getattr(settings, name)) for name in vars(Texturing())}
+    if settings.never_renew:
+        table["stretch_limit"] = math.inf
+    return {name: value for name, value in table.items() if value != getattr(Texturing, name)}
+
+
+def _file_dye(settings: Any) -> dict[str, Any]:
+    from kvf_engine.scene.paths import resolve
+
+    table = _from_file(settings, "dye")
+    folder = find_scene_file(settings.scene_file, settings.id_data).absolute().parent
+    if isinstance(objects := table.get("objects"), list):
+        convert = partial(resolve, folder=folder)
+        table["objects"] = [with_paths(o, convert) if isinstance(o, dict) else o for o in objects]
+    return table
+
+
+def _emission(settings: Any, numbers: Numbers) -> dict[str, Any]:
+    """But for a group or an attribute, which has to be read."""
+    table: dict[str, Any] = {"lifetime": settings.lifetime} if settings.lifetime else {}
+    if settings.emit_from.lower() in MEASURED_DENSITIES:
+        table["density"] = settings.emit_from.lower()
+    span = [numbers.restore(name, getattr(settings, name)) for name in ("emit_none", "emit_full")]
+    if settings.emit_from != "ALL" and any(span):
+        unit = frame_seconds(settings) if settings.emit_from == "SPEED" else 1
+        table["density_range"] = [unit * value for value in span]
+    return table
+
+
+def frame_seconds(settings: Any) -> float:
+    """The seconds of the film in one unit of the engine's time, which for an object is a frame."""
+    scene: Any = scene_of(settings.id_data) or bpy.context.scene
+    render, frames = scene.render, 1.0
+    if settings.kind == "FORMULA" and settings.time_end != settings.time_start:
+        steps = settings.frame_end - settings.frame_start
+        frames = abs(steps / (settings.time_end - settings.time_start))
+    return float(frames * render.fps_base / render.fps)
 
 
 def _bounds(settings: Any, numbers: Numbers) -> list[list[float]] | None:

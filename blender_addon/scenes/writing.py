@@ -13,6 +13,7 @@ from ..sources.recorder import evaluated, matrix_of, save_array, to_world
 from ..sources.seeds import group_points, point_seeds
 from ..steps import Handle, Steps
 from ..trackers import settings_of, source_of
+from .paints import record_paints
 from .precision import Numbers
 from .reuse import recording_of
 from .tables import Tables, scene_tables
@@ -33,11 +34,14 @@ def write_tracker_scene(tracker: Object, timeline: Timeline, path: Path) -> Step
     tables, volume_keys = scene_tables(settings), _volume_keys(settings)
     first_frame = first_baked_frame(settings)
     try:
-        if settings.seeding in ("POINTS", "GROUP"):
+        if (seeding := settings.seeding) in ("POINTS", "GROUP"):
             depsgraph = yield from timeline.reach(first_frame)
             seeds = _seeds(handle.get(), depsgraph)
             folder.mkdir(exist_ok=True)
             tables["particles"]["file"] = save_array(folder / "seeds.npy", seeds)
+            tables["particles"]["confine"] = seeding == "GROUP" or None
+        for name, more in (yield from record_paints(handle.get(), timeline, folder)).items():
+            tables[name] = tables.get(name, {}) | more
         keys, signatures, warnings = yield from recording_of(handle.get(), timeline, folder)
     finally:
         timeline.go_home()

@@ -38,13 +38,13 @@ def group_points(owner: Object, name: str, count: int, depsgraph: Depsgraph) -> 
         raise InputError(f"{owner.name} has no vertex group {name!r}.")
     with mesh_under(shape, depsgraph) as mesh:  # a rebuilt mesh has lost its groups
         surface = Surface.of(mesh, np.eye(4)[None]) if mesh else Surface.joined([])
-        weights = _weights(mesh, owner.vertex_groups[name].index)[surface.faces].min(axis=1)
+        weights = group_weights(mesh, owner.vertex_groups[name].index)[surface.faces].min(axis=1)
     if not weights.any():
         raise InputError(f"The vertex group {name!r} covers no face of {owner.name}.")
     return sample(Facets(surface.vertices, surface.faces[weights >= weights.max() / 2]), count)[0]
 
 
-def _weights(mesh: Any, group: int) -> Floats:
+def group_weights(mesh: Any, group: int) -> Floats:
     """Blender has no quicker way to a vertex group. It is read once for a bake."""
     vertices = mesh.vertices if mesh else ()
     return np.array([sum(w.weight for w in each.groups if w.group == group) for each in vertices])

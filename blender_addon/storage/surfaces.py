@@ -1,7 +1,7 @@
 """The surface of a bake, in its object's own mesh: an atlas, and meshes if there is no live source.
 
 The atlas's arrays have many lengths, and all attributes of a domain have one. So the arrays lie end
-to end, as columns, in one point attribute for each type. The integers begin with the row on which
+to end, as columns, in a few point attributes. The integers begin with the row on which
 each column starts. The meshes of all frames are this mesh's faces, over the column "vertices".
 """
 
@@ -22,40 +22,50 @@ from .tripod import tripod
 if TYPE_CHECKING:
     from kvf_engine.charts.atlas import Atlas
 
+_VECTORS, _FLOATS, INTEGERS, _BYTES = "position", "kvf_floats", "kvf_integers", "kvf_bytes"
+_STRETCHES = "kvf_stretches"  # among the other floats they would make every attribute twice as long
 ATTRIBUTES = {
-    "FLOAT_VECTOR": "position",
-    "FLOAT": "kvf_floats",
-    "INT": "kvf_integers",
-    "INT8": "kvf_bytes",
+    _VECTORS: "FLOAT_VECTOR",
+    _FLOATS: "FLOAT",
+    _STRETCHES: "FLOAT",
+    INTEGERS: "INT",
+    _BYTES: "INT8",
 }
+ROW_BYTES = 25  # of them all
 COLUMNS = {
-    "directory": "INT",
-    "tripod": "FLOAT_VECTOR",
+    "directory": INTEGERS,
+    "tripod": _VECTORS,
     # For each sample:
-    "positions": "FLOAT_VECTOR",
-    "opacities": "FLOAT",
-    "stretches": "FLOAT",
-    "slots": "INT8",
+    "positions": _VECTORS,
+    "opacities": _FLOATS,
+    "stretches": _STRETCHES,
+    "slots": _BYTES,
     # For each vertex, whose sample on a frame is number base + frame:
-    "bases": "INT",
-    "coordinates": "FLOAT_VECTOR",
-    "rest": "FLOAT_VECTOR",
-    "radial": "FLOAT_VECTOR",
-    "cores": "FLOAT_VECTOR",
-    "reaches": "FLOAT",
-    "births": "FLOAT",
+    "bases": INTEGERS,
+    "coordinates": _VECTORS,
+    "rest": _VECTORS,
+    "radial": _VECTORS,
+    "cores": _VECTORS,
+    "reaches": _FLOATS,
+    "births": _FLOATS,
     # For each face. It has four corners; on a shell the last repeats the first.
-    "corners": "INT",
-    "first": "INT",
-    "end": "INT",
+    "corners": INTEGERS,
+    "first": INTEGERS,
+    "end": INTEGERS,
     # The faces that live on a frame are a few runs. For each frame and one more, its first run:
-    "run_starts": "INT",
-    "run_faces": "INT",
-    "run_lengths": "INT",
+    "run_starts": INTEGERS,
+    "run_faces": INTEGERS,
+    "run_lengths": INTEGERS,
+    # For each frame and one more, the first of its points of dye; and their places and colours.
+    "dye_starts": INTEGERS,
+    "dye_points": _VECTORS,
+    "dye_colours": INTEGERS,
     # For each frame and one more, the row of its mesh's first vertex; and those vertices.
-    "mesh_starts": "INT",
-    "vertices": "FLOAT_VECTOR",
+    "mesh_starts": INTEGERS,
+    "vertices": _VECTORS,
 }
+# A colour is one integer, whose digits are the roots of red, green, blue and alpha in these bases.
+DYE_LEVELS = (512, 512, 512, 16)
 # A .blend cannot hold an array of 2 GiB, and a face has three corners of 4 bytes.
 MAX_FACES = 170_000_000
 _OUTLINE = "kvf_outline"
@@ -69,8 +79,13 @@ def check_faces_fit(faces: int) -> None:
         )
 
 
-def new_surface_mesh(atlas: "Atlas", meshes: Sequence[tuple[Floats, Ints]], record: Record) -> Mesh:
-    """`meshes` has the vertices and triangles of each frame, or nothing."""
+def new_surface_mesh(
+    atlas: "Atlas",
+    meshes: Sequence[tuple[Floats, Ints]],
+    dye: Sequence[tuple[Floats, Floats]],
+    record: Record,
+) -> Mesh:
+    """On all frames or none, `meshes` has vertices and triangles, and `dye` points and RGBA."""
     origin, corners = np.array(record.origin), atlas.corners(np.arange(len(atlas.faces)))
     first, end = atlas.first[corners].max(axis=1), atlas.last[corners].min(axis=1) + 1
     order = np.lexsort([-end, first])
@@ -88,19 +103,20 @@ def new_surface_mesh(atlas: "Atlas", meshes: Sequence[tuple[Floats, Ints]], reco
         "first": first,
         "end": end,
         **_runs(first, end, len(record.times)),
+        **_dye_columns(dye, origin, len(record.times)),
         "mesh_starts": starts,
         "vertices": np.vstack([np.empty((0, 3)), *(vertices for vertices, _ in meshes)]) - origin,
     }
     filled = dict.fromkeys(ATTRIBUTES, 0)
-    for row, (name, data_type) in enumerate(COLUMNS.items()):
-        columns["directory"][row] = filled[data_type]
-        filled[data_type] += len(columns[name])
+    for row, (name, attribute) in enumerate(COLUMNS.items()):
+        columns["directory"][row] = filled[attribute]
+        filled[attribute] += len(columns[name])
     starts += columns["directory"][-1]
 
     mesh = bpy.data.meshes.new("KVF Surface")
     mesh.vertices.add(max(filled.values()))
-    for data_type, attribute in ATTRIBUTES.items():
-        values = np.concatenate([columns[name] for name in COLUMNS if COLUMNS[name] == data_type])
+    for attribute, data_type in ATTRIBUTES.items():
+        values = np.concatenate([columns[name] for name in COLUMNS if COLUMNS[name] == attribute])
         write_attribute(mesh, attribute, data_type, padded(values, len(mesh.vertices)))
     if meshes:
         shifted = [faces + start for (_, faces), start in zip(meshes, starts, strict=False)]
@@ -128,6 +144,20 @@ def _runs(first: Ints, end: Ints, frames: int) -> dict[str, Ints]:
     }
 
 
+def _dye_columns(
+    dye: Sequence[tuple[Floats, Floats]], origin: Floats, frames: int
+) -> dict[str, Any]:
+    dye = dye or [(np.empty((0, 3)), np.empty((0, 4)))] * frames
+    levels = np.array(DYE_LEVELS)
+    digits = (np.rint(np.sqrt(colours.clip(0, 1)) * (levels - 1)) for _, colours in dye)
+    places = np.cumprod(levels, dtype=np.int64) // levels
+    return {
+        "dye_starts": np.cumsum([0, *(len(points) for points, _ in dye)]),
+        "dye_points": np.vstack([points - origin for points, _ in dye]),
+        "dye_colours": np.concatenate([each.astype(np.int64) @ places for each in digits]),
+    }
+
+
 def new_empty_mesh(record: Record) -> Mesh:
     mesh = bpy.data.meshes.new("KVF Surface")
     mesh.from_pydata(tripod(record.size).tolist(), [], [])
@@ -145,7 +175,7 @@ def was_edited(mesh: Any) -> bool:
 
 def _outline(mesh: Any) -> list[int]:
     """Its counts and its directory, which are quick to read on every redraw."""
-    integers = mesh.attributes.get(ATTRIBUTES["INT"])
+    integers = mesh.attributes.get(INTEGERS)
     directory = [row.value for row in integers.data[: len(COLUMNS)]] if integers else []
     return [len(mesh.vertices), len(mesh.polygons), *directory]
 

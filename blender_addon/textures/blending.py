@@ -55,11 +55,19 @@ def _weights(graph: Graph, interface: Interface) -> list[NodeSocket]:
     return [graph.math("DIVIDE", weight, total) for weight in weights]
 
 
-def colour_blend() -> NodeTree:
-    """With Heitz and Neyret's variance-preserving blend, for textures that are like noise."""
+def colour_blend(has_places: bool = False) -> NodeTree:
+    """With Heitz and Neyret's variance-preserving blend, for textures that are like noise.
+
+    If it `has_places`, inputs after the colours say where the texture was looked up for each.
+    """
 
     def build(graph: Graph, interface: Interface) -> Sockets:
         colours = [interface.input(f"Color {slot}", "Color") for slot in range(SLOTS)]
+        places = (
+            _read(graph, CHART, 1)
+            if not has_places
+            else [interface.input(f"Place {slot}", "Vector") for slot in range(SLOTS)]
+        )
         weights = _weights(graph, interface)
         contrast = interface.input(
             "Contrast",
@@ -78,7 +86,7 @@ def colour_blend() -> NodeTree:
         )
         # Charts that have not moved apart give the same values, and their blend is no flatter.
         terms = [graph.math("MULTIPLY", weight, weight) for weight in weights]
-        for (a, at), (b, bt) in combinations(zip(weights, _read(graph, CHART, 1), strict=True), 2):
+        for (a, at), (b, bt) in combinations(zip(weights, places, strict=True), 2):
             apart = graph.math("DIVIDE", graph.vector("DISTANCE", at, bt), grain)
             twice_correlation = graph.call("ShaderNodeMapRange", apart, 0, 1, 2, 0)
             terms.append(graph.fold("MULTIPLY", [a, b, twice_correlation]))
@@ -86,7 +94,7 @@ def colour_blend() -> NodeTree:
         deviation = graph.vector("SUBTRACT", graph.weighted_sum(colours, weights), mean)
         return {"Color": graph.vector("MULTIPLY_ADD", deviation, gain, mean)}
 
-    return _shader_group("KVF Blend", build)
+    return _shader_group("KVF Blend Noise" if has_places else "KVF Blend", build)
 
 
 def shader_blend() -> NodeTree:

@@ -25,7 +25,7 @@ def checker_material(size: float) -> Material:
     shift = np.eye(4)
     shift[:3, 3] = _OFFSET * size / _SQUARES
     space = new_space("KVF Checker Space", shift, (0, 0, 0), (size / 2,) * 3)
-    make_stick(material, Rewiring(lambda _: space), size)
+    make_stick(material, Rewiring(lambda _: space))
     return tagged(material, "checker")
 
 

@@ -7,6 +7,8 @@ from bpy.types import ID, ColorRamp, CurveMapping, Node
 
 from kvf_engine.errors import InputError
 
+from ..sources.animation import curves_of
+
 _OF_ANY_NODE = {each.identifier for each in Node.bl_rna.properties} - {"name", "label", "mute"}
 
 
@@ -49,6 +51,13 @@ def copy_animation(source: Any, tree: Any) -> None:
     paths = tuple(node.path_from_id() for node in tree.nodes)
     for driver in (each for each in old.drivers if each.data_path.startswith(paths)):
         new.drivers.from_existing(src_driver=driver)
+
+
+def remove_node(tree: Any, node: Any) -> None:
+    """One with keys stays, unread: Blender would delete those from the action, which is shared."""
+    path = node.path_from_id()
+    if not any(curve.data_path.startswith(path) for curve in curves_of(tree.animation_data)):
+        tree.nodes.remove(node)
 
 
 def _copy_settings(old: Any, new: Any, skipped: Iterable[str] = ("rna_type",)) -> None:

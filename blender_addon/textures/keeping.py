@@ -19,6 +19,7 @@ from .modifier import Copies, add_texture, copies_of, without_texture
 from .rest_mesh import default_layers, has_layers, new_rest_mesh
 from .rewiring import Rewiring, nodes_within
 from .spaces import Spaces
+from .stamps import can_be_replaced, stamp, stamp_places
 from .sticking import make_stick
 
 # Frames on which to look for materials, which may come and go. Each costs a whole evaluation.
@@ -39,7 +40,7 @@ def keep_texture(
 ) -> None:
     """`donor` has the UVs and colours, if the source's own mesh does not.
 
-    Unless `afresh`, earlier copies stay as the user has edited them, and only get a new rest pose.
+    Unless `afresh`, earlier copies that the user has edited stay, and only get a new rest pose.
     """
     first, earlier = record.provenance.first_frame, copies_of(surface)
     frames = np.linspace(first, first + len(record.times) - 1, _GLANCES).round().astype(int)
@@ -56,15 +57,19 @@ def keep_texture(
     originals = shown | set(filter(None, [*by_face, *_slots(source)]))
     if not originals:
         raise NoMaterialError("The surface has no material to keep: give the source one first.")
-    copies: Copies = {} if afresh else {each: earlier[each] for each in originals & set(earlier)}
+    kept = () if afresh else originals & set(earlier)
+    copies: Copies = {o: earlier[o] for o in kept if not can_be_replaced(o, earlier[o])}
     for copy in copies.values():
         spaces.refresh(nodes_within(copy.node_tree) if copy.node_tree else ())
-    for original in sorted(originals - set(copies), key=lambda each: each.name):
+        stamp_places(copy)
+    fresh = sorted(originals - set(copies), key=lambda each: each.name)
+    for original in fresh:
         copies[original] = copy = original.copy()
-        make_stick(copy, rewiring, record.size)
+        make_stick(copy, rewiring)
+        stamp(original, copy)
     add_texture(surface, copies, rest, by_face)
     bpy.data.batch_remove([copy for copy in earlier.values() if not copy.users])
-    for original in (each for each in originals if afresh or each not in earlier):
+    for original in fresh:
         copies[original].name = f"{original.name} Sticky"
 
 

@@ -10,7 +10,7 @@ from bpy.types import NodeSocket, NodeTree, Object
 from ..display.graph import Graph
 from ..display.groups import Interface, use_group
 from .blending import box_group
-from .copying import copy_node
+from .copying import copy_node, remove_node
 
 # Textures that take Generated coordinates when their Vector has no link.
 _PROCEDURAL = {
@@ -147,4 +147,4 @@ def _replace_box(graph: Graph, image: Any, normal: NodeSocket) -> None:
     outputs = use_group(graph, inner.tree, image.inputs["Vector"].links[0].from_socket, normal)
     for name, socket in outputs.items():
         relink(graph.tree, image.outputs[name], socket)
-    graph.tree.nodes.remove(image)
+    remove_node(graph.tree, image)

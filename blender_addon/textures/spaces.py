@@ -47,8 +47,17 @@ class Spaces:
     def refresh(self, nodes: Iterable[Any]) -> None:
         """Gives the present groups to the nodes that have those of an earlier bake."""
         for node in list(nodes):
-            if node.type == "GROUP" and version_in(node.node_tree, _ROLE):
-                node.node_tree = self.of(node.node_tree.get(_OWNER))
+            if node.type == "GROUP" and is_space(node.node_tree):
+                node.node_tree = self.of(owner_of(node.node_tree))
+
+
+def is_space(tree: NodeTree | None) -> bool:
+    return version_in(tree, _ROLE) is not None
+
+
+def owner_of(space: NodeTree) -> Any:
+    """None for the source's own."""
+    return space.get(_OWNER)
 
 
 def _texture_space(source: Any, depsgraph: Depsgraph) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ from kvf_engine.charts.atlas import SLOTS
 from ..display.graph import Graph
 from ..display.groups import Interface, use_group
 from .blending import charts_group, colour_blend, shader_blend
-from .copying import copy_animation, copy_node, copy_nodes
+from .copying import copy_animation, copy_node, copy_nodes, remove_node
 from .rewiring import Rewiring, feeders, nodes_within, upstream
 
 # Nodes that work on the present surface, and so must not be blended.
@@ -27,11 +27,12 @@ _LAST = {
     "OUTPUT_MATERIAL",
     "OUTPUT_AOV",
 }
-# In sizes of the bake. Larger, and blobs that have barely moved blend flatly; smaller, too harshly.
-_GRAIN = 0.02
+# In a noise's own cells, the distance at which two of its values no longer agree. Larger, and a
+# fade is flat half way through; smaller, and it is harsh.
+_GRAIN = 0.65
 
 
-def make_stick(material: Material, rewiring: Rewiring, size: float) -> None:
+def make_stick(material: Material, rewiring: Rewiring) -> None:
     tree: Any = material.node_tree
     if tree is None:
         return
@@ -52,19 +53,24 @@ def make_stick(material: Material, rewiring: Rewiring, size: float) -> None:
         if link.from_node in repeated and link.to_node not in repeated and not link.is_muted:
             crossing.setdefault(link.from_socket, []).append(link.to_socket)
 
-    moved = upstream([socket.node for socket in crossing]) - {root}
-    group = _as_group(material, root, moved, list(crossing))
+    places = {
+        socket: _place_of(graph, socket.node) for socket in crossing if _is_noise(socket.node)
+    }
+    outputs = [*crossing, *places.values()]
+    moved = upstream([socket.node for socket in outputs]) - {root}
+    group = _as_group(material, root, moved, outputs)
     uses = [
         list(use_group(graph, group, charts()[f"Vector {k}"], charts()[f"Normal {k}"]).values())
         for k in range(SLOTS)
     ]
-    for (socket, targets), values in zip(crossing.items(), zip(*uses, strict=True), strict=True):
-        blended = _blend(graph, socket, values, _GRAIN * size)
+    on_charts = dict(zip(outputs, zip(*uses, strict=True), strict=True))
+    for socket, targets in crossing.items():
+        blended = _blend(graph, socket, on_charts[socket], on_charts.get(places.get(socket), ()))
         for target in targets:
             tree.links.new(blended, target)
     still_read = upstream([node for node in tree.nodes if node not in moved | repeated])
     for node in (moved | repeated) - still_read:
-        tree.nodes.remove(node)
+        remove_node(tree, node)
     graph.arrange()
 
 
@@ -124,12 +130,29 @@ def _as_group(material: Any, root: Any, nodes: set[Any], outputs: list[Any]) -> 
     return graph.tree
 
 
-def _blend(graph: Graph, socket: Any, values: tuple[NodeSocket, ...], grain: float) -> NodeSocket:
+def _is_noise(node: Any) -> bool:
+    is_fractal = node.type == "TEX_NOISE" and node.noise_type == "FBM"
+    return bool(is_fractal and node.inputs["Vector"].is_linked)
+
+
+def _place_of(graph: Graph, noise: Any) -> NodeSocket:
+    """Where it is looked up, in its own cells."""
+    vector, scale = (
+        socket.links[0].from_socket if socket.is_linked else socket.default_value
+        for socket in (noise.inputs["Vector"], noise.inputs["Scale"])
+    )
+    return graph.vector("SCALE", vector, scale)
+
+
+def _blend(
+    graph: Graph, socket: Any, values: tuple[NodeSocket, ...], places: tuple[NodeSocket, ...]
+) -> NodeSocket:
+    """Only a noise has `places`."""
     if socket.type == "SHADER":
         return use_group(graph, shader_blend(), *values)["Shader"]
-    blended = use_group(graph, colour_blend(), *values)["Color"]
-    if socket.node.type == "TEX_NOISE" and socket.node.noise_type == "FBM":
+    blended = use_group(graph, colour_blend(bool(places)), *values, *places)["Color"]
+    if places:
         mean = (0.5 * socket.node.normalize,) * 3
-        settings = {"Sharpness": 1, "Contrast": 1, "Mean": (*mean, 1), "Grain": grain}
+        settings = {"Sharpness": 1, "Contrast": 1, "Mean": (*mean, 1), "Grain": _GRAIN}
         graph.connect(blended.node, settings)  # type: ignore[arg-type]
     return blended

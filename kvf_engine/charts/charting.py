@@ -43,7 +43,7 @@ class Charting:
         self._reference, self._options, self._on_frame = reference, options, on_frame
         self._log, self._texturing = log, texturing
         self._showings: list[Showing] = []
-        self._stretched: list[float] = []
+        self.stretched: list[float] = []  # the share of the area, on each frame so far
         self._has_surface: list[bool] = []
         self._is_at_frame = True  # and not between two, after a short step
 
@@ -59,7 +59,7 @@ class Charting:
 
     def advance(self, step: Step) -> None:
         before, after = step.poses or (None, None)
-        if not self._stretched:
+        if not self.stretched:
             self._record(self._shot.start, before, step.reach)
         self._renew(step)
         for _, instant in zip(self._patches.carried(step), step.instants, strict=True):
@@ -68,12 +68,9 @@ class Charting:
                 self._record(instant.snapshot, after, step.reach)
         self._is_at_frame = step.instants[-1].is_frame
 
-    def stretched(self, frame: int) -> float:
-        return self._stretched[frame] if frame < len(self._stretched) else 0.0
-
     def finish(self) -> int:
         """Completes the log. Gives the frame at rest: that asked for, if it has enough surface."""
-        if not self._stretched:  # a shot of one frame has no step
+        if not self.stretched:  # a shot of one frame has no step
             self._record(self._shot.start, None, np.inf)
         self._renew(None)
         self._deal()
@@ -83,7 +80,7 @@ class Charting:
         return reference
 
     def _record(self, surface: Snapshot, pose: Pose | None, reach: float) -> None:
-        own, frame = self._own, len(self._stretched)
+        own, frame = self._own, len(self.stretched)
         self._surface = surface
         elders = [chart for chart, _ in self._showings]
         self._showings = own.advance(frame, pose, surface) if own else []
@@ -92,7 +89,7 @@ class Charting:
         inherit_history([chart for chart in fresh if chart.continues or chart.is_renewal], elders)
         self._cover: Cover | None = partial(own.opacity_at, reach=reach) if own and pose else None
         self._showings += self._patches.record(self._cover)
-        self._stretched.append(_stretched_share(self._showings))
+        self.stretched.append(_stretched_share(self._showings))
         self._has_surface.append(not surface.is_empty)
         self._on_frame(surface)
 
@@ -103,7 +100,7 @@ class Charting:
         takes_over = bool(cover and step and not (step.poses and step.poses[1]))
         suffices = cover and own and own.is_whole and (step is None or step.explained)
         if self._is_at_frame and (self._patches or takes_over or not suffices):
-            frame, fades = len(self._stretched) - 1, any(len(s.sites) for s in self._showings)
+            frame, fades = len(self.stretched) - 1, any(len(s.sites) for s in self._showings)
             cover, ahead = None if takes_over else cover, len(step.instants) if step else 1
             cut = self._patches.renew(frame, self._surface, cover, fades, ahead)
             for chart, _ in cut:

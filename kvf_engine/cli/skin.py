@@ -11,7 +11,7 @@ import numpy as np
 
 from kvf_engine.cli.running import add_run_arguments, running, scene_to_run
 from kvf_engine.errors import InputError
-from kvf_engine.options import Seeding
+from kvf_engine.options import Emission, Seeding
 from kvf_engine.result.frame_index import frame_index
 from kvf_engine.result.result import Result
 from kvf_engine.scene import Scene
@@ -55,6 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
             scene = replace(
                 scene,
                 seeds=Seeding(1),
+                emission=Emission(),
                 options=replace(scene.options, refill=False, keep_even=False, loop=False),
             )
             with closing(frames_with_skin(scene, out, arguments.reference, True)) as frames:

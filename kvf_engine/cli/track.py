@@ -36,7 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
 
             frames = frames_with_skin(scene, skin, arguments.reference, not arguments.no_meshes)
         else:
-            frames = track_frames(scene.surface, scene.seeds, scene.times, scene.options)
+            frames = track_frames(
+                scene.surface, scene.seeds, scene.times, scene.options, emission=scene.emission
+            )
         tally = Tally(scene)
         report.start(len(scene.times))
         with together(), closing(frames):

@@ -26,7 +26,10 @@ SOURCES = {
 TABLES = {
     "surface": (*SOURCES, "bounds", *dict.fromkeys(chain(*SOURCES.values()))),
     "time": ("start", "end", "steps"),
-    "particles": ("count", "seeding", "file", "refill", "keep_even", "attributes"),
+    "particles": (
+        *("count", "seeding", "file", "refill", "keep_even", "attributes"),
+        *("density", "density_range", "density_files", "lifetime", "confine"),
+    ),
     "guide": (
         *("use", "velocity", "meshes", "points", "transform", "pins"),
         *("fps", "velocity_scale", "name"),
@@ -42,7 +45,7 @@ TABLES = {
 DYE_OBJECT_KEYS = ("color", "formula", "meshes", "transform", "reach", "first", "last")
 PATH_KEYS = (
     *("python", "meshes", "volumes", "metaballs", "transform", "file", "points", "pins"),
-    *("inlets", "drains", "obstacles"),
+    *("inlets", "drains", "obstacles", "density_files"),
 )
 
 # Other words for the same things, which no spelling distance would find.

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from kvf_engine.arrays import Floats
 from kvf_engine.errors import InputError
-from kvf_engine.options import Options, Seeding, Texturing
+from kvf_engine.options import Emission, Options, Seeding, Texturing
 from kvf_engine.scene.document import read_table
 from kvf_engine.scene.dyes import load_dyes
+from kvf_engine.scene.emission import load_emission
 from kvf_engine.scene.guides import load_guide
 from kvf_engine.scene.keys import Table, check_keys, source_of
 from kvf_engine.scene.paths import find_scene, resolve
@@ -32,6 +33,7 @@ class Scene:
     files: tuple[Path, ...] = ()  # those that hold the surface and the seeds
     texture: Texturing = field(default_factory=Texturing)
     dyes: Dyes | None = None
+    emission: Emission = field(default_factory=Emission)
 
 
 def load_scene(path_or_name: str | os.PathLike[str], allow_python: bool = False) -> Scene:
@@ -58,12 +60,16 @@ def scene_from_table(
         table.get("guide", {}), surface.get("parameters", {}), folder, guide_doubts.note
     )
     options = replace(options, guide=guide)
+    parameters = surface.get("parameters", {})
+    emission, density_files = load_emission(particles, parameters, len(source.times), folder)
     dyes, dye_files = None, list[Path]()
     if "dye" in table:
-        dyes, dye_files = load_dyes(table["dye"], source, surface.get("parameters", {}), folder)
-    files = (*source.files, *seed_files, *guide_files, *dye_files)
+        dyes, dye_files = load_dyes(table["dye"], source, parameters, folder)
+    files = (*source.files, *seed_files, *guide_files, *dye_files, *density_files)
     warnings = (*seed_doubts.values(), *source.warnings, *guide_doubts.values())
-    return Scene(source.surface, source.times, seeds, options, warnings, files, texture, dyes)
+    return Scene(
+        source.surface, source.times, seeds, options, warnings, files, texture, dyes, emission
+    )
 
 
 class _Doubts(dict[str, str]):

@@ -48,17 +48,16 @@ class Dyeing:
     def start(self, shot: Shot) -> None:
         self._bounds = shot.bounds
         self._emitter = Emitter(shot, Seeding(self._dyes.count), self._options)
-        self._riders = self._emitter.replenished(self._emitter.nobody(), shot.start, 0)
+        self._riders = self._emitter.replenished(self._emitter.nobody(), 0)
         self._record(shot.start)
 
     def advance(self, step: Step) -> None:
+        self._emitter.advance(step)
         carried = carry(self._riders, step, self._bounds, self._options)
         for instant, self._riders in zip(step.instants, carried, strict=True):
             if instant.is_frame and instant is step.instants[-1]:
                 self._drop_retired()
-                self._riders = self._emitter.replenished(
-                    self._riders, instant.snapshot, len(self._frames), step.flows
-                )
+                self._riders = self._emitter.replenished(self._riders, len(self._frames))
             if instant.is_frame:
                 self._record(instant.snapshot)
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -32,8 +33,8 @@ class SkinMesh(NamedTuple):
 
 
 class SkinWriter:
-    def __init__(self, archive: ArchiveWriter) -> None:
-        self._archive = archive
+    def __init__(self, archive: ArchiveWriter, path: Path) -> None:
+        self._archive, self.path = archive, path  # where it is until its run has succeeded
 
     def add_settings(self, reference: int, reel_frames: int, blend_width: float) -> None:
         self._archive.add("reference", reference)
@@ -55,7 +56,7 @@ def writing_skin(path: str | os.PathLike[str], times: Floats) -> Iterator[SkinWr
         archive = ArchiveWriter(file)
         archive.add("format_version", FORMAT_VERSION)
         archive.add("times", np.asarray(times, dtype=float))
-        yield SkinWriter(archive)
+        yield SkinWriter(archive, temporary)
         archive.close()
 
 

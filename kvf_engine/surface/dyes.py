@@ -11,6 +11,7 @@ from kvf_engine.mesh.affine import edge_frames, inverses
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.repair import repaired
 from kvf_engine.mesh.triangles import Triangles
+from kvf_engine.options import DYE_COUNT
 from kvf_engine.surface.frames import Frame
 from kvf_engine.surface.level_set import LevelSet
 
@@ -47,8 +48,7 @@ class Dyes:
     objects: tuple[Dye, ...] = ()  # a later one paints over an earlier
     # A mesh for each frame. That of the rest frame gives its colours, if it has any.
     painted: Sequence[Callable[[], Frame]] | None = None
-    # Of the points that carry the colours. Their spacing is how sharp an edge can be.
-    count: int = 20_000
+    count: int = DYE_COUNT
 
 
 def colours_at(mesh: Frame, points: Floats) -> Floats:

@@ -7,7 +7,6 @@ from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.band.scan import inside
 from kvf_engine.result.spacing import typical_spacing
 from kvf_engine.result.verdict import BALD, CROWDED, STRETCHED, UNMEASURED, Shares
-from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.tracker.particles import Particles
 
 _SAMPLE = 500
@@ -23,10 +22,12 @@ class Inspector:
         self._pairs: Ints | None = None
         self._lengths: Floats = np.empty(0)
 
-    def shares(self, particles: Particles, snapshot: Snapshot, spacing: float | None) -> Shares:
-        """Without a `spacing` to keep to, the particles are judged by that which they have."""
-        living = np.flatnonzero(particles.alive)
-        samples = snapshot.samples[0][inside(snapshot.samples[0], self._bounds)]
+    def shares(self, particles: Particles, samples: Floats, spacing: float | None) -> Shares:
+        """`samples` are of the surface that is meant to have particles.
+
+        Without a `spacing` to keep to, the particles are judged by that which they have.
+        """
+        living, samples = np.flatnonzero(particles.alive), samples[inside(samples, self._bounds)]
         if len(samples) == 0 or (len(living) < _FEWEST and self._pairs is None):
             return UNMEASURED
         if len(living) < 2:

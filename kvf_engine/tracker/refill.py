@@ -1,5 +1,7 @@
 """Keep particles even, by Poisson-disk thinning: new ones where it is bare, fewer in a crowd."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -18,6 +20,9 @@ _BARE, _LOOKS_BARE, _APART = 1.1, 1.3, 0.85
 _SEED_STAYS, _SEED_RETURNS, _STAYS, _RETURNS = 0.35, 0.45, 0.5, _APART
 _CANDIDATES_EACH = 4  # with fewer, gaps of over 1.5 spacings would be missed
 _KIN_REACH = 6.0
+_PACKING = 0.86  # of the spacing; random disks at the whole spacing would be a quarter too few
+_SPARSEST = 0.01  # a density under this wants no particles
+_RIVALS = 12  # candidates that can be too close to one, when they are 4 to a particle
 
 
 def bare_spots(facets: Facets, living: KDTree, spacing: float) -> Floats:
@@ -34,6 +39,26 @@ def bare_spots(facets: Facets, living: KDTree, spacing: float) -> Floats:
     bare = np.flatnonzero(np.isinf(gaps))
     pairs = KDTree(points[bare]).query_pairs(_APART * spacing, output_type="ndarray")
     return points[bare[_thinned(np.random.default_rng(0).permutation(len(bare)), pairs)]]
+
+
+def sparse_spots(
+    facets: Facets, living: KDTree, spacing: float, density: Callable[[Floats], Floats]
+) -> Floats:
+    """As `bare_spots`, with d times as many where the density is d, from 0 to 1."""
+    needed = facets.area / spacing ** (living.m - 1)
+    check_total(needed)
+    if needed == 0:
+        return living.data[:0]
+    points = sample(facets, int(_CANDIDATES_EACH * needed) + 1).points
+    rng, wanted = np.random.default_rng(0), density(points)
+    chosen = rng.uniform(_SPARSEST, 1, len(points)) < wanted
+    points, spacings = points[chosen], _PACKING * spacing * wanted[chosen] ** (-1 / (living.m - 1))
+    bare = living.query(points)[0] > _BARE * spacings
+    points, spacings = points[bare], spacings[bare]
+    gaps, rivals = KDTree(points).query(points, _RIVALS + 1)
+    own, rank = np.nonzero(gaps[:, 1:] < _APART * spacings[:, None])
+    pairs = np.column_stack([own, rivals[own, rank + 1]])
+    return points[_thinned(rng.permutation(len(points)), pairs[pairs[:, 0] != pairs[:, 1]])]
 
 
 def looks_full(samples: Floats, living: KDTree, spacing: float) -> bool:
@@ -63,7 +88,11 @@ def uncrowded(particles: Particles, shown: Bools, seeds: int, spacing: float) ->
     tree = KDTree(points, balanced_tree=False)
     pairs = tree.query_pairs(room.max(initial=0), output_type="ndarray")
     younger = np.where(ranks[pairs[:, 0]] > ranks[pairs[:, 1]], *pairs.T)
-    close = norm(points[pairs[:, 0]] - points[pairs[:, 1]]) < room[younger]
+    gaps = norm(points[pairs[:, 0]] - points[pairs[:, 1]])
+    # Seeds that were put close together do not crowd each other until they halve that distance.
+    ends = particles.origins[living[pairs]]
+    are_closer = 2 * gaps < norm(ends[:, 0] - ends[:, 1])
+    close = (gaps < room[younger]) & (are_closer | (living[pairs] >= seeds).any(axis=1))
     kept = np.zeros_like(particles.alive)
     kept[living] = _thinned(ranks, pairs[close])
     return kept

@@ -13,12 +13,12 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.doubts import Doubts
 from kvf_engine.motion.step import Instant, Step
 from kvf_engine.motion.stored import Guidance, Motion
-from kvf_engine.options import Options, Seeding
+from kvf_engine.options import Emission, Options, Seeding
 from kvf_engine.result.frame import ParticleFrame
 from kvf_engine.result.verdict import UNMEASURED, Shares
 from kvf_engine.shot.level_sets import LevelSetShot
 from kvf_engine.shot.planning import Surface, as_seeds, plan_shot
-from kvf_engine.shot.snapshot import Shot, Snapshot
+from kvf_engine.shot.snapshot import Shot
 from kvf_engine.surface.formula import doubts_of
 from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.emitter import Emitter
@@ -34,7 +34,7 @@ _INSPECTED_PARTICLES = 5_000_000  # over all frames
 class Passenger(Protocol):
     """Something else that rides the motion in the same pass, as charts do. There is none in 2D."""
 
-    def start(self, shot: Shot, guidance: Guidance) -> None: ...
+    def start(self, motion: Motion) -> None: ...
 
     def advance(self, step: Step) -> None: ...
 
@@ -48,6 +48,7 @@ def track_frames(
     times: ArrayLike,
     options: Options,
     passenger: Passenger | None = None,
+    emission: Emission | None = None,
 ) -> Generator[ParticleFrame, None, None]:
     """One frame for each time, as soon as it is known. Closing the generator stops all solves."""
     checked = as_seeds(seeds)
@@ -57,7 +58,10 @@ def track_frames(
     motion = Motion(shot, options)
     if shot.bounds.shape[1] == 2:
         passenger = None
-    run = _Run(shot, Emitter(shot, checked, options), options, motion.guidance, passenger)
+    emitter = Emitter(shot, checked, options, emission or Emission())
+    run = _Run(shot, emitter, options, motion.guidance, passenger)
+    if passenger:
+        passenger.start(motion)
     doubts = doubts_of(shot.level_set) if isinstance(shot, LevelSetShot) else ()
     run.emitter.warnings += doubts
     with closing(motion.steps()) as steps:
@@ -88,9 +92,7 @@ class _Run:
 
     def frames(self, steps: Iterator[Step]) -> Iterator[ParticleFrame]:
         shot, emitter = self._shot, self.emitter
-        particles = emitter.replenished(emitter.nobody(), shot.start, 0)
-        if self._passenger:
-            self._passenger.start(shot, self._guidance)
+        particles = emitter.replenished(emitter.nobody(), 0)
         for step in steps:
             emitter.warnings += step.warnings
             if self._frame == 0:  # it has waited for its energy
@@ -98,13 +100,13 @@ class _Run:
             if self._passenger:
                 self._passenger.advance(step)
             self._doubts.note(step.doubts, self._frame)
+            emitter.advance(step)
             carried = carry(particles, step, shot.bounds, self._options)
             for instant, particles in zip(step.instants, carried, strict=True):
                 if instant.is_frame:
+                    particles = emitter.surviving(particles, self._frame)
                     if ends := instant is step.instants[-1]:
-                        particles = emitter.replenished(
-                            particles, instant.snapshot, self._frame, step.flows
-                        )
+                        particles = emitter.replenished(particles, self._frame)
                     yield replace(self._next(particles, instant, ends), confidence=step.confidence)
         if self._frame == 0:
             yield self._next(particles, Instant(shot.start, True, np.nan), True)
@@ -131,14 +133,14 @@ class _Run:
             material.quaternions(outwards) if material else None,
             material.stretch if material else None,
             warnings,
-            self._shares(particles, instant.snapshot, frame) if inspected else UNMEASURED,
+            self._shares(particles, frame) if inspected else UNMEASURED,
             guide=self._guidance.name,
             lacks_guide=self._guidance.lacks_guide,
         )
 
-    def _shares(self, particles: Particles, snapshot: Snapshot, frame: int) -> Shares:
+    def _shares(self, particles: Particles, frame: int) -> Shares:
         spacing = self.emitter.spacing if self._options.keep_even else None
-        shares = self._inspector.shares(particles, snapshot, spacing)
+        shares = self._inspector.shares(particles, self.emitter.meant(particles, frame), spacing)
         return (
             shares._replace(stretched=self._passenger.stretched(frame))
             if self._passenger
