@@ -3,10 +3,15 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bpy
 from bpy.types import Object
+
+from kvf_engine.vat.folder import write_vat
+from kvf_engine.wrap.animation import Wrap
+from kvf_engine.wrap.writers.choice import writer_for
+from kvf_engine.wrap.writers.playback import Playback
 
 from ..display.materials import is_plain
 from ..scenes.timeline import Timeline, first_baked_frame
@@ -21,19 +26,12 @@ from .scratch import remove_with_data
 from .sticky_surface import dress_like, is_dressed, new_stand_in
 from .studio import studio
 
-if TYPE_CHECKING:
-    from kvf_engine.wrap.animation import Wrap
-
 _UNTEXTURED = (".abc", ".usda")
 _SMALLEST_SIDE = 256  # of a segment's textures, however many share the budget
 
 
 def export_game(tracker: Object, timeline: Timeline, asset: Asset, path: Path) -> Steps[list[str]]:
     """Gives a line on what was written, and then any warnings."""
-    from kvf_engine.vat.folder import write_vat
-    from kvf_engine.wrap.writers.choice import writer_for
-    from kvf_engine.wrap.writers.playback import Playback
-
     handle, render = Handle(tracker), bpy.context.scene.render  # type: ignore[union-attr]
     fps, suffix = render.fps / render.fps_base, path.suffix.lower()
     if asset.form == "VAT":
@@ -69,7 +67,7 @@ def export_game(tracker: Object, timeline: Timeline, asset: Asset, path: Path) -
     return lines
 
 
-def _painted(wrap: "Wrap", tracker: Handle, timeline: Timeline, asset: Asset) -> Steps["Wrap"]:
+def _painted(wrap: Wrap, tracker: Handle, timeline: Timeline, asset: Asset) -> Steps[Wrap]:
     """Each segment is baked on its own key frame. They agree, since the materials stick."""
     wearer = tracker if is_dressed(tracker.get()) else Handle(new_stand_in(tracker.get()))
     # The segments share the texels, in halvings of the side.
@@ -85,7 +83,7 @@ def _painted(wrap: "Wrap", tracker: Handle, timeline: Timeline, asset: Asset) ->
             names = {copy: original.name for original, copy in copies_of(surface).items()}
             with studio(surface, depsgraph) as room:
                 is_bare = all(each is None or is_plain(each) for each in room.originals)
-                if len(room.faces) == 0 or (is_bare and segment.layout.colours is not None):
+                if room.surface.area == 0 or (is_bare and segment.layout.colours is not None):
                     segments.append(segment)  # with the colours of its files
                 elif asset.form == "VAT":
                     segments.append(coloured(segment, room))

@@ -1,28 +1,26 @@
 """FBX and Alembic, which Blender's own exporters write from objects that last only that long."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Material
 
 from kvf_engine.files.atomic import replacing
+from kvf_engine.wrap.animation import Wrap
+from kvf_engine.wrap.shading import Shading
 
 from ..display.materials import new_material
 from ..wrapping.objects import segment_mesh, wrap_objects
 from .scratch import removing_new_data
-
-if TYPE_CHECKING:
-    from kvf_engine.wrap.animation import Wrap
-    from kvf_engine.wrap.shading import Shading
 
 # Both formats interpolate the scales that hide segments, so a cut takes one sample to happen. With
 # fewer samples a frame a segment is seen to shrink; more make the export slow.
 _CUT_SAMPLES = 10
 
 
-def export_objects(wrap: "Wrap", path: Path, first_frame: int) -> None:
+def export_objects(wrap: Wrap, path: Path, first_frame: int) -> None:
     context: Any = bpy.context
     scene, view_layer = context.scene, context.view_layer
     span, selected = (scene.frame_start, scene.frame_end), list(view_layer.objects.selected)
@@ -66,7 +64,7 @@ def _export(path: Path, samples: int) -> None:
         )
 
 
-def _material(name: str, shading: "Shading", stem: Path) -> Material:
+def _material(name: str, shading: Shading, stem: Path) -> Material:
     """FBX takes whole images only, so a roughness or metallic that varies becomes its mean."""
     material, graph = new_material(name, (0.8, 0.8, 0.8))
 

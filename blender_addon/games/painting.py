@@ -1,21 +1,23 @@
 """A sticky surface's materials, as the textures of a wrap's segment or the colours of a frame."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Material
+from scipy.ndimage import distance_transform_edt
 
 from kvf_engine.arrays import Floats, norm
 from kvf_engine.export.png import png_bytes, quantised
+from kvf_engine.mesh.triangles import Triangles
+from kvf_engine.wrap.animation import Segment
+from kvf_engine.wrap.colouring import sampled_at
+from kvf_engine.wrap.shading import Shading
 
 from ..wrapping.objects import segment_mesh
 from . import channels
 from .studio import Studio
-
-if TYPE_CHECKING:
-    from kvf_engine.wrap.animation import Segment
 
 # Of the diagonal: how far outside the wrap a ray sets out, beyond the wrap's own distance from the
 # surface. With less, rays start under a bump and miss; with more, they find a neighbouring limb.
@@ -23,11 +25,9 @@ _REACH = 0.002
 
 
 def textured(
-    segment: "Segment", studio: Studio, side: int, distance: float, names: dict[Material, str]
-) -> "Segment":
+    segment: Segment, studio: Studio, side: int, distance: float, names: dict[Material, str]
+) -> Segment:
     """The studio has the segment's key frame, from which it is `distance` diagonals away."""
-    from kvf_engine.wrap.shading import Shading
-
     shape, materials = segment.at(segment.key), studio.materials
     mesh: Any = segment_mesh("KVF Target", segment, segment.key)
     mesh.normals_split_custom_set_from_vertices(segment.normals(segment.key).tolist())
@@ -52,7 +52,8 @@ def textured(
     if channels.may_glow(materials) and (glow := float((light := baked(None)).max())) > 0:
         shading = shading._replace(emission=_png(_srgb(light / glow)), glow=glow)
 
-    faces = _nearest(studio, shape[segment.faces].mean(axis=1))[0]
+    centres = shape[segment.faces].mean(axis=1)
+    faces = studio.surface.solid[Triangles.of_solid(studio.surface).closest_faces(centres)[0]]
     used, slots = np.unique(studio.slots[faces].clip(0, len(materials) - 1), return_inverse=True)
     originals = (studio.originals[slot] for slot in used)
     titles = tuple(names.get(each, each.name) if each else "" for each in originals)
@@ -61,31 +62,18 @@ def textured(
     return replace(segment, layout=layout, shading=shading._replace(colour=_png(colour)))
 
 
-def coloured(frame: "Segment", studio: Studio) -> "Segment":
+def coloured(frame: Segment, studio: Studio) -> Segment:
     """With one colour a vertex, in which any emission counts as paint."""
     colours = studio.on_vertices(channels.base_colour)
     if channels.may_glow(studio.materials):
         colours = colours + studio.on_vertices(None)
-    faces, barycentric = _nearest(studio, frame.at(frame.first))
-    found = np.einsum("na,nac->nc", barycentric, colours[studio.faces[faces]]).clip(0, 1)
+    found = sampled_at(studio.surface, colours, frame.at(frame.first)).clip(0, 1)
     layout = frame.layout._replace(colours=np.column_stack([found, np.ones(len(found))]))
     return replace(frame, layout=layout)
 
 
-def _nearest(studio: Studio, points: Floats) -> tuple[Any, Floats]:
-    """The surface's closest triangles, and the barycentric coordinates on them."""
-    from kvf_engine.mesh.facets import Facets
-    from kvf_engine.wrap.ties import feet_on
-
-    whole = Facets(studio.vertices, studio.faces.astype(np.int64))
-    faces, barycentric, _ = feet_on(Facets(whole.vertices, whole.faces[whole.solid]), points)
-    return whole.solid[faces], barycentric
-
-
 def _filled(pixels: Floats) -> Floats:
     """(side, side, 3) with the nearest baked texel in each gap, or filtering would show seams."""
-    from scipy.ndimage import distance_transform_edt
-
     rows, columns = distance_transform_edt(
         pixels[..., 3] < 0.5, return_distances=False, return_indices=True
     )

@@ -10,6 +10,7 @@ from bpy.types import Depsgraph, Material, Object
 
 from kvf_engine.arrays import Floats, Ints
 from kvf_engine.errors import InputError
+from kvf_engine.mesh.facets import Facets
 
 from ..display.materials import new_material, shade
 from ..sources.recorder import matrix_of, read_all, to_world
@@ -34,8 +35,9 @@ class Studio:
         mesh: Any = bpy.data.meshes.new_from_object(
             shape, preserve_all_data_layers=True, depsgraph=depsgraph
         )
-        self.vertices: Floats = to_world(read_attribute(mesh, "position"), matrix_of(shape))
-        self.faces: Ints = read_all(mesh.loop_triangles, "vertices", np.int32, 3)
+        vertices = to_world(read_attribute(mesh, "position"), matrix_of(shape))
+        faces = read_all(mesh.loop_triangles, "vertices", np.int32, 3)
+        self.surface = Facets(vertices, faces.astype(np.int64))
         self.slots: Ints = read_all(mesh.loop_triangles, "material_index", np.int32).ravel()
         self.originals = [
             slot.material and slot.material.original for slot in shape.material_slots

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from kvf_engine.arrays import Floats, Ints, dot, edge_keys, group_sums, ranked
 from kvf_engine.mesh.affine import rotation_parts
 from kvf_engine.mesh.facets import Facets
-from kvf_engine.motion.direct import Solver, factorise_sparse
+from kvf_engine.motion.direct import Solver
 
-_ROUNDS = 2  # with one factor: more cost time, and new goals are worth more
 # How far a part's scale may be from the others' for free. Less resists a part that grows; more
 # lets one that has lost its tracers swell or wither.
 _SWELLING = 1.1
@@ -81,7 +81,11 @@ class Membrane:
         self._divergence = self.edges.T.tocsr()
         nodes, (low, high) = np.arange(count), self.ends.T
         places = np.concatenate([nodes, low, high]), np.concatenate([nodes, high, low])
-        self._pattern = sparse.csc_matrix((np.arange(len(places[0])), places))
+        # Every matrix has this pattern, so the order of elimination is found only once.
+        dominant = np.concatenate([1 + self._spokes @ np.ones(len(low)), -np.ones(2 * len(low))])
+        self._ranks = _lu(sparse.csc_matrix((dominant, places)), "MMD_AT_PLUS_A").perm_c
+        self._order = np.argsort(self._ranks)
+        self._pattern = sparse.csc_matrix((np.arange(len(dominant)), self._ranks[np.array(places)]))
         self._heat = self._solver(
             blur**2 / 2 * self._weights, vertex_areas(rest), np.zeros(len(keys))
         )
@@ -124,6 +128,7 @@ class Membrane:
         wanted: Callable[[Floats], Floats],
         stiffness: Floats,
         penalties: Sequence[Penalty],
+        rounds: int,
     ) -> Floats:
         """`wanted` gives the edges that suit some vertices. `stiffness` is an area a vertex."""
         springs = self._weights * np.maximum(*stiffness[self.ends.T])
@@ -131,7 +136,7 @@ class Membrane:
             np.sum(terms, axis=0) for terms in zip(*penalties, strict=True)
         )
         solve = self._solver(springs, diagonal, couplings)
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             vertices = solve(forces + self._divergence @ (springs[:, None] * wanted(vertices)))
         return np.ascontiguousarray(vertices)
 
@@ -139,4 +144,10 @@ class Membrane:
         """Of the Laplacian with these (e,) weights, plus a penalty's matrix."""
         pattern, off = self._pattern, couplings - springs
         values = np.concatenate([diagonal + self._spokes @ springs, off, off])[pattern.data]
-        return factorise_sparse(sparse.csc_matrix((values, pattern.indices, pattern.indptr)))
+        solve = _lu(sparse.csc_matrix((values, pattern.indices, pattern.indptr)), "NATURAL").solve
+        return lambda loads: solve(loads.take(self._order, axis=0)).take(self._ranks, axis=0)
+
+
+def _lu(matrix: Any, ordering: str) -> Any:
+    """A surface's factors are too sparse to gain from SuperLU's panels, which cost a third more."""
+    return splu(matrix, ordering, 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})

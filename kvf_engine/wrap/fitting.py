@@ -34,6 +34,7 @@ _LOOSE, _FIRM, _TIGHT = 45.0, 100.0, 300.0
 # Firm rounds are repeated while this share of the surface is bare, as in a splash. With less, a
 # character's frames would take twice as long for nothing.
 _BARE, _MOST_REPEATS = 0.06, 2
+_ROUNDS = 2  # with one factor: more cost time, and new goals are worth more
 _DEPTH = 2.0  # a point this far off counts half: less leaves bulges; more drags hidden parts out
 _OUTSIDE = 0.3  # the least trust outside the surface: less leaves spikes; more snags a neighbour
 _INERTIA = 1e-3  # holds a part that nothing else does; more would hold back the others
@@ -88,7 +89,10 @@ class Deformation:
                 *([_to_gaps(key_mesh, mesh, surface, gaps, grip)] if gaps else []),
             ]
             stiffness = _STIFFNESS * size**2 * _hardening(mesh, key_mesh.rest)
-            return Facets(membrane.relaxed(mesh.vertices, wanted, stiffness, penalties), mesh.faces)
+            rounds = _ROUNDS if gaps else 1  # the first pull only sets out for the others
+            return Facets(
+                membrane.relaxed(mesh.vertices, wanted, stiffness, penalties, rounds), mesh.faces
+            )
 
         mesh = pulled(mesh, _LOOSE, None)
         gaps = Gaps.between(mesh, surface, key_mesh.slack)

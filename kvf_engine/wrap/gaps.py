@@ -7,10 +7,10 @@ import numpy as np
 from kvf_engine.arrays import Floats, Ints, norm
 from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.sampling import sample
+from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.shot.snapshot import Snapshot
-from kvf_engine.wrap.ties import feet_on
 
-_SAMPLES = 4000  # of a surface: fewer miss a thin tip; more cost time
+_SAMPLES = 2500  # of a surface: fewer miss a thin tip; more cost time
 
 
 class Gaps(NamedTuple):
@@ -24,7 +24,7 @@ class Gaps(NamedTuple):
     def between(cls, mesh: Facets, surface: Snapshot, slack: float) -> "Gaps":
         """Where they are further apart than `slack`, in roots of the surface's area."""
         points, area = sample(surface.facets, _SAMPLES).points, surface.facets.area
-        faces, barycentric, feet = feet_on(mesh, points)
+        feet, _, faces, barycentric = Triangles(mesh).feet(points)
         bare = np.flatnonzero(norm(points - feet) > slack * area**0.5)
         points, normals, found, _ = surface.nearest(points[bare])
         bare = bare[found]

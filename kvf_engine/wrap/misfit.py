@@ -10,7 +10,7 @@ from kvf_engine.mesh.sampling import sample
 from kvf_engine.mesh.triangles import Triangles
 from kvf_engine.shot.snapshot import Snapshot
 
-_SAMPLES = 2000  # each way: fewer make the 99th percentile noisy; more cost as much as the fit
+_SAMPLES = 1500  # each way: fewer make the 99th percentile noisy; more cost as much as the fit
 # Less would cut a shot where two limbs touch, since hidden faces count; more lets folds show.
 MOST_FLIPPED = 0.03
 

@@ -28,7 +28,7 @@ class Ties(NamedTuple):
     @classmethod
     def between(cls, mesh: Facets, ids: Ints, points: Floats, reach: float) -> "Ties":
         """Of those points that are within `reach` of the mesh."""
-        faces, barycentric, feet = feet_on(mesh, points)
+        feet, _, faces, barycentric = Triangles(mesh).feet(points)
         offsets = dot(_axes(mesh, faces), (points - feet)[:, None]) / mesh.area**0.5
         return cls(ids, faces, barycentric, offsets).picked(
             np.flatnonzero(norm(points - feet) < reach)
@@ -57,14 +57,6 @@ def _axes(mesh: Facets, faces: Ints) -> Floats:
 def trust(residuals: Floats, scale: float) -> Floats:
     """(k,) robust weights of (k, 3) residuals: a half at the length `scale`, and soon nothing."""
     return 1 / (1 + (norm(residuals) / scale) ** 4)
-
-
-def feet_on(mesh: Facets, points: Floats) -> tuple[Ints, Floats, Floats]:
-    """The closest faces, and the closest points as (k, 3) barycentric coordinates and in space."""
-    faces, feet = Triangles(mesh).closest_faces(points)
-    a, b, c = (mesh.vertices[column] - feet for column in mesh.faces[faces].T)
-    areas = np.column_stack([norm(cross(b, c)), norm(cross(c, a)), norm(cross(a, b))]) + 1e-300
-    return faces, areas / areas.sum(axis=1, keepdims=True), feet
 
 
 def predicted(
