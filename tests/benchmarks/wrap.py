@@ -16,17 +16,28 @@ from tests.wraps import distances, wrapped, write_scene
 
 
 def wrap():
-    if "KVF_SAMPLE_DATA" not in os.environ:
-        raise NoSampleDataError("KVF_SAMPLE_DATA does not name the folder of sample data")
-    data = Path(os.environ["KVF_SAMPLE_DATA"])
     for name in ("Fox_Walk", "CesiumMan"):
-        clip = np.load(data / "clips" / f"{name}.npz")
-        voxel = np.linalg.norm(np.ptp(clip["V"][0], axis=0)) / 100
-        yield _scored(name, [_remeshed(vertices, clip["F"], voxel) for vertices in clip["V"]])
-    frames = map(meshio.read, sorted((data / "fluid_jet").glob("*.ply")))
+        yield _scored(name, remeshed_clip(name))
+    yield _scored("fluid_jet", splash())
+
+
+def remeshed_clip(name):
+    clip = np.load(_sample_data() / "clips" / f"{name}.npz")
+    voxel = np.linalg.norm(np.ptp(clip["V"][0], axis=0)) / 100
+    return [_remeshed(vertices, clip["F"], voxel) for vertices in clip["V"]]
+
+
+def splash():
+    frames = map(meshio.read, sorted((_sample_data() / "fluid_jet").glob("*.ply")))
     # A third of the first frame's triangles are wound the wrong way.
     sound = (repaired(frame.points, frame.cells_dict["triangle"]) for frame in frames)
-    yield _scored("fluid_jet", [(each.vertices, each.faces) for each in sound])
+    return [(each.vertices, each.faces) for each in sound]
+
+
+def _sample_data():
+    if "KVF_SAMPLE_DATA" not in os.environ:
+        raise NoSampleDataError("KVF_SAMPLE_DATA does not name the folder of sample data")
+    return Path(os.environ["KVF_SAMPLE_DATA"])
 
 
 def _remeshed(vertices, faces, voxel):
