@@ -22,6 +22,8 @@ _TURN, _MOST_STEPS = 0.75, 4
 # The shape stays if it changes by this share of a step. With more, the blend is read too far off
 # the surface of a body that tumbles; with less, ripples would spoil a whirlpool.
 _STEADY = 0.1
+# In the noise, of which an edge is about 15. A shorter step ends where it has read the field anyway.
+_SHORTEST = 10
 # A few vertices whose velocities are not finite borrow from their neighbours, but no more.
 _FINITE = 0.9
 
@@ -76,16 +78,16 @@ class Leap:
     after: SurfaceVelocities
     shift: Floats  # (4, 4)
 
-    def ends(self, points: Floats, velocities: Floats, scale: float, precision: float) -> Floats:
+    def ends(self, points: Floats, velocities: Floats, scale: float, noise: float) -> Floats:
         """Of points on the first frame, whose `velocities` there times `scale` are their steps.
 
         Heun's rule suits material that flies, since it reads each frame where the material is then.
-        A path that bends by more than `precision` gets more care.
+        A path that bends gets more care, unless that is lost in the meshes' `noise`.
         """
         first = scale * velocities
         last = scale * self._later(points + first).velocities
-        chords, changes = (first + last) / 2, norm(last - first)
-        bent = np.flatnonzero(changes**2 > 6 * precision * np.maximum(norm(first), changes))
+        chords, changes, lengths = (first + last) / 2, norm(last - first), norm(first)
+        bent = np.flatnonzero((changes**2 > noise * lengths / 2) & (lengths > _SHORTEST * noise))
         if len(bent):
             chords[bent] = self._bent_chords(points[bent], first[bent], chords[bent], scale)
         return self.shifted(points + chords)

@@ -44,7 +44,7 @@ class LeapJob:
                 np.vstack([proxy.vertices, samples.points]),
                 np.vstack([leap.before.velocities[kept], leap.before.on(samples)]),
                 self.scale,
-                self.noise / 10,  # as errors add up from frame to frame
+                self.noise,
             ),
             [len(kept)],
         )

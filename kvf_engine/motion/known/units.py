@@ -76,7 +76,7 @@ def find_unit(shot: FrameShot, guide: Guide, trials: Callable[[], list[Trial]]) 
     else:
         usual |= {1 / (rate * frame): f"a second at {rate} frames a second" for rate in _RATES}
     if guide.velocity_scale is not None:
-        return Unit(guide.velocity_scale * (stated or 1.0) * durations, "at the given scale")
+        return Unit(guide.velocity_scale * (stated or 1.0) * durations, "at a known scale")
 
     best, cost = _measured(trials(), durations)
     if best:
@@ -114,8 +114,8 @@ def _measured(
         gaps = 0.0
         for trial, changes in changing:
             step = scale * durations[trial.step]
-            precision = trial.noise * (10 if roughly else 0.1)
-            ends = trial.leap.ends(trial.points, trial.velocities, step, precision)
+            noise = trial.noise * (100 if roughly else 1)
+            ends = trial.leap.ends(trial.points, trial.velocities, step, noise)
             # Surface that vanishes, or goes under, must not outweigh the rest.
             most = changes + np.abs(step * dot(trial.velocities, trial.normals))
             gaps += (np.minimum(trial.gaps(ends), 2 * changes) / most * changes).sum()
