@@ -37,8 +37,8 @@ def tangent_frames(normals: Floats) -> Floats:
     """(n, d − 1, d) unit tangents that make a right-handed frame with each unit normal."""
     if normals.shape[1] == 2:
         return (normals[:, ::-1] * [-1.0, 1.0])[:, None]
-    first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
-    return np.stack([first, np.cross(normals, first)], axis=1)
+    first = unit(cross(normals, np.eye(3).take(np.abs(normals).argmin(axis=1), axis=0)))
+    return np.stack([first, cross(normals, first)], axis=1)
 
 
 def pair_keys(first: Ints, second: Ints, count: int) -> Ints:

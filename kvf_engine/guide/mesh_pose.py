@@ -31,7 +31,7 @@ class MeshPose(Pose):
         return lasting_ids(np.arange(len(self.facets.faces)), self.era)
 
     def maps(self, indices: Ints) -> tuple[Floats, Floats]:
-        corners = self.facets.vertices[self.facets.faces[indices]]
+        corners = self.facets.corners(indices)
         return corners[:, 0], edge_frames(corners)
 
     def nearest(self, points: Floats, normals: Floats) -> tuple[Ints, Floats]:

@@ -17,7 +17,7 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.mesh.libigl import libigl
 
 # With fewer faces, libigl's quicker queries make up for its tree.
-_MANY = 20_000
+_MANY = 12_000
 # A face this many times as long as most may pass a point with none of its corners near, and is left
 # to the tree. With less, much of marching cubes' mesh would be.
 _LONGEST = 2.0
@@ -66,8 +66,7 @@ class _RingSearch:
         """One face in a thousand is only a neighbour of the closest, and a hair further."""
         batches = map(self._closest, np.array_split(points, len(points) // _BATCH + 1))
         faces, weights = map(np.concatenate, zip(*batches, strict=True))
-        corners = self.facets.vertices.take(self.facets.faces.take(faces, axis=0), axis=0)
-        return faces, np.einsum("na,nad->nd", weights, corners)
+        return faces, np.einsum("na,nad->nd", weights, self.facets.corners(faces))
 
     def _closest(self, points: Floats) -> tuple[Ints, Floats]:
         """The faces, and (n, 3) barycentric coordinates."""

@@ -15,6 +15,10 @@ class Facets:
     vertices: Floats  # (n, d)
     faces: Ints  # (m, d)
 
+    def corners(self, faces: Ints) -> Floats:
+        """(n, d, d) of these faces. Taking rows is several times as fast as indexing them."""
+        return self.vertices.take(self.faces.take(faces, axis=0), axis=0)
+
     @cached_property
     def area_normals(self) -> Floats:
         """(m, d) each facet's normal, as long as its area."""

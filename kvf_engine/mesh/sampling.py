@@ -18,8 +18,8 @@ class Samples(NamedTuple):
 
     @classmethod
     def at(cls, facets: Facets, faces: Ints, barycentric: Floats) -> "Samples":
-        points = np.einsum("na,nad->nd", barycentric, facets.vertices[facets.faces[faces]])
-        return cls(points, unit(facets.area_normals[faces]), faces, barycentric)
+        points = np.einsum("na,nad->nd", barycentric, facets.corners(faces))
+        return cls(points, unit(facets.area_normals.take(faces, axis=0)), faces, barycentric)
 
     @classmethod
     def at_vertices(cls, facets: Facets) -> "Samples":

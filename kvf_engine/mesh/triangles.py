@@ -47,7 +47,7 @@ class Triangles:
     def feet(self, points: Floats) -> Samples:
         """The closest points, with their faces and their barycentric coordinates there."""
         faces, closest = self.closest_faces(points)
-        a, b, c = (self.facets.vertices[column] - closest for column in self.facets.faces[faces].T)
+        a, b, c = self.facets.corners(faces).transpose(1, 0, 2) - closest
         areas = np.column_stack([norm(cross(b, c)), norm(cross(c, a)), norm(cross(a, b))]) + 1e-300
         return Samples(closest, self._normals(faces), faces, areas / areas.sum(1, keepdims=True))
 
@@ -105,8 +105,8 @@ class Triangles:
 
     def _off_corners(self, points: Floats, faces: Ints, closest: Floats) -> Floats:
         """A vertex is closest to a whole cone of points. They rebound, or they would merge."""
-        corners = self.facets.vertices[self.facets.faces[faces]]
-        gaps = norm(corners - closest[:, None]).min(axis=1)
+        a, b, c = norm(self.facets.corners(faces).transpose(1, 0, 2) - closest)
+        gaps = np.minimum(np.minimum(a, b), c)
         hit = np.flatnonzero(gaps < 1e-6 * norm(points - closest))
         apart = closest.copy()
         apart[hit] = self._clamped(closest[hit] + _REBOUND * (closest - points)[hit], faces[hit])
@@ -114,7 +114,7 @@ class Triangles:
 
     def _clamped(self, points: Floats, faces: Ints) -> Floats:
         """The closest point of the given face, for each point."""
-        a, b, c = self.facets.vertices[self.facets.faces[faces]].transpose(1, 2, 0)
+        a, b, c = self.facets.corners(faces).transpose(1, 2, 0)
         u, v, _ = on_triangles(points.T, a, b, c)
         return (a + u * (b - a) + v * (c - a)).T
 

@@ -51,7 +51,10 @@ class Particles:
         return self.material.tangents * np.sqrt(self.material.stretch)[:, None, None]
 
     def picked(self, which: Ints | Bools | slice) -> "Particles":
-        return self._combined(self, lambda own, _: own[which])
+        if isinstance(which, slice):
+            return self._combined(self, lambda own, _: own[which])
+        indices = np.flatnonzero(which) if which.dtype == bool else which
+        return self._combined(self, lambda own, _: own.take(indices, axis=0))
 
     def joined(self, other: "Particles") -> "Particles":
         if self.anchors and not other.anchors:
@@ -66,7 +69,7 @@ class Particles:
 
         def merged(old: Any, new: Any) -> Any:
             result = old.copy()
-            result[kept] = new[moved.alive]
+            result[kept] = new if len(kept) == len(new) else new.compress(moved.alive, axis=0)
             return result
 
         updated = self._combined(moved, merged)

@@ -62,7 +62,7 @@ class SurfaceVelocities:
         return Reading(self.on(feet), feet.normals, heights)
 
     def on(self, samples: Samples) -> Floats:
-        values = self.velocities[self.facets.faces[samples.faces]]
+        values = self.velocities.take(self.facets.faces.take(samples.faces, axis=0), axis=0)
         return np.einsum("na,nad->nd", samples.barycentric, values)
 
     @cached_property
