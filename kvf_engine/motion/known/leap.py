@@ -22,7 +22,7 @@ _TURN, _MOST_STEPS = 0.75, 4
 # The shape stays if it changes by this share of a step. With more, the blend is read too far off
 # the surface of a body that tumbles; with less, ripples would spoil a whirlpool.
 _STEADY = 0.1
-# In the noise, of which an edge is about 15. A shorter step ends where it has read the field anyway.
+# In the noise, of which an edge is about 15. A shorter step ends where it has read the field.
 _SHORTEST = 10
 # A few vertices whose velocities are not finite borrow from their neighbours, but no more.
 _FINITE = 0.9
