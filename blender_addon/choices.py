@@ -35,6 +35,21 @@ METHODS = (
     ("matching", "Matching", "The least strain from frame to frame; copes with noise and merges"),
     ("saddle", "Saddle Point", "The paper's discretisation as it is written; slow"),
     ("normal", "Normal Velocity", "Along the normal only, for comparison: particles bunch up"),
+    ("liquid", "Liquid", "The flow that keeps the volume, with the least dissipation"),
+)
+MATERIALS = (
+    ("SOLID", "Solid", "It bends and stretches as little as it can, as skin, cloth and rubber do"),
+    (
+        "LIQUID",
+        "Liquid",
+        "It flows and keeps its volume. Without velocities the flow is found from the shapes, "
+        "which cannot show a swirl that leaves them as they are",
+    ),
+)
+VISCOSITIES = (
+    ("auto", "Automatic", "Thin if the liquid sloshes, and else thick"),
+    ("thick", "Thick", "Honey, lava or paint: it creeps, and sticks to what it rests on"),
+    ("thin", "Thin", "Water: it keeps its momentum, and slides"),
 )
 INTEGRATORS = (
     ("auto", "Automatic", "The scheme that suits the method"),

@@ -48,6 +48,16 @@ def _is_source(settings: Any, candidate: Any) -> bool:
     return candidate.type in SOURCE_TYPES and _is_other_object(settings, candidate)
 
 
+def _material(settings: Any) -> int:
+    """A view of the method, as a place in `choices.MATERIALS`."""
+    return int(settings.method == "liquid")
+
+
+def _set_material(settings: Any, place: int) -> None:
+    if place != _material(settings):
+        settings.method = "liquid" if place else "auto"
+
+
 class Parameter(bpy.types.PropertyGroup):
     name: _setting(StringProperty, "Name", "The name that the formula uses for this number")
     value: _setting(FloatProperty, "Value", "The value of this parameter", precision=4)
@@ -159,6 +169,19 @@ class TrackerSettings(bpy.types.PropertyGroup):
 
     method: _setting(EnumProperty, "Method", "How the motion along the surface is found",
         items=choices.METHODS)
+    moves_like: _setting(EnumProperty, "Moves Like", "What the surface is made of",
+        items=choices.MATERIALS, get=_material, set=_set_material)
+    viscosity: _setting(EnumProperty, "Viscosity", "How a liquid flows where only its shape shows",
+        items=choices.VISCOSITIES)
+    inlets: _setting(PointerProperty, "Inlets",
+        "A collection of meshes or empties in which the liquid enters. Empty finds them",
+        type=bpy.types.Collection)
+    drains: _setting(PointerProperty, "Drains",
+        "A collection of meshes or empties in which the liquid leaves. Empty finds them",
+        type=bpy.types.Collection)
+    obstacles: _setting(PointerProperty, "Obstacles",
+        "A collection of the meshes that a thick liquid sticks to. Empty finds its floor",
+        type=bpy.types.Collection)
     cell_size: _setting(FloatProperty, "Cell Size",
         "The resolution: smaller cells follow finer detail and take longer. 0 suits the shape",
         min=0, precision=4, step=1, subtype="DISTANCE")

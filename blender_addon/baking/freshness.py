@@ -47,6 +47,9 @@ def fingerprint(tracker: Object, format_version: int = FORMAT_VERSION) -> str:
     if any(by_hand):  # left out otherwise, so that older bakes stay up to date
         others += by_hand
     others += filter(None, [settings.velocity_name])
+    for role, region in watched.regions:
+        objects.append(region)
+        others += [role, region.empty_display_size, *_describe_seeds(region)]
     if settings.emit_from in ("GROUP", "ATTRIBUTE"):
         others += [settings.emit_from, settings.emit_name]
     if is_dyed(settings):
@@ -94,7 +97,7 @@ def _cannot_play(tracker: Object, record: Record) -> bool:
 
 def _comparable(tracker: Object, watched: Watched, depsgraph: Depsgraph) -> Watched:
     """What is watched, up to the first that is disabled: that is no edit, but leaves no shape."""
-    source, guide, pins = watched
+    source, guide, pins, _ = watched
     for each in filter(None, (source, guide, *pins)):
         check_in_scene(each, depsgraph)
     # Disabled metaballs take their surface with them, which does count.

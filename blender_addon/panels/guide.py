@@ -8,6 +8,7 @@ from bpy.types import Object
 
 from kvf_engine.errors import InputError
 
+from ..sources.regions import ROLES
 from ..storage.record import read_record
 from ..trackers import source_of
 from .details import TrackerPanel
@@ -29,6 +30,12 @@ class KVF_PT_guide(TrackerPanel):
         if (source := source_of(tracker)) and source.type == "MESH":
             column.prop_search(settings, "still_group", source, "vertex_groups")
         column.prop(settings, "pins")
+        if settings.method == "liquid":
+            layout.prop(settings, "viscosity")
+            column = layout.column()
+            column.active = settings.guide != "NONE"
+            for role in ROLES:
+                column.prop(settings, role)
         if settings.kind == "FILE" and (settings.guide == "OBJECT" or settings.pins):
             column.prop(settings, "frame_end")  # they are read on as many frames as the file has
         with suppress(InputError):  # there is no bake yet

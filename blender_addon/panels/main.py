@@ -8,7 +8,7 @@ from ..baking.estimate import default_bytes, estimated_bytes
 from ..operators.adding import can_track
 from ..operators.background import running_job
 from ..storage.record import is_baked
-from ..trackers import active_tracker
+from ..trackers import active_tracker, settings_of
 from .menus import draw_other_sources
 from .status import draw_note, draw_progress, draw_status
 
@@ -39,6 +39,7 @@ class KVF_PT_main(SidebarPanel):
         elif tracker is None:
             _draw_start(layout, context)
         else:
+            _draw_material(layout, settings_of(tracker))
             _draw_buttons(layout, context, is_baked(tracker))
             _draw_texturing(layout)
             _draw_estimate(layout, estimated_bytes(tracker))
@@ -68,6 +69,12 @@ def _draw_estimate(layout: Any, size: int | None) -> None:
         row = layout.row()
         row.active = False
         row.label(text=f"A bake takes about {megabytes:,.0f} MB")
+
+
+def _draw_material(layout: Any, settings: Any) -> None:
+    row = layout.row(align=True)
+    row.label(text="Moves Like")
+    row.prop(settings, "moves_like", expand=True)
 
 
 def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:

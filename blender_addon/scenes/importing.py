@@ -101,6 +101,7 @@ def _take_looks(settings: Any, texture: Texturing, emission: Emission, numbers: 
 def _take_options(settings: Any, options: Options, numbers: Numbers) -> None:
     for name in ("method", "degree", "integrator", "project", "loop", "refill", "keep_even"):
         setattr(settings, name, getattr(options, name))
+    settings.viscosity = options.viscosity
     settings.workers = options.workers or 0
     settings.cell_size = numbers.keep("cell_size", options.cell_size or 0)
     settings.band = numbers.keep("band", options.band or 0)

@@ -17,6 +17,7 @@ from ..sources.choice import recorder_for
 from ..sources.meshes import vertices_of
 from ..sources.metaball_recorder import Inexact, MeshedMetaballRecorder
 from ..sources.recorder import Recorded, Recorder, is_keyed_away, matrix_of, save_array, to_world
+from ..sources.regions import RegionFiles, regions_of
 from ..sources.seeds import group_points
 from ..sources.signatures import signature
 from ..steps import Handle, Progress, Steps
@@ -35,6 +36,7 @@ class Watched(NamedTuple):
     source: Object | None
     guide: Object | None
     pins: list[Object]
+    regions: Sequence[tuple[str, Object]] = ()  # each with its role
 
     @classmethod
     def by(cls, tracker: Object) -> "Watched":
@@ -43,7 +45,7 @@ class Watched(NamedTuple):
             raise InputError("Choose the guide's object, or set the guide to Automatic.")
         guide = settings.guide_object if settings.guide == "OBJECT" else None
         pins = [] if settings.guide == "NONE" else pins_in(settings.pins)
-        return cls(source_of(tracker), guide, pins)
+        return cls(source_of(tracker), guide, pins, regions_of(settings))
 
     def signature(self, depsgraph: Depsgraph) -> list[float]:
         shapes = [signature(each, depsgraph) for each in (self.source, self.guide) if each]
@@ -108,6 +110,7 @@ class _Reading:
     ) -> None:
         self._source, self._guide = (Handle(each) if each else None for each in watched[:2])
         self._pins = [Handle(pin) for pin in watched.pins]
+        self._regions = [(role, Handle(each)) for role, each in watched.regions]
         _, self._use, self._still, self._velocity_name, self._dimension = settings
         self._frames, self._folder = frames, folder
         if len(settings.frames) > MAX_FRAMES:
@@ -116,7 +119,7 @@ class _Reading:
     def run(self, timeline: Timeline, kind: type[Recorder] | None) -> Steps[Recording]:
         is_guided = self._use in ("AUTO", "VELOCITIES")
         recorder = kind(self._folder, is_guided, self._velocity_name) if kind else None
-        guide = ObjectGuide(self._folder)
+        guide, regions = ObjectGuide(self._folder), RegionFiles(self._folder)
         matrices: list[Floats] = []
         pins, signatures = [], []
         still: Floats = np.empty((0, 3))
@@ -136,6 +139,7 @@ class _Reading:
                     still = group_points(now.source, self._still, _STILL_PINS, depsgraph)
             if now.guide:
                 guide.record(now.guide, depsgraph)
+            regions.record(now.regions, depsgraph)
             signatures.append(now.signature(depsgraph))
             fps = depsgraph.scene.render.fps / depsgraph.scene.render.fps_base
             remaining = (time.monotonic() - started) / done * (len(self._frames) - done)
@@ -146,6 +150,7 @@ class _Reading:
             keys |= {"transform": save_array(self._folder / "transform.npy", matrices), "fps": fps}
         if self._guide:
             keys |= guide.finish()
+        keys |= regions.finish()
         if self._use == "VELOCITIES":
             keys = {key: keys[key] for key in keys.keys() - {"meshes", "points", "name"}}
         held = np.hstack([pins, to_world(still, np.array(matrices))] if len(still) else [pins])
@@ -155,4 +160,5 @@ class _Reading:
 
     def _find(self) -> Watched:
         source, guide = (each.get() if each else None for each in (self._source, self._guide))
-        return Watched(source, guide, [pin.get() for pin in self._pins])
+        regions = [(role, each.get()) for role, each in self._regions]
+        return Watched(source, guide, [pin.get() for pin in self._pins], regions)

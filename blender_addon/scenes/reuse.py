@@ -77,6 +77,7 @@ def _key(tracker: Object, scene: Any, folder_name: str) -> str:
     objects = [each for each in scene.objects if not is_tracker(each.parent or each)]
     parts = [
         [each and each.session_uid for each in (scene, *watched[:2], *watched.pins)],
+        [(role, each.session_uid) for role, each in watched.regions],
         [render.fps, render.fps_base, render.frame_map_old, render.frame_map_new, folder_name],
         recording_settings(settings_of(tracker)),
         animation_of(objects) + timing_of(objects),

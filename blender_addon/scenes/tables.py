@@ -30,6 +30,8 @@ def scene_tables(settings: Any) -> Tables:
         solver[name] = numbers.restore(name, getattr(settings, name)) or None
     if settings.loop:  # left out otherwise, so that older bakes stay up to date
         solver["loop"] = True
+    if settings.viscosity != "auto":  # likewise
+        solver["viscosity"] = settings.viscosity
     tables = {
         "surface": {**surface, "bounds": _bounds(settings, numbers)},
         "time": time,

@@ -2,12 +2,12 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, games, keys, shots, speed, wrap
+from tests.benchmarks import accuracy, games, keys, liquid, shots, speed, wrap
 from tests.benchmarks.clips import NoSampleDataError
 
 
 def main():
-    modules = speed, keys, shots, accuracy, wrap, games
+    modules = speed, keys, liquid, shots, accuracy, wrap, games
     cases = {case.__name__: case for module in modules for case in module.CASES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"of {', '.join(cases)}; by default, all of speed")

@@ -18,3 +18,14 @@ def test_the_scene_with_displacements():
     names = "scene_v3.toml", "scene_v3_displaced.toml"
     resting, moved = (kvf.load_scene(HERE / name).surface.readers[1]() for name in names)
     assert (moved.vertices - resting.vertices).tolist() == [[1, 0, 2]] * 4
+
+
+def test_the_scene_of_a_liquid():
+    options = kvf.load_scene(HERE / "scene_v3_liquid.toml").options
+    [inlet], [drain], [obstacle] = (
+        options.guide.inlets,
+        options.guide.drains,
+        options.guide.obstacles,
+    )
+    assert (options.method, options.viscosity, inlet.speed) == ("liquid", "thin", 0.25)
+    assert (drain.solid.area, len(obstacle.solid.vertices)) == (16, 4)

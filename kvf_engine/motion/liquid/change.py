@@ -10,6 +10,7 @@ from kvf_engine.motion.liquid.bodies import Bodies
 
 # The newest frame's share. With more, a mesher's noise shows; with less, a tap is slow to close.
 _FRESH = 0.35
+_FRESH_GROWTH = 0.75  # the same for the volume. With less, a stream lags behind its tap
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,9 @@ class Change:
         if last is None:
             return cls(points, rise, np.abs(rise), np.array(growth), np.array(1))
         same = KDTree(last.points, balanced_tree=False).query(points, eps=0.3)[1]
-        pairs = (last.rise[same], rise), (last.unrest[same], np.abs(rise)), (last.growth, growth)
-        rise, unrest, growth = (np.array(old + _FRESH * (new - old)) for old, new in pairs)
+        unrest = last.unrest[same] + _FRESH * (np.abs(rise) - last.unrest[same])
+        rise = last.rise[same] + _FRESH * (rise - last.rise[same])
+        growth = np.array(last.growth + _FRESH_GROWTH * (growth - last.growth))
         return cls(points, rise, unrest, growth, np.array(last.steps + 1))
 
     @classmethod

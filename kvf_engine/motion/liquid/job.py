@@ -18,8 +18,8 @@ from kvf_engine.motion.liquid.weights import AREA_IN_CELLS, UNKNOWN_PAST, Weight
 from kvf_engine.motion.springs import REACH_IN_CELLS, STIFFNESS, Springs
 
 # How firmly an opening is held to its plug's speed. With less, a wide pool fills by leaking through
-# the other penalties, and its stream runs slow; more only slows the solver.
-_PLUG = 50.0
+# the other penalties, and its stream runs slow; with more, a mesher's false volume shows.
+_PLUG = 25.0
 # The fit's firmness in each round of pairing and solving, for a step with none before it. Later
 # steps take two rounds, since a third gains less than a hundredth of the way.
 _FIRST_ROUNDS = (0.01, 0.01, 0.1, 1.0)

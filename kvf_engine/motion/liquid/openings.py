@@ -27,6 +27,7 @@ _FASTEST = 3.0  # widths a frame: an end that would need more is a splash
 _SLENDER = 2.5  # a stream's least length, in radii; less takes a wave for one
 _FAVOUR = 2.0  # for last step's openings: with less they flicker; with more, a closed tap runs on
 _RIVALS = 0.3  # of the best end's merit: with less, the far shore of a pool is an inlet too
+_SPURT = 0.02  # of a body's volume, in a step: with less, a mesher's noise feeds a splash
 _FACING = 0.1  # the cosine to the axis, from which a sample belongs to an end and not to the side
 
 
@@ -74,7 +75,8 @@ class Openings(NamedTuple):
         stated = (named.inlet_move or 0.0) * sum(end.section for end in inlets)
         ends, inflow = [], stated or inflow
         if named.inlets is None or named.drains is None:
-            ends = _held_ends(surface, change, max(abs(growth), inflow), last.covers(surface))
+            ends = held_ends(surface, change, max(abs(growth), inflow), last.covers(surface))
+            ends = ends or _stub(surface, change)
         taken = [index for end in inlets + drains for index in end.samples]
         for end in ends:
             if np.isin(end.samples, taken).any():
@@ -120,7 +122,7 @@ def _named(surface: Bodies, solid: Facets | None) -> list[End]:
     return [end for end in ends if end.section > 0]
 
 
-def _held_ends(surface: Bodies, change: Change, flux: float, was_open: Bools) -> list[End]:
+def held_ends(surface: Bodies, change: Change, flux: float, was_open: Bools) -> list[End]:
     """The ends of streams that could carry the flux, and that hardly move."""
     churn = surface.areas @ change.unrest
     if flux <= _NOISE * churn / (_FAVOUR if was_open.any() else 1):
@@ -143,6 +145,23 @@ def _held_ends(surface: Bodies, change: Change, flux: float, was_open: Bools) ->
         if is_new and merit > _RIVALS * ranked[0][0]:
             kept.append(end)
     return kept
+
+
+def _stub(surface: Bodies, change: Change) -> list[End]:
+    """The back of a body that grows fast at its front, as a stream does before it is slender."""
+    swept = surface.areas * change.rise
+    body = np.abs(np.bincount(surface.labels, swept)).argmax()
+    own, growth = surface.labels == body, float(change.growth)
+    front = swept[own] @ surface.normals[own]
+    is_fast = abs(growth) > _SPURT * surface.volumes[body] > 0
+    if not is_fast or norm(front) < 0.5 * np.abs(swept[own]).sum():
+        return []
+    axis = -np.sign(growth) * unit(front)
+    heights = np.where(own, surface.points @ axis, -np.inf)
+    depth = 0.3 * surface.volumes[body] ** (1 / 3)
+    end = End.of(surface, heights > heights.max() - depth, axis)
+    is_held = abs(swept[end.samples].sum()) < _HELD * abs(growth)
+    return [end] if is_held and end.section > 0 else []
 
 
 def _streams(surface: Bodies) -> Iterator[tuple[float, End]]:

@@ -23,7 +23,9 @@ from kvf_engine.solving import Pool
 # Less change than this, in cells or in the mesh's roughness, is what remeshing alone leaves.
 _UNSEEN_CELLS, _UNSEEN_ROUGHNESS = 0.005, 0.03
 _UNPLACED = 0.01  # of the volume, in one step: a mesher adds half as much to a splash
-_PATIENCE = 3  # steps that a doubt must last, since a stream takes so many to show its inlet
+# The steps that each doubt must last. A wave stands still as it turns, and a stream has to grow
+# before its inlet shows.
+_PAUSE, _PATIENCE = 3, 8
 _UNSEEN = (
     "The liquid's shape hardly changes on {frames}. A flow that leaves the shape as it is, such as "
     "a swirl or a steady river, cannot be seen. If there is one, give velocities or pins."
@@ -104,10 +106,9 @@ class _Chain:
         is_unseen = not is_led and unrest.mean() < noise and unrest[-5:].min() < 10 * noise
         self._unseen = (self._unseen + 1) * bool(is_unseen)
         self._unplaced = (self._unplaced + 1) * bool(abs(arrays["unplaced"]) > _UNPLACED)
-        patience = min(_PATIENCE, len(self.shot.times) - 1)
-        doubts = (_UNSEEN,) * (self._unseen >= patience) + (_NO_OPENING,) * (
-            self._unplaced > _PATIENCE
-        )
+        count = len(self.shot.times) - 1
+        doubts = (_UNSEEN,) * (self._unseen >= min(_PAUSE, count))
+        doubts += (_NO_OPENING,) * (self._unplaced >= min(_PATIENCE, count))
         # The flow is a step of its own, which a guide's anchors would undo.
         advice = replace(plan.advice, doubts=plan.advice.doubts + doubts, poses=None, flows=True)
         return step_of(advice, found.flow)

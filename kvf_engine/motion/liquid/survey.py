@@ -5,8 +5,8 @@ import numpy as np
 from kvf_engine.mesh.repair import repaired
 from kvf_engine.motion.liquid.bodies import Bodies
 from kvf_engine.motion.liquid.change import Change
-from kvf_engine.motion.liquid.openings import Mouths, Openings
-from kvf_engine.motion.liquid.surroundings import Surroundings, resting
+from kvf_engine.motion.liquid.openings import Mouths, held_ends
+from kvf_engine.motion.liquid.surroundings import resting
 from kvf_engine.motion.liquid.weights import AREA_IN_CELLS
 from kvf_engine.shot.frames import FrameSnapshot
 from kvf_engine.shot.snapshot import Shot, Snapshot, some_frames
@@ -56,8 +56,7 @@ def _is_fed_or_spread(shot: Shot, frame: int) -> bool:
     surface, change = now.thinned, Change.between(now, after, None)
     if surface.areas @ resting(surface, change, None) > _FLOOR * surface.areas.sum():
         return True
-    at_rest = np.zeros_like(surface.points)
-    return bool(Openings.find(surface, change, Surroundings(), at_rest, Mouths()).inlets)
+    return bool(held_ends(surface, change, abs(float(change.growth)), Mouths().covers(surface)))
 
 
 def _turning_back(before: Bodies, now: Bodies, after: Bodies) -> float:
