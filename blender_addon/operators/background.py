@@ -9,6 +9,7 @@ from bpy.types import Context, Event, Object
 
 from kvf_engine.errors import InputError
 
+from ..scenes.reuse import own_work
 from ..scenes.timeline import Timeline
 from ..steps import Handle, Progress, Steps, run_through
 from ..trackers import active_tracker, settings_of
@@ -126,7 +127,8 @@ class BackgroundOperator(bpy.types.Operator):
         handle, timeline = Handle(tracker), Timeline(context.scene, context.view_layer.name)
 
         def steps() -> Steps[None]:  # the first step may come after an undo
-            yield from self.steps(handle.get(), timeline)
+            with own_work(timeline):
+                yield from self.steps(handle.get(), timeline)
 
         return Job(handle, steps(), Progress("Starting"))
 

@@ -6,6 +6,7 @@ from typing import Any
 from bpy.types import GeometryNodeTree
 
 from ..sources.animation import influences
+from ..sources.liquids import domain_modifier
 from ..sources.metaballs import family, takes_part
 from ..sources.nodes import simulates
 
@@ -20,6 +21,10 @@ def cautions(source: Any, view_layer: Any) -> Iterator[str]:
                 "Under Time Stretching a simulation zone plays differently from how it was read. "
                 "Unless its own cache is baked, bake that, and then bake again."
             )
+    if domain := domain_modifier(source):
+        later = source.modifiers[source.modifiers.find(domain.name) :]
+        for each in (m for m in later if m.type in {"MIRROR", "ARRAY"} and m.show_viewport):
+            yield f"The liquid's velocities are wrong on the copies that {each.name} makes of it."
     names = [each.name for each in source.modifiers if each.show_viewport != each.show_render]
     if source.type == "META":
         names += _members_in_one_only(source, view_layer)

@@ -1,8 +1,8 @@
 """Keep the last few recordings, so that a source which has not changed is not read again.
 
-Blender has no word for "this object's animation is as it was". So a recording is reused only if
-the settings, all keyframes and all linked files are as they were, and if a few frames from all over
-the shot, and the one that the user is looking at, come out the same when they are read again.
+Blender has no word for "this object's animation is as it was". It reports edits, but not those
+that a script follows with a change of frame. So a recording is also dropped unless the settings,
+keyframes and linked files are as they were, and a few frames come out the same when read again.
 """
 
 import hashlib
@@ -10,7 +10,8 @@ import os
 import shutil
 import tempfile
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +39,32 @@ class _Kept(NamedTuple):
 
 
 _KEPT: deque[_Kept] = deque(maxlen=2)
+_WORKING: list[Timeline] = []
+
+
+@bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
+def forget_edited(_: Any, depsgraph: Any) -> None:
+    """A handler of the dependency graph's updates."""
+    for update in depsgraph.updates if _KEPT and not _WORKING else ():
+        edited = update.id.original
+        has_changed = update.is_updated_geometry or update.is_updated_transform
+        if has_changed and isinstance(edited, Object) and not _is_ours(edited):
+            _KEPT.clear()
+
+
+@contextmanager
+def own_work(timeline: Timeline) -> Iterator[None]:
+    """Blender also reports it as an edit when a bake hides its source."""
+    _WORKING.append(timeline)
+    try:
+        yield
+        timeline.view_layer().update()
+    finally:
+        _WORKING.pop()
+
+
+def _is_ours(candidate: Object) -> bool:
+    return is_tracker(candidate) or bool(candidate.parent and is_tracker(candidate.parent))
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
@@ -74,7 +101,7 @@ def recording_of(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Rec
 
 def _key(tracker: Object, scene: Any, folder_name: str) -> str:
     watched, render = Watched.by(tracker), scene.render
-    objects = [each for each in scene.objects if not is_tracker(each.parent or each)]
+    objects = [each for each in scene.objects if not _is_ours(each)]
     parts = [
         [each and each.session_uid for each in (scene, *watched[:2], *watched.pins)],
         [(role, each.session_uid) for role, each in watched.regions],

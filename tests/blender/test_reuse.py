@@ -68,3 +68,16 @@ def test_an_edit_is_recorded(tmp_path, hooked, edit):
         np.testing.assert_allclose(
             meshes[frame - 1]["vertices"], world_vertices(ball, frame), atol=1e-6
         )
+
+
+def test_an_edit_that_shows_only_between_the_spots_is_recorded(tmp_path, hooked):
+    ball, tracker = hooked
+    ball.shape_key_add()
+    blink = ball.shape_key_add()
+    keyframe(blink, "value", {2: 0, 3: 1, 4: 0})
+    recorded(tmp_path)
+    blink.data[3].co.x += 0.5
+    ball.data.update()
+    activate(tracker)
+    vertices = recorded(tmp_path)["surface"]["meshes"][2]["vertices"]
+    np.testing.assert_allclose(vertices, world_vertices(ball, 3), atol=1e-6)
