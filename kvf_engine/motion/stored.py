@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 SHAPE_ALONE = "shape alone"
 _PLAIN = tuple(f"kvf_engine.{name}." for name in ("band", "guide", "mesh", "motion", "shot"))
 # The options that say where a motion is found, or what is done with it.
-_NO_PART = (
+_NOT_IN_DIGEST = (
     *("workers", "scheduler", "cache", "guide"),
     *("project", "loop", "attributes", "refill", "keep_even"),
 )
@@ -84,7 +84,7 @@ class Motion:
     @cached_property
     def digest(self) -> str | None:
         """Of all that the motion depends on. None if that includes code of the user's."""
-        settings = {k: v for k, v in vars(self._options).items() if k not in _NO_PART}
+        settings = {k: v for k, v in vars(self._options).items() if k not in _NOT_IN_DIGEST}
         guide = self._guide.contents if self._guide else ()
         return digest_of(chain([settings], self.shot.contents, guide))
 

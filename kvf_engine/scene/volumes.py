@@ -21,7 +21,7 @@ from kvf_engine.scene.volume_files import Reader, layout_of, open_sequence
 from kvf_engine.surface.frames import Frame
 from kvf_engine.surface.iso_value import Glimpse, inside_is_above, is_level_set, labels_in, otsu
 from kvf_engine.surface.labels import indicator
-from kvf_engine.surface.voxels import iso_surface, sampled
+from kvf_engine.surface.voxels import iso_surface, sampled_vectors
 
 _GLIMPSES = 8  # frames that choose the iso value: fewer miss a fading stain, more take memory
 
@@ -124,7 +124,7 @@ def _frame(read: Reader, iso: float, inside_above: bool, matrix: Floats) -> Fram
     if volume.velocity is None:
         return frame
     try:
-        components = [sampled(each.placed(matrix), frame.vertices) for each in volume.velocity()]
+        components = [each.placed(matrix) for each in volume.velocity()]
     except InputError:  # The shape is worth tracking without them, and the guide reports NaN.
         return replace(frame, velocities=np.full_like(frame.vertices, np.nan))
-    return replace(frame, velocities=np.column_stack(components) @ matrix[:3, :3].T)
+    return replace(frame, velocities=sampled_vectors(components, frame.vertices) @ matrix[:3, :3].T)

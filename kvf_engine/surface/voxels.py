@@ -91,6 +91,16 @@ def sampled(volume: Volume, points: Floats) -> Floats:
         return _trilinear(values, indices.clip(0, np.subtract(values.shape, 1)))[0]
 
 
+def sampled_vectors(components: list[Volume], points: Floats) -> Floats:
+    """(n, 3). Voxels of nothing but zeros do not count, as a grid may end at the surface."""
+    vectors = np.column_stack([sampled(each, points) for each in components])
+    if len({each.values.shape for each in components}) > 1:
+        return vectors
+    filled = np.any([each.values != 0 for each in components], axis=0)
+    shares = np.column_stack([sampled(each._replace(values=filled), points) for each in components])
+    return vectors / np.where(shares > 0, shares, 1)
+
+
 def crossed_cells(values: NDArray[Any], iso: float, inside_above: bool) -> Ints:
     """(n, 3) low corners of the cells that have voxels on both sides of the surface."""
     found, count = [np.empty((0, 3), np.int64)], 0

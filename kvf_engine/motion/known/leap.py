@@ -1,6 +1,6 @@
 """Carry points from one frame to the next along the velocities at both frames' vertices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -77,6 +77,18 @@ class Leap:
     before: SurfaceVelocities
     after: SurfaceVelocities
     shift: Floats  # (4, 4)
+
+    def filled(self) -> "Leap | None":
+        """If one frame has only zeros, the same with the other's velocities there. Else None."""
+        before, after = self.before, self.after
+        if before.velocities.any() == after.velocities.any():
+            return None
+        if after.velocities.any():
+            velocities = self._later(before.facets.vertices).velocities
+            return replace(self, before=replace(before, velocities=velocities))
+        places = transformed(after.facets.vertices, np.linalg.pinv(self.shift))
+        velocities = before.at(places).velocities @ self.shift[:3, :3].T
+        return replace(self, after=replace(after, velocities=velocities))
 
     def ends(self, points: Floats, velocities: Floats, scale: float, noise: float) -> Floats:
         """Of points on the first frame, whose `velocities` there times `scale` are their steps.

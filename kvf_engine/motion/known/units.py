@@ -22,9 +22,15 @@ _AS_GOOD = 1.05
 _CLEARLY = 1.2
 _FEWEST = 10  # samples on which the shape changes: fewer are noise
 _MOST = 150  # of each trial: more only cost time
-# A guess must not move the surface by more than this share of its size in a frame. With less, a
-# ball that spins quickly would be slowed; with more, metres a second would pass for a frame's.
-_FASTEST = 0.15
+# A guess must not move a part of the surface by more than this share of its size in a frame.
+# With less, a quick spin would be slowed; with more, metres a second would pass for a frame's.
+_FASTEST = 0.19
+# Waves travel up to this many times faster or slower than a current, and pass for its speed.
+_WAVES = 5
+_OVERRULED = (
+    "The surface's velocities were scaled by {:.3g} to fit how its shape moves. If that is only "
+    "waves on a current, set velocity_scale = 1 in [guide]."
+)
 _GUESS = (
     "The shape does not show the unit of the surface's velocities, so as a guess they were taken "
     "to be in units {}. If the particles are too fast or too slow, set fps or velocity_scale in "
@@ -84,10 +90,12 @@ def find_unit(shot: FrameShot, guide: Guide, trials: Callable[[], list[Trial]]) 
         for scale in filter(None, (stated, closest)):
             if abs(scale / best - 1) < _ROUNDING or cost(scale) < _AS_GOOD * cost(best):
                 return Unit(scale * durations, f"in units {usual[scale]}", cost(scale))
-        return Unit(best * durations, f"of which 1 is {best * frame:.3g} units a frame", cost(best))
+        name, factor = f"of which 1 is {best * frame:.3g} units a frame", best / (stated or np.inf)
+        doubts = (_OVERRULED.format(factor),) if 1 / _WAVES < factor < _WAVES else ()
+        return Unit(best * durations, name, cost(best), doubts)
     if stated:
         return Unit(stated * durations, f"in units {usual[stated]}", cost(stated))
-    speeds = [norm(t.velocities).mean() / t.leap.before.facets.area**0.5 for t in trials()]
+    speeds = [norm(t.velocities).max() / t.leap.before.facets.area**0.5 for t in trials()]
     speed = max(speeds, default=0)
     guess = next((s for s in usual if s * frame * speed < _FASTEST), 1 / (_RATES[0] * frame))
     warning = _GUESS.format(usual[guess])

@@ -196,3 +196,9 @@ def test_a_sequence_has_its_matrices_if_each_frame_has_one(tmp_path):
 
     assert matrices(PLACE) is None
     np.testing.assert_array_equal(matrices([PLACE, np.eye(4)]), [PLACE, np.eye(4)])
+
+
+def test_a_velocity_grid_that_ends_at_the_surface(tmp_path):
+    np.savez(tmp_path / "a.npz", phi=BALL, vel=(BALL < 0)[..., None] * [1.0, 0, 2])
+    [frame] = frames(tmp_path, volumes="a.npz", voxel_size=SIDES)
+    np.testing.assert_allclose(frame.velocities - PLACE[:3, :3] @ [1, 0, 2], 0, atol=1e-9)

@@ -136,6 +136,29 @@ def test_velocities_that_are_all_zero_are_named():
         assert tracked([ball(k, np.zeros_like, 0.1) for k in range(3)]).guide == "shape alone"
 
 
+@pytest.mark.parametrize("blank", [0, 3])
+def test_one_frame_of_zeros_does_not_halve_its_steps(blank):
+    meshes = [ball(k, lambda p, k=k: 0 * p + [4.8 * (k != blank), 0, 0], 0.2) for k in range(6)]
+    result = tracked(meshes, guide={"fps": 24})
+    assert result.alive.all()
+    np.testing.assert_allclose(np.diff(result.positions[..., 0].mean(axis=1)), 0.2, atol=0.02)
+
+
+def test_a_true_start_from_rest_is_believed():
+    meshes = [ball(k, lambda p, k=k: 0 * p + [0.2 * k, 0, 0], 0.1 * k) for k in range(4)]
+    result = tracked(meshes, guide={"velocity_scale": 1})
+    np.testing.assert_allclose(np.diff(result.positions[:2, :, 0].mean(axis=1)), 0.1, atol=0.01)
+
+
+def test_ripples_that_overrule_a_stated_unit_say_so():
+    def ripples(frame):
+        return lambda x, y: 0.04 * np.sin(6 * (x - 0.15 * frame))
+
+    meshes = [sheet(k, lambda p: 0 * p + [1.2, 0, 0], ripples(k)) for k in range(4)]
+    with pytest.warns(kvf.TrackingWarning, match=r"scaled by (3|2\.9).*velocity_scale = 1"):
+        tracked(meshes, guide={"fps": 24})
+
+
 def test_a_liquid_that_starts_late_and_at_rest_has_velocities():
     dry = np.empty((0, 3)), np.empty((0, 3), int)
     meshes = [dry] * 12 + [ball(k, np.zeros_like) for k in range(4)] + [ball(0, spin)] * 2
