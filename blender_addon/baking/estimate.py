@@ -7,7 +7,7 @@ from bpy.types import Object, Scene
 from kvf_engine.options import Seeding
 
 from ..scenes.timeline import baked_frames
-from ..sources.dyes import fluid_settings
+from ..sources.liquids import domain_modifier
 from ..storage.particles import sample_bytes
 from ..storage.surfaces import ROW_BYTES
 from ..trackers import settings_of, source_of
@@ -38,7 +38,7 @@ def estimated_bytes(tracker: Object) -> int | None:
     if settings.seeding == "POINTS":
         seeds = getattr(settings.seed_object or source, "data", None)
         count = len(getattr(seeds, "vertices", None) or getattr(seeds, "points", ()))
-    is_liquid = fluid_settings(source, "domain") is not None
+    is_liquid = source is not None and domain_modifier(source) is not None
     growth = _LIQUID_GROWTH if is_liquid and (settings.keep_even or settings.refill) else 1
     each_frame = count * growth * sample_bytes(settings.attributes)
     if settings.use_surface:

@@ -25,11 +25,11 @@ class Dye(NamedTuple):
 
 def dyes_of(source: Any, chosen: Any, reach: float, scene: Any) -> list[Dye]:
     """The `chosen` collection's objects. Without one, those that a liquid domain comes from."""
-    domain = fluid_settings(source, "domain")
+    domain = _fluid(source, "domain")
     objects = chosen.all_objects if chosen else ()
     if domain and not chosen:
         objects = domain.fluid_group.all_objects if domain.fluid_group else scene.objects
-        flows = [(each, fluid_settings(each, "flow")) for each in objects]
+        flows = [(each, _fluid(each, "flow")) for each in objects]
         objects = [
             each
             for each, flow in flows
@@ -38,7 +38,7 @@ def dyes_of(source: Any, chosen: Any, reach: float, scene: Any) -> list[Dye]:
     dyes = []
     for each in objects:
         if each != source and each.type in ("MESH", "CURVE", "FONT", "SURFACE", "META"):
-            flow = fluid_settings(each, "flow") if domain else None
+            flow = _fluid(each, "flow") if domain else None
             usual = _FLUID_REACH * _cell_size(source, domain) if flow else None
             is_once = bool(flow and flow.flow_behavior == "GEOMETRY")
             dyes.append(Dye(each, _colour(each), reach or usual, is_once))
@@ -46,7 +46,7 @@ def dyes_of(source: Any, chosen: Any, reach: float, scene: Any) -> list[Dye]:
     return sorted(dyes, key=lambda dye: (not dye.is_once, dye.owner.name))
 
 
-def fluid_settings(owner: Any, role: str) -> Any:
+def _fluid(owner: Any, role: str) -> Any:
     """Of a "domain" or a "flow". None for any other object."""
     modifiers = (each for each in (owner.modifiers if owner else ()) if each.type == "FLUID")
     found = (each for each in modifiers if each.fluid_type == role.upper())

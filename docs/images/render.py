@@ -16,6 +16,7 @@ from blender_addon.display.materials import new_material, shade
 from blender_addon.scripts.demo import run_demo
 from blender_addon.scripts.studio import addon_enabled, aim, new_studio, render, side_by_side
 from kvf_engine.scene import find_scene, read_table
+from tests.liquids import recipes
 
 HERE = Path(__file__).parent
 FRAMES = 97
@@ -101,19 +102,48 @@ def three_looks(frames, scratch):
 
 def animation(scratch):
     new_studio((190, 270), samples=8)
+    without_noise()
+    looks = three_looks(range(1, FRAMES, 2), scratch)
+    rows = zip(*looks.values(), strict=True)
+    save_animation([side_by_side(row, list(looks)) for row in rows], "sticky.gif")
+
+
+def without_noise():
+    """Noise and the denoiser would both flicker, and fill the file."""
     scene = bpy.context.scene
-    # Noise and the denoiser would both flicker, and fill the file.
     scene.cycles.use_denoising, scene.render.dither_intensity = False, 0
     scene.world.cycles_visibility.diffuse = scene.world.cycles_visibility.glossy = False
     [sun] = scene.camera.children
     sun.rotation_euler, sun.data.energy, sun.data.angle = (-0.35, -0.3, 0), 3.6, 0
     scene.cycles.max_bounces, sun.data.use_shadow = 0, False
-    looks = three_looks(range(1, FRAMES, 2), scratch)
-    pictures = [side_by_side(row, list(looks)) for row in zip(*looks.values(), strict=True)]
+
+
+def save_animation(pictures, name):
     palette = pictures[len(pictures) // 2].quantize(48, Image.Quantize.MAXCOVERAGE, kmeans=3)
     palette.putpalette([255 if level > 245 else level for level in palette.getpalette()])
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
-    first.save(HERE / "sticky.gif", save_all=True, append_images=rest, duration=80, loop=0)
+    first.save(HERE / name, save_all=True, append_images=rest, duration=80, loop=0)
+
+
+def liquids(scratch):
+    films = []
+    for recipe in (recipes.logo, recipes.paints):
+        new_studio((330, 250), samples=4)
+        bpy.context.scene.frame_end = 48
+        recipe(scratch / recipe.__name__, 40)
+        films.append(liquid_film(scratch))
+    save_liquids(films)
+
+
+def liquid_film(scratch):
+    aim((0, 0, 0.35), (0, -1, 1.1), 3.9)
+    without_noise()
+    return [render(frame, scratch / "frame.png") for frame in range(1, 49, 2)]
+
+
+def save_liquids(films):
+    captions = ["A logo rides a wave", "Two inflows, two dyes"]
+    save_animation([side_by_side(row, captions) for row in zip(*films, strict=True)], "liquids.gif")
 
 
 def panel(scratch):
@@ -127,6 +157,7 @@ PICTURES = {
     "merging_metaballs": partial(example, "merging_metaballs", (0, 0, 0.55), (-0.1, 1, 0.35), 5),
     "remeshed": partial(example, "remeshed", (0, 0, 0.1), (0.1, -1, 0.35), 3.4),
     "animation": animation,
+    "liquids": liquids,
     "panel": panel,
 }
 

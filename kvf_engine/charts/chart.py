@@ -60,6 +60,7 @@ class Chart:
         self._area_scales: Floats = np.ones(count)
         self.speeds: Floats = np.zeros(count)  # (v,) the longest step of each vertex so far
         self.pinned = np.zeros(count, dtype=bool)  # (v,) shown on the rest frame
+        self.sunk: Floats = np.zeros(count)  # (v,) from 0 to 1, how far new surface has covered it
         self._is_new = True
         self.move(self.shape)
 

@@ -35,7 +35,7 @@ def inherit_history(heirs: list[Chart], elders: list[Chart]) -> None:
         return
     points, births, stretches, reaches = (
         np.concatenate(column)
-        for column in zip(*(_history(chart) for chart in elders), strict=True)
+        for column in zip(*(_history(chart, heirs[0].first) for chart in elders), strict=True)
     )
     tree = KDTree(points, balanced_tree=False)
     for heir in heirs:
@@ -47,9 +47,10 @@ def inherit_history(heirs: list[Chart], elders: list[Chart]) -> None:
         heir.inherit(np.where(is_old, birth, heir.births), np.exp(stretch * is_old))
 
 
-def _history(chart: Chart) -> list[Floats]:
+def _history(chart: Chart, frame: int) -> list[Floats]:
     reaches = np.full(len(chart.shape), np.inf if chart.hull else chart.reach)
-    columns = chart.positions, chart.births, np.log(chart.area_stretches), reaches
+    births = chart.births + chart.sunk * (frame - chart.births)
+    columns = chart.positions, births, (1 - chart.sunk) * np.log(chart.area_stretches), reaches
     return [column[chart.shown] for column in columns]
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from kvf_engine.arrays import Bools, Floats, Ints
+from kvf_engine.arrays import Bools, Floats, Ints, norm
 from kvf_engine.charts.chart import Chart, Showing
 from kvf_engine.guide.pose import LOOSE
 from kvf_engine.mesh.clustering import clustered, split
@@ -21,8 +21,7 @@ from kvf_engine.tracker.anchoring import carry
 from kvf_engine.tracker.particles import Particles
 
 # A vertex past this power of the limit is renewed along with a spent one this many edges away, so
-# that patches are few and large.
-# With a lower stretch or more edges, a neck would renew its blobs.
+# that patches are few and large. With less, or more edges, a neck would renew its blobs.
 _WORN, _WORN_RINGS = 0.7, 6
 # Whatever the texture may stretch by, a patch is cut afresh at this, or its faces grow too coarse.
 # The fresh one then inherits the stretch.
@@ -30,6 +29,9 @@ _COARSE = 1.7
 # A patch is cut when this share of the surface is bare, or after this many frames for any less.
 # Sooner, and small patches would crowd the slots; later, and bare surface would smear.
 _BARE_SHARE, _PATIENCE = 0.04, 4
+# In reaches. Material that a flow has taken this far off the surface has new surface over it. With
+# more, a slow inlet hands its age on for ever; with less, errors in the velocities keep all young.
+_COVERED = 0.25
 _MOST_VERTICES = 6000
 _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])  # bounds are for particles
 
@@ -83,6 +85,7 @@ class Patches:
             stretches, opacities = patch.stretches, chart.opacities
             chart.move(positions, alive)
             chart.fade(patch.wanted * free[own])
+            chart.sunk = np.minimum(norm(markers.offsets[own]) / (_COVERED * chart.reach), 1)
             patch.growth, whole = patch.stretches / stretches, chart.faces[chart.strain.faces]
             lit = whole[(opacities + chart.opacities)[whole].any(axis=1)]
             chart.shown = _touched(lit, len(positions))

@@ -13,7 +13,14 @@ from blender_addon.textures.modifier import copies_of
 from blender_addon.textures.stamps import is_texture_stale
 from tests.blender.atlases import atlas_of, blob, play
 from tests.blender.paints import coordinates, glowing
-from tests.blender.staging import add_tracker, evaluate, exported_scene, keyframe, photograph
+from tests.blender.staging import (
+    activate,
+    add_tracker,
+    evaluate,
+    exported_scene,
+    keyframe,
+    photograph,
+)
 from tests.blender.test_textures import noise_into_checker, remeshed_ball
 
 
@@ -163,3 +170,22 @@ def test_a_bake_renews_a_stale_copy_unless_that_would_lose_edits(has_own_edits):
     [copy] = copies_of(tracker.children[0]).values()
     assert copy.node_tree.nodes["Emission"].inputs[1].default_value == (2 if has_own_edits else 5)
     assert is_texture_stale(tracker.children[0], ball) == has_own_edits
+
+
+def test_groomed_hair_follows_a_wrap():
+    ball = turning_ball()
+    add_tracker(ball, wrap_faces=300, wrap_whole=True)
+    bpy.ops.kvf.wrap()
+    [wrap] = bpy.context.selected_objects
+    activate(wrap)
+    bpy.ops.object.curves_empty_hair_add()
+    hair, corners = bpy.context.object, wrap.data.polygons[0].loop_indices
+    root = np.mean(
+        [wrap.data.vertices[wrap.data.loops[c].vertex_index].co for c in corners], axis=0
+    )
+    hair.data.add_curves([2])
+    hair.data.attributes["position"].data.foreach_set("vector", [*root, *1.5 * root])
+    roots = hair.data.attributes.new("surface_uv_coordinate", "FLOAT2", "CURVE")
+    roots.data[0].vector = np.mean([wrap.data.uv_layers[0].uv[c].vector for c in corners], axis=0)
+    start, end = (evaluate(hair, frame, "curves")["world"] for frame in (1, 5))
+    np.testing.assert_allclose(end, start[:, [1, 0, 2]] * [-1, 1, 1], atol=0.1)

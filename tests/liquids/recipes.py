@@ -12,7 +12,7 @@ def lava(folder, resolution=48):
     domains.add_jet(location=(-0.9, 0, 0.95), aim=(0.7, 0, -0.3), radius=0.27)
     material, graph = new_material("Lava", (1, 0.3, 0))
     age, stretch = (_attribute(graph, name, 2) for name in ("age", "stretch"))
-    place = graph.node("ShaderNodeTexCoord").outputs["Generated"]
+    place = graph.node("ShaderNodeTexCoord").outputs["Object"]
     place = graph.vector("MULTIPLY", place, (3, 2, 2))
     cracks = graph.node(
         "ShaderNodeTexVoronoi", {"Vector": place, "Scale": 6}, feature="DISTANCE_TO_EDGE"

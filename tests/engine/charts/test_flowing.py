@@ -1,5 +1,7 @@
 """Textures, ages and dye on flows whose paths are known in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
@@ -8,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import kvf_engine as kvf
 from kvf_engine.charts.assembly import REEL_FRAMES
+from kvf_engine.charts.charting import Charting
 from kvf_engine.scene import scene_from_table
 from kvf_engine.skin.bake import frames_with_skin
 from tests.engine.charts.test_charts import quality
@@ -161,3 +164,18 @@ def test_dye_keeps_a_sharp_edge_over_the_colours_of_the_rest_frame(tmp_path):
 def test_mistakes_are_named(tables, complaint):
     with pytest.raises(kvf.InputError, match=complaint):
         scene_from_table({"surface": {"formula": "x^2 + y^2 + z^2 - 1"}, **tables}, ".")
+
+
+def test_other_particles_take_the_skin_from_the_cache(tmp_path, monkeypatch):
+    def skin(count, **texture):
+        tables = {"surface": {"formula": "(x - t)^2 + y^2 + z^2 - 1"}, "time": {"steps": 2}}
+        tables |= {"particles": {"count": count}, "solver": {"cell_size": 0.5, "workers": 1}}
+        scene = scene_from_table(tables | {"texture": texture}, tmp_path)
+        scene = replace(scene, options=replace(scene.options, cache=tmp_path / "cache"))
+        list(frames_with_skin(scene, tmp_path / "skin.npz", 0, True))
+        return (tmp_path / "skin.npz").read_bytes()
+
+    first = skin(10)
+    assert skin(10, blend_width=2) != first
+    monkeypatch.delattr(Charting, "start")
+    assert skin(20) == first
