@@ -61,6 +61,7 @@ class KVF_OT_export_game(BackgroundOperator):
 
     def invoke(self, context: Any, event: Any) -> set[Any]:
         self.form = suggested_form(selected_sources(context), is_file=False)
+        self.faces = self._asset(context).faces
         self.filepath = str(Path(self.filepath or bpy.data.filepath).parent / _name(context))
         self.check(context)
         context.window_manager.fileselect_add(self)
@@ -84,7 +85,7 @@ class KVF_OT_export_game(BackgroundOperator):
             layout.prop(self, name)
         span = settings_of(tracker) if tracker else context.scene
         size = asset.estimated_bytes(span.frame_end - span.frame_start + 1)
-        layout.label(text=f"About {float(f'{size / 1e6:.2g}'):g} MB", icon="INFO")
+        layout.label(text=f"Up to about {float(f'{size / 1e6:.2g}'):g} MB", icon="INFO")
 
     def execute(self, context: Any) -> set[Any]:
         sources = selected_sources(context)

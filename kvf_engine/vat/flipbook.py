@@ -11,6 +11,7 @@ from kvf_engine.mesh.facets import Facets
 from kvf_engine.motion.doubts import Doubts
 from kvf_engine.scene import Scene
 from kvf_engine.shot.planning import plan_shot
+from kvf_engine.shot.snapshot import Snapshot
 from kvf_engine.vat.layout import check_fits
 from kvf_engine.wrap.animation import Layout, Segment, Wrap
 from kvf_engine.wrap.colouring import colours_at
@@ -21,6 +22,9 @@ from kvf_engine.wrap.request import Request
 # How fast the error that a collapse may have grows from pass to pass. At 7 the reduction is twice
 # as quick and half as accurate; but below that it may stop short of a small budget.
 _HASTES = (3.0, 7.0, 12.0)
+# Quadrics leave a flat pool almost no vertices, and so no colours. So the mesh is roughened by this
+# share of a face's side, and put back afterwards. With more, thin sheets and drops get too few.
+_ROUGHNESS = 0.15
 
 
 def flipbook(scene: Scene, request: Request, advance: Callable[[], None]) -> Wrap:
@@ -32,7 +36,7 @@ def flipbook(scene: Scene, request: Request, advance: Callable[[], None]) -> Wra
     doubts = Doubts(scene.options.first_frame)
     for frame, surface in enumerate(shot.snapshots()):
         if not surface.is_empty and len(surface.facets.faces):
-            mesh = _decimated(surface.mesh.outwards, request.faces)
+            mesh = _decimated(surface, request.faces)
             check_fits(len(mesh.faces), len(shot.times))
             layout = Layout.of_triangles(mesh.faces)._replace(
                 colours=colours_at(surface, mesh.vertices)
@@ -49,19 +53,26 @@ def flipbook(scene: Scene, request: Request, advance: Callable[[], None]) -> Wra
     return Wrap(shot.times, tuple(segments), misfits, warnings=warnings)
 
 
-def _decimated(mesh: Facets, count: int) -> Facets:
+def _decimated(surface: Snapshot, count: int) -> Facets:
     """By Garland and Heckbert's quadrics, with Forstmann's rising threshold in place of a queue.
 
     That is ten times as quick as a wrap's reduction, but leaves slivers, which could not deform.
     """
+    mesh = surface.mesh.outwards
     if len(mesh.faces) <= count:
         return mesh
     centre, size = mesh.vertices.mean(axis=0), mesh.area**0.5  # the thresholds are absolute
     vertices, faces = (mesh.vertices - centre) / size, mesh.faces
+    least = np.full(len(vertices), np.inf)  # of the faces at each vertex, or a sliver would flip
+    np.minimum.at(least, faces.ravel(), mesh.areas.repeat(3))
+    heights = (
+        _ROUGHNESS * np.sqrt(least) / size * np.random.default_rng(0).uniform(-1, 1, len(least))
+    )
+    vertices += heights[:, None] * mesh.vertex_normals
     for haste in _HASTES:
         if len(faces) > count:
             vertices, faces = fast_simplification.simplify(vertices, faces, None, count, haste)
-    rough = Facets(centre + size * vertices, faces.astype(np.int64))
+    rough = Facets(surface.nearest(centre + size * vertices).points, faces.astype(np.int64))
     # A spray may have more drops than the budget can hold. The smallest faces go.
     kept = np.sort(np.argsort(-rough.areas)[: min(count, np.count_nonzero(rough.areas))])
     used, faces = ranked(rough.faces[kept])

@@ -10,6 +10,7 @@ import trimesh
 from PIL import Image
 
 from kvf_engine.cli.commands import main
+from tests.rigs import mesh_of
 from tests.vats import decoded_frames, vat_data
 from tests.viewers import assert_valid_glbs, browse, output_of
 from tests.wraps import distances, egg, gap, gltf_tables, two_segments, wrapped, write_scene
@@ -58,6 +59,16 @@ def test_one_frame_that_is_within_the_budget_is_kept_whole(tmp_path, axes):
     assert len(frame.faces) == len(faces)
     assert gap(frame.positions, truth) < 1e-4 * np.ptp(truth, axis=0).max()
     assert ((frame.positions - truth.mean(axis=0)) * frame.normals).sum(axis=1).min() > 0
+
+
+def test_a_flat_pool_keeps_vertices_for_its_colours(tmp_path):
+    pool = mesh_of(
+        lambda p: (np.abs(p) - [1, 1, 0.1]).max(axis=1), np.full(3, -1.12), np.full(3, 1.1), 0.05
+    )
+    assert vat(write_scene(tmp_path, [pool]), "--faces=2000", "-o", tmp_path / "pool") == 0
+    points = next(decoded_frames(tmp_path / "pool")).positions
+    assert gap(points, TO_ENGINE["gltf"](pool[0])) < 0.2
+    assert np.abs(points[:, 1]).max() < 0.101
 
 
 def test_a_spray_keeps_to_the_budget_and_asks_for_more(tmp_path, capsys):
