@@ -17,6 +17,8 @@ _SPAN = 3  # frames: over fewer, a mesher's noise turns back too; over more, a p
 _SLOSHING = 0.04
 _CALM = 0.05  # cells: travel that is too small to judge
 _FLOOR = 0.12  # of the area: a character's soles are less, and a heap's underside is more
+_RESTLESS = 0.005  # cells a frame, for most of the top: with more, slow lava is missed
+_NARROW = 0.25  # a stream's section against its body's; with more, a trunk is taken for a stream
 _SPREADING = 1.03  # the change in area beyond which a shape on a floor is not just sliding
 
 
@@ -54,9 +56,19 @@ def _is_fed_or_spread(shot: Shot, frame: int) -> bool:
     if not (now and after):
         return False
     surface, change = now.thinned, Change.between(now, after, None)
-    if surface.areas @ resting(surface, change, None) > _FLOOR * surface.areas.sum():
-        return True
-    return bool(held_ends(surface, change, abs(float(change.growth)), Mouths().covers(surface)))
+    floor = resting(surface, change, None)
+    if surface.areas @ floor > _FLOOR * surface.areas.sum():
+        # A solid that stands on a floor has a still top too, and moves only its limbs.
+        top = change.unrest[surface.normals @ surface.normals[floor].mean(axis=0) < 0]
+        if len(top) and np.median(top) > _RESTLESS * now.cell_size:
+            return True
+    growths = np.bincount(surface.labels, surface.areas * change.rise)
+    for end in held_ends(surface, change, float(change.growth), Mouths().covers(surface)):
+        body = surface.labels[end.samples[0]]
+        is_narrow = end.section < _NARROW * now.volumes[body] ** (2 / 3)
+        if is_narrow and growths[body] > change.growth / 2:
+            return True
+    return False
 
 
 def _turning_back(before: Bodies, now: Bodies, after: Bodies) -> float:

@@ -91,7 +91,7 @@ def test_escapes_in_a_formula_stay_escapes(tmp_path):
         (SPHERE + "[solver]\nResolution = 1", "Did you mean 'cell_size'"),
         (SPHERE + "cell_size = 1", r"belongs in \[solver\]"),
         (SPHERE + "[solver]\nstpes = 1", r"Did you mean 'steps' in \[time\]"),
-        (SPHERE + "[solver]\nqqq = 1", "keys there are method, degree"),
+        (SPHERE + "[solver]\nqqq = 1", "keys there are method, viscosity"),
         (SPHERE + "[Particle]\ncount = 1", r"Did you mean \[particles\]"),
         (SPHERE + "[[time]]\nend = 1", "must be a table"),
         (SPHERE + "[parameters]\na = 1", r"belongs in \[surface\]"),
