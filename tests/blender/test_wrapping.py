@@ -117,6 +117,23 @@ def test_a_remeshed_source_is_its_own_mesh_with_quads_uvs_and_materials():
     assert all(face.normal.dot(face.center) > 0 for face in wrap.data.polygons)
 
 
+def test_a_mesh_without_uvs_gets_some_and_an_armature():
+    ops.mesh.primitive_torus_add(major_segments=16, minor_segments=8, generate_uvs=False)
+    source = bpy.context.view_layer.objects.active
+    keyframe(source, "rotation_euler", {1: (0, 0, 0), 5: (0, 1, 0)})
+    add_tracker(source, wrap_mesh=source, wrap_bones=2)
+    ops.kvf.wrap()
+    [wrap] = [each for each in bpy.context.selected_objects if each.type == "MESH"]
+    assert (wrap.parent.type, wrap.data.shape_keys, len(wrap.data.polygons)) == (
+        "ARMATURE",
+        None,
+        128,
+    )
+    assert len({tuple(corner.uv) for corner in wrap.data.uv_layers[0].data}) > 128
+    for frame in 1, 2.5, 5:
+        assert shown(frame, [wrap]) == pytest.approx(shown(frame, [source]), abs=0.02)
+
+
 def test_a_mesh_that_is_elsewhere_is_refused_and_nothing_is_added():
     ops.mesh.primitive_cube_add(location=(0, 0, 5))
     add_formula(wrap_mesh=bpy.context.view_layer.objects.active)
