@@ -18,7 +18,7 @@ _SLOSHING = 0.04
 _CALM = 0.05  # cells: travel that is too small to judge
 _FLOOR = 0.12  # of the area: a character's soles are less, and a heap's underside is more
 _RESTLESS = 0.005  # cells a frame, for most of the top: with more, slow lava is missed
-_NARROW = 0.25  # a stream's section against its body's; with more, a trunk is taken for a stream
+_NARROW = 0.4  # a stream's section against its body's; with more, a trunk is taken for a stream
 _SPREADING = 1.03  # the change in area beyond which a shape on a floor is not just sliding
 
 
@@ -33,11 +33,17 @@ def bodies_of(snapshot: Snapshot, cell_size: float | None = None) -> Bodies | No
 
 
 def guess_viscosity(shot: Shot) -> str:
-    """A thin liquid overshoots, so its surface turns back. A thick one only creeps on."""
+    """A thin liquid overshoots, so its surface turns back. A thick one only creeps on.
+
+    One place is not enough, since a thick stream also narrows behind its falling front.
+    """
     span = min(_SPAN, (len(shot.times) - 1) // 2)
-    for first in some_frames(len(shot.times) - 2 * span, _PLACES) if span else []:
+    places, turns = some_frames(len(shot.times) - 2 * span, _PLACES) if span else [], 0
+    for first in places:
         before, now, after = (bodies_of(shot.snapshot(first + k * span)) for k in range(3))
         if before and now and after and _turning_back(before, now.thinned, after) > _SLOSHING:
+            turns += 1
+        if turns == min(2, len(places)):
             return "thin"
     return "thick"
 

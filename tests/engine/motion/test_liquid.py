@@ -164,9 +164,9 @@ def test_a_swirl_coasts_through_a_gap_in_its_velocities():
 
 @pytest.mark.parametrize(("phase", "expected"), [(np.log1p, "thick"), (np.sin, "thin")])
 def test_a_liquid_that_overshoots_is_thin(phase, expected):
-    stretches = [np.exp(0.2 * phase(0.6 * k) * np.array([1, -0.5, -0.5])) for k in range(10)]
+    stretches = [np.exp(0.2 * phase(0.6 * k) * np.array([1, -0.5, -0.5])) for k in range(14)]
     meshes = [(ball(seed=k)[0] * s, ball(seed=k)[1]) for k, s in enumerate(stretches)]
-    assert guess_viscosity(plan_shot(kvf.mesh_sequence(meshes), range(10), Options())) == expected
+    assert guess_viscosity(plan_shot(kvf.mesh_sequence(meshes), range(14), Options())) == expected
 
 
 @pytest.mark.parametrize(
