@@ -17,9 +17,7 @@ def register() -> None:
 
     _forget_another_engine()
     from . import operators, panels, settings
-    from .scenes.reuse import forget_edited
 
-    bpy.app.handlers.depsgraph_update_post.append(forget_edited)
     for kind in (*settings.CLASSES, *operators.CLASSES, *panels.CLASSES):
         bpy.utils.register_class(kind)
     bpy.types.Object.kvf = bpy.props.PointerProperty(
@@ -31,10 +29,10 @@ def unregister() -> None:
     import bpy
 
     from . import operators, panels, settings
-    from .scenes.reuse import forget_edited
+    from .scenes.reuse import forget
 
     operators.background.cancel_job()
-    bpy.app.handlers.depsgraph_update_post.remove(forget_edited)
+    forget()
     del bpy.types.Object.kvf
     for kind in reversed((*settings.CLASSES, *operators.CLASSES, *panels.CLASSES)):
         bpy.utils.unregister_class(kind)

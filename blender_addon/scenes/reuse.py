@@ -40,11 +40,22 @@ class _Kept(NamedTuple):
 
 _KEPT: deque[_Kept] = deque(maxlen=2)
 _WORKING: list[Timeline] = []
+_HANDLERS: list[Any] = bpy.app.handlers.depsgraph_update_post
 
 
-@bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
-def forget_edited(_: Any, depsgraph: Any) -> None:
-    """A handler of the dependency graph's updates."""
+def forget() -> None:
+    _KEPT.clear()
+    if _notice_edits in _HANDLERS:
+        _HANDLERS.remove(_notice_edits)
+
+
+def _keep(kept: _Kept) -> None:
+    _KEPT.append(kept)
+    if _notice_edits not in _HANDLERS:  # opening a file removes it
+        _HANDLERS.append(_notice_edits)
+
+
+def _notice_edits(_: Any, depsgraph: Any) -> None:
     for update in depsgraph.updates if _KEPT and not _WORKING else ():
         edited = update.id.original
         has_changed = update.is_updated_geometry or update.is_updated_transform
@@ -92,7 +103,7 @@ def recording_of(tracker: Object, timeline: Timeline, folder: Path) -> Steps[Rec
     else:
         home = scratch_folder()
         recording = yield from record(handle.get(), timeline, Path(home.name, folder.name), frames)
-        _KEPT.append(kept := _Kept(key, home, recording, spots))
+        _keep(kept := _Kept(key, home, recording, spots))
     shutil.copytree(
         Path(kept.home.name, folder.name), folder, copy_function=_link, dirs_exist_ok=True
     )

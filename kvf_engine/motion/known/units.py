@@ -25,8 +25,8 @@ _MOST = 150  # of each trial: more only cost time
 # A guess must not move a part of the surface by more than this share of its size in a frame.
 # With less, a quick spin would be slowed; with more, metres a second would pass for a frame's.
 _FASTEST = 0.19
-# Waves travel up to this many times faster or slower than a current, and pass for its speed.
-_WAVES = 5
+# With less of its speed across the surface, a flow may be a current whose waves pass for its speed.
+_CURRENT = 0.2
 _OVERRULED = (
     "The surface's velocities were scaled by {:.3g} to fit how its shape moves. If that is only "
     "waves on a current, set velocity_scale = 1 in [guide]."
@@ -90,8 +90,8 @@ def find_unit(shot: FrameShot, guide: Guide, trials: Callable[[], list[Trial]]) 
         for scale in filter(None, (stated, closest)):
             if abs(scale / best - 1) < _ROUNDING or cost(scale) < _AS_GOOD * cost(best):
                 return Unit(scale * durations, f"in units {usual[scale]}", cost(scale))
-        name, factor = f"of which 1 is {best * frame:.3g} units a frame", best / (stated or np.inf)
-        doubts = (_OVERRULED.format(factor),) if 1 / _WAVES < factor < _WAVES else ()
+        name = f"of which 1 is {best * frame:.3g} units a frame"
+        doubts = (_OVERRULED.format(best / stated),) if stated and _is_current(trials()) else ()
         return Unit(best * durations, name, cost(best), doubts)
     if stated:
         return Unit(stated * durations, f"in units {usual[stated]}", cost(stated))
@@ -100,6 +100,11 @@ def find_unit(shot: FrameShot, guide: Guide, trials: Callable[[], list[Trial]]) 
     guess = next((s for s in usual if s * frame * speed < _FASTEST), 1 / (_RATES[0] * frame))
     warning = _GUESS.format(usual[guess])
     return Unit(guess * durations, f"taken to be in units {usual[guess]}", cost(guess), (warning,))
+
+
+def _is_current(trials: list[Trial]) -> bool:
+    across = sum(np.abs(dot(t.velocities, t.normals)).sum() for t in trials)
+    return bool(across < _CURRENT * sum(norm(t.velocities).sum() for t in trials))
 
 
 def _measured(
