@@ -134,12 +134,16 @@ def test_selected_pieces_become_one_skinned_asset(tmp_path, suffix):
 @pytest.mark.parametrize("suffix", ["fbx", "abc", "usda"])
 def test_segments_keep_their_size_up_to_a_cut(tmp_path, scene, suffix):
     meshes, scene.frame_end = two_segments(), 5
-    del meshes[2]
+    meshes[2:] = [
+        (np.vstack([each, each + 1.5]), np.vstack([faces, faces + len(each)]))
+        for each, faces in meshes[3:]
+    ]
     ops.kvf.import_scene(filepath=str(write_scene(tmp_path, meshes)))
     bpy.context.view_layer.objects.active.kvf.workers = 1
     ops.kvf.export_game(filepath=str(tmp_path / f"cut.{suffix}"), **QUICK)
     ops.wm.read_factory_settings(use_empty=True)
     ROUND_TRIPS["usdc" if suffix == "usda" else suffix][1](str(tmp_path / f"cut.{suffix}"))
+    assert len(bpy.data.meshes) == 2
     for moment, frame in (2.35, 1), (2.65, 2):
         assert gap(shown(moment), meshes[frame][0]) < 0.25
 

@@ -72,7 +72,7 @@ def test_a_keyed_time_scale_on_a_turned_domain(tmp_path):
     for surface in surfaces:
         surface.values["velocity"] = surface.values["velocity"] @ rotation.T
     particles = baked(domain)[1]
-    for frame, scale in ((2, 1.0), (3, 0.4), (5, 0.4)):
+    for frame, scale in ((2, 1.0), (4, 0.4), (5, 0.4)):  # the step between differs by Blender
         assert domains.slip(surfaces, particles, [frame], lambda _, s=scale: s) < 0.12
 
 
