@@ -76,6 +76,11 @@ def test_a_keyed_time_scale_on_a_turned_domain(tmp_path):
         assert domains.slip(surfaces, particles, [frame], lambda _, s=scale: s) < 0.12
 
 
+def test_slow_motion_is_not_mistaken_for_the_meshers_wobble(tmp_path):
+    tracker, _ = baked(jet(tmp_path, time_scale=0.4, **UNI))
+    assert read_record(tracker).warnings == []
+
+
 def test_the_command_line_takes_the_cache_folder(tmp_path, truth):
     jet(tmp_path / "cache")
     out = tmp_path / "out.npz"

@@ -49,4 +49,5 @@ def contradicted(
     doubted = (wrong & ~dives)[near].mean(axis=1) > 0.5
     if doubted.mean() < _NEGLIGIBLE:
         return np.zeros_like(doubted)
-    return doubted | (wrong.sum() > _MOSTLY * max(has_changed.sum(), len(starts) / 2))
+    wrong &= gaps > noise + 2 * _SLACK * steps  # a mesh of coarse particles wobbles all over
+    return doubted | (wrong.sum() > _MOSTLY * max(int(has_changed.sum()), len(starts) / 2))
