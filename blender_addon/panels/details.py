@@ -135,7 +135,6 @@ class KVF_PT_export(TrackerPanel):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw_settings(self, layout: Any, tracker: Object, settings: Any) -> None:
-        layout.operator("kvf.export_game", icon="EXPORT")
         layout.operator_menu_enum("kvf.export_particles", "format", icon="EXPORT")
         layout.operator("kvf.export_scene", icon="FILE_TEXT")
 

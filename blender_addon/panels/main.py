@@ -39,9 +39,10 @@ class KVF_PT_main(SidebarPanel):
         elif tracker is None:
             _draw_start(layout, context)
         else:
-            _draw_material(layout, settings_of(tracker))
             _draw_buttons(layout, context, is_baked(tracker))
             _draw_texturing(layout)
+            layout.operator("kvf.export_game", icon="EXPORT")
+            _draw_material(layout, settings_of(tracker))
             _draw_estimate(layout, estimated_bytes(tracker))
             draw_status(layout, context, tracker)
 
@@ -74,7 +75,7 @@ def _draw_estimate(layout: Any, size: int | None) -> None:
 def _draw_material(layout: Any, settings: Any) -> None:
     row = layout.row(align=True)
     row.label(text="Moves Like")
-    row.prop(settings, "moves_like", expand=True)
+    row.prop(settings, "moves_like", text="")
 
 
 def _draw_buttons(layout: Any, context: Any, baked: bool) -> None:

@@ -17,6 +17,7 @@ from blender_addon.scripts.demo import run_demo
 from blender_addon.scripts.studio import addon_enabled, aim, new_studio, render, side_by_side
 from kvf_engine.scene import find_scene, read_table
 from tests.liquids import recipes
+from tests.rigs import rigged_clip
 
 HERE = Path(__file__).parent
 FRAMES = 97
@@ -68,11 +69,11 @@ def lava_lamp():
     return tracker
 
 
-def spotted_wax():
+def spotted_wax(scale=3.6):
     material, graph = new_material("Wax", (1, 0.5, 0.1))
     inputs = {
         "Vector": graph.node("ShaderNodeTexCoord").outputs["Object"],
-        "Scale": 3.6,
+        "Scale": scale,
         "Detail": 0,
     }
     ramp = graph.node(
@@ -146,6 +147,46 @@ def save_liquids(films):
     save_animation([side_by_side(row, captions) for row in zip(*films, strict=True)], "liquids.gif")
 
 
+def remeshed_creature():
+    """In spotted wax. Gives its middle on each frame."""
+    poses, faces = rigged_clip("biped", frames=13)
+    mesh = bpy.data.meshes.new("Creature")
+    mesh.from_pydata(poses[0], [], faces)
+    mesh.materials.append(spotted_wax(scale=9))
+    creature = bpy.data.objects.new(mesh.name, mesh)
+    bpy.context.collection.objects.link(creature)
+    creature.shape_key_add()
+    for frame, pose in enumerate(poses, start=1):
+        key = creature.shape_key_add(from_mix=False)
+        key.data.foreach_set("co", pose.ravel())
+        for moment in (frame - 1, frame + 1, frame):
+            key.value = moment == frame
+            key.keyframe_insert("value", frame=moment)
+    remesh = creature.modifiers.new("Remesh", "REMESH")
+    remesh.voxel_size, remesh.use_smooth_shade = 0.025, True
+    bpy.context.scene.frame_end = len(poses)
+    bpy.context.view_layer.objects.active = creature
+    return (poses.min(axis=1) + poses.max(axis=1)) / 2
+
+
+def character(scratch):
+    def picture(frame):
+        aim(middles[frame - 1], (0.3, -1, 0.15), 3.2)
+        return render(frame, scratch / "frame.png")
+
+    new_studio((220, 220), samples=24)
+    middles, frames = remeshed_creature(), (1, 5, 9, 13)
+    bpy.ops.kvf.add_tracker()
+    bpy.ops.kvf.keep_texture()
+    captions = [f"Frame {frame}" for frame in frames]
+    save(side_by_side([picture(frame) for frame in frames], captions), "character.png")
+    settings, pictures = bpy.context.scene.render, []
+    for settings.use_motion_blur in (False, True):
+        settings.motion_blur_shutter = 1
+        pictures.append(picture(7))
+    save(side_by_side(pictures, ["Sharp", "Blurred by its velocity"]), "motion_blur.png")
+
+
 def panel(scratch):
     [screenshot] = Path("out/window").glob("*_panel.png")
     with Image.open(screenshot) as picture:
@@ -158,6 +199,7 @@ PICTURES = {
     "remeshed": partial(example, "remeshed", (0, 0, 0.1), (0.1, -1, 0.35), 3.4),
     "animation": animation,
     "liquids": liquids,
+    "character": character,
     "panel": panel,
 }
 
