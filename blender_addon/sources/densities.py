@@ -32,7 +32,8 @@ class DensityRecorder:
         if is_group and name not in source.vertex_groups:
             raise InputError(f"{source.name} has no vertex group {name!r} to emit from.")
         self._source, self._name, self._is_group = Handle(source), name, is_group
-        self._folder, self._weights = folder, np.empty(0)
+        self._folder = folder
+        self._weights: Floats = np.empty(0)
         self.files: list[Path] = []
         self.was_found = False
 
@@ -40,7 +41,8 @@ class DensityRecorder:
         from kvf_engine.mesh.facets import Facets
         from kvf_engine.mesh.sampling import sample
 
-        points, values = np.empty((0, 3)), np.empty(0)
+        points: Floats = np.empty((0, 3))
+        values = np.empty(0)
         if found := self._read(self._source.get(), depsgraph):
             surface, at_corners = found
             if (facets := Facets(surface.vertices, surface.faces)).area > 0:

@@ -135,7 +135,7 @@ def _runs(first: Ints, end: Ints, frames: int) -> dict[str, Ints]:
     living = np.zeros((frames + 1, len(births)), dtype=np.int32)
     np.add.at(living, (end, np.searchsorted(births, first)), -1)
     np.add.at(living, (first, np.searchsorted(births, first)), 1)
-    living = living.cumsum(axis=0)
+    np.cumsum(living, axis=0, out=living)
     frame, run = np.nonzero(living)
     return {
         "run_starts": np.searchsorted(frame, np.arange(frames + 1)),

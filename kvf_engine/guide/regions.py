@@ -43,7 +43,7 @@ def placed(regions: Sequence[Region], frame: int) -> Facets | None:
         matrix = region.transform[min(frame, len(region.transform) - 1)]
         if np.isfinite(matrix).all():
             vertices.append(region.solid.vertices @ matrix[:3, :3].T + matrix[:3, 3])
-            faces.append(region.solid.faces + count)
+            faces.append(region.solid.faces.astype(np.int64) + count)
             count += len(vertices[-1])
     joined = repaired(np.vstack(vertices), np.vstack(faces))
     return joined if len(joined.faces) else None

@@ -1,6 +1,6 @@
 """Meshes whose points stay at rest, while an array of displacements holds their motion."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -75,7 +75,7 @@ def _lie_at_rest(paths: list[Path], last: Polygons) -> bool:
     return _drift([each.vertices for each in frames]) < _drift(origins)
 
 
-def _drift(clouds: list[Floats]) -> float:
+def _drift(clouds: Sequence[Floats]) -> float:
     """How far the sides of their boxes differ."""
     boxes = [[each.min(axis=0), each.max(axis=0)] for each in clouds if len(each)]
     return float(np.ptp(boxes, axis=0).sum()) if boxes else 0.0

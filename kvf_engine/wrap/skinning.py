@@ -82,7 +82,8 @@ def fitted_rig(vertices: Floats, faces: Ints, key: int, count: int) -> Rig:
     paths, rest = np.hstack(list(shapes)), np.column_stack([shapes[key], np.ones(len(first))])
 
     labels, poses = _rigid_clusters(paths, rest, count)
-    bones, weights = np.repeat(labels[:, None], INFLUENCES, axis=1), np.eye(INFLUENCES)[0 * labels]
+    bones: Ints = np.repeat(labels[:, None], INFLUENCES, axis=1)
+    weights: Floats = np.eye(INFLUENCES)[0 * labels]
     averaging = _averaging(twins[faces], len(rest))
     for _ in range(_ROUNDS if len(poses) > 1 else 0):
         bones, weights = _better_weights(paths, rest, poses, bones, weights, averaging)
@@ -90,7 +91,7 @@ def fitted_rig(vertices: Floats, faces: Ints, key: int, count: int) -> Rig:
         rest = _better_rest(paths, rest, poses, bones, weights)
 
     order = np.argsort(-weights, axis=1, kind="stable")
-    bones, weights = (np.take_along_axis(each, order, axis=1) for each in (bones, weights))
+    bones, weights = np.take_along_axis(bones, order, 1), np.take_along_axis(weights, order, 1)
     used, bones = np.unique(np.where(weights > 0, bones, bones[:, :1]), return_inverse=True)
     matrices = poses[used].reshape(len(used), 4, -1, 3).transpose(2, 0, 3, 1).copy()
     matrices[..., 3] = size * matrices[..., 3] + centres[:, None] - matrices[..., :3] @ centres[key]
@@ -202,8 +203,8 @@ def _better_weights(
     error = float(((paths - _blending(rest, bones, weights, count) @ stacked) ** 2).sum())
     smoothing = _SMOOTHING * error / len(rest) + 1e-12
     nearby = averaging @ _sparse_rows(weights, bones, count)
-    couplings = (stacked @ stacked.T).reshape(count, 4, count, 4).transpose(1, 3, 0, 2)
-    couplings = couplings.reshape(16, -1)
+    blocks = (stacked @ stacked.T).reshape(count, 4, count, 4)
+    couplings = blocks.transpose(1, 3, 0, 2).reshape(16, -1)
     bones, weights, step = bones.copy(), weights.copy(), _BLOCK // count**2
     for start in range(0, len(rest), step):
         some = slice(start, start + step)

@@ -60,8 +60,8 @@ class Bodies:
         signs = np.where(hosts == np.arange(len(hosts)), 1.0, -1.0)
         kept, labels = np.unique(hosts[shells], return_inverse=True)
         shares = areas[shells] / np.bincount(shells)[shells]
-        volumes = group_sums(hosts, signs * volumes)[kept]
-        return cls(points, normals * signs[shells, None], shares, labels, volumes, cell_size)
+        held = group_sums(hosts, signs * volumes)[kept]
+        return cls(points, normals * signs[shells, None], shares, labels, held, cell_size)
 
     @cached_property
     def thinned(self) -> "Bodies":

@@ -33,8 +33,8 @@ class Change:
         same = KDTree(last.points, balanced_tree=False).query(points, eps=0.3)[1]
         unrest = last.unrest[same] + _FRESH * (np.abs(rise) - last.unrest[same])
         rise = last.rise[same] + _FRESH * (rise - last.rise[same])
-        growth = np.array(last.growth + _FRESH_GROWTH * (growth - last.growth))
-        return cls(points, rise, unrest, growth, np.array(last.steps + 1))
+        mean = np.array(last.growth + _FRESH_GROWTH * (growth - last.growth))
+        return cls(points, rise, unrest, mean, np.array(last.steps + 1))
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Change":

@@ -115,7 +115,7 @@ class LiquidJob:
             within = touching(solid, centres, filling.cell_size)
             if volumes @ within > 1:
                 return within * growth / (volumes @ within), 0.0
-        return swellings, growth / volumes.sum()
+        return swellings, growth / float(volumes.sum())
 
     def _coasting(self, filling: Filling) -> Floats:
         """(n, 3) in cells: how the nodes would move if the liquid kept its velocity."""
