@@ -25,7 +25,8 @@ _WINE = {
     "WINEPREFIX": str(_FOLDER / "wine"),
     "WINEDEBUG": "-all",
     # Or Wine asks to install .NET and a browser, and waits in its debugger after a crash.
-    "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe=",
+    # Its own msvcp140_2 lacks a function that Mantaflow calls.
+    "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe=;msvcp140_2=n,b",
     "LC_ALL": "C.UTF-8",  # in which Wine names files
 }
 
